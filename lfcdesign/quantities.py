@@ -1,0 +1,158 @@
+"""Quantities as users write them ("36 mHz"), and their conversion to per unit and seconds."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from numbers import Real
+from typing import NamedTuple
+
+from lfcdesign.errors import InputError, listed, shown
+
+
+class Base(NamedTuple):
+    """What 1 pu of power and of frequency stand for."""
+
+    power_mw: float
+    frequency_hz: float
+
+
+class Unit(NamedTuple):
+    """One of this unit is `factor` · (base MW)^`power` · (base Hz)^`frequency` inside the program."""
+
+    factor: float = 1.0
+    power: int = 0
+    frequency: int = 0
+    signless: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Kind:
+    """A kind of quantity and the units that it may be written in. The unit "" allows a bare number."""
+
+    name: str
+    example: str
+    units: Mapping[str, Unit]
+    # Whether values of a thousand or more are usual in every unit, which makes "1,500" ambiguous.
+    often_large: bool = False
+
+    def __call__(self, quantity: object, base: Base | None = None) -> float:
+        """The quantity in per unit on `base`; with no base, in MW and Hz."""
+        number, unit = self.split(quantity)
+        power_mw, frequency_hz = base or (1.0, 1.0)
+        scale = self.units[unit]
+        number = abs(number) if scale.signless else number
+        return number * scale.factor * power_mw**scale.power * frequency_hz**scale.frequency
+
+    def split(self, quantity: object) -> tuple[float, str]:
+        """The number, and the unit in its usual spelling."""
+        if isinstance(quantity, bool) or not isinstance(quantity, str | Real):
+            raise self._refusal(quantity, "which is not a quantity")
+        return _split(self, quantity)
+
+    @property
+    def advice(self) -> str:
+        units = listed((unit for unit in self.units if unit), "or")
+        forms = ["as a bare number"] * ("" in self.units) + [f"in {units}"] * any(self.units)
+        return f"Write {self.name} {' or '.join(forms)}, such as {self.example}."
+
+    def _refusal(self, quantity: object, reason: str) -> InputError:
+        return InputError(f"found {shown(quantity)}, {reason}. {self.advice}")
+
+
+_NUMBER_AND_UNIT = re.compile(r"([+-]?) *([\d.,](?:[\d.,]|[ _'](?=\d{3}(?!\d)))*)(e[+-]?\d+)?(.*)", re.I | re.S)
+_GROUPED = r"[1-9]\d{0,2}(?:%s\d{3})+"
+# Milliwatts and megahertz are real units, so these spellings are no mere change of letter case.
+_OTHER_PREFIX = re.compile("mW|MHz")
+
+
+@lru_cache(maxsize=4096)
+def _split(kind: Kind, quantity: str | float) -> tuple[float, str]:
+    text = unicodedata.normalize("NFKC", str(quantity)).replace("−", "-").replace("–", "-").strip()
+    match = _NUMBER_AND_UNIT.fullmatch(text)
+    if match is None:
+        raise kind._refusal(quantity, "which does not start with a finite number")
+    sign, digits, exponent, written_unit = match.groups()
+    unit = {_folded(unit): unit for unit in kind.units}.get(_folded(written_unit))
+    if unit is None or _OTHER_PREFIX.search(written_unit):
+        reason = "whose unit does not fit here" if written_unit.strip() else "which has no unit"
+        raise kind._refusal(quantity, reason)
+    digits = re.sub("[ _']", "", digits)
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", digits) and (kind.often_large or re.search("W|VA|mHz", unit)):
+        readings = f"{digits.replace(',', '')} or {digits.replace(',', '.')}"
+        raise InputError(f"found {shown(quantity)}, whose comma can be read two ways. Write {readings}.")
+    try:
+        number = float(sign + _with_decimal_point(digits) + (exponent or ""))
+    except ValueError:
+        raise kind._refusal(quantity, "whose number cannot be read") from None
+    if not math.isfinite(number):
+        raise kind._refusal(quantity, "which is too large")
+    return number, unit
+
+
+def _with_decimal_point(digits: str) -> str:
+    if re.fullmatch(r"\d*[.,]?\d*", digits):
+        return digits.replace(",", ".")
+    if re.fullmatch(_GROUPED % "," + r"(\.\d*)?", digits):
+        return digits.replace(",", "")
+    if re.fullmatch(_GROUPED % r"\." + r"(,\d*)?", digits):
+        return digits.replace(".", "").replace(",", ".")
+    return digits
+
+
+def _folded(unit: str) -> str:
+    unit = re.sub(r"[\s·⋅*]", "", unit.casefold()).replace(",", ".")
+    return re.sub(r"p\.u\.?", "pu", unit)
+
+
+_WATTS = {"kW": Unit(1e-3, -1), "MW": Unit(1, -1), "GW": Unit(1e3, -1)}
+_VOLT_AMPERES = {"kVA": Unit(1e-3, -1), "MVA": Unit(1, -1), "GVA": Unit(1e3, -1)}
+_SHARES = {"pu": Unit(), "%": Unit(0.01)}
+
+POWER = Kind("a power", '"0.1 pu"', _SHARES | _WATTS)
+RATING = Kind("a rating", '"600 MW"', _WATTS | _VOLT_AMPERES | _SHARES)
+BASE_POWER = Kind("the power base", '"1000 MW"', _WATTS | _VOLT_AMPERES)
+FREQUENCY = Kind("a frequency", '"0.2 Hz"', {"Hz": Unit(1, 0, -1), "mHz": Unit(1e-3, 0, -1)})
+NOMINAL_FREQUENCY = replace(FREQUENCY, example='"50 Hz"')
+ROCOF = Kind("a rate of change of frequency", '"1 Hz/s"', {"Hz/s": Unit(1, 0, -1), "mHz/s": Unit(1e-3, 0, -1)})
+TIME = Kind(
+    "a time",
+    '0.2 or "80 ms"',
+    {"": Unit(), "ms": Unit(1e-3), "s": Unit(), "min": Unit(60), "h": Unit(3600)},
+    often_large=True,
+)
+NUMBER = Kind("this", "0.3", {"": Unit()})
+RATIO = Kind("a ratio", '0.3 or "30 %"', {"": Unit()} | _SHARES)
+INERTIA = Kind(
+    "inertia",
+    '"5 s"',
+    {"s": Unit(), "MWs": Unit(1, -1), "GWs": Unit(1e3, -1), "pu s/Hz": Unit(0.5, 0, 1)},
+)
+DAMPING = Kind(
+    "power per frequency",
+    '"0.8 pu"',
+    {
+        "pu": Unit(),
+        "pu/Hz": Unit(1, 0, 1),
+        "MW/Hz": Unit(1, -1, 1),
+        "MW/0.1Hz": Unit(10, -1, 1, signless=True),
+    },
+)
+DROOP = Kind("droop", '"5 %"', {"%": Unit(0.01), "pu": Unit(), "Hz/pu": Unit(1, 0, -1)})
+STIFFNESS = Kind(
+    "tie stiffness",
+    '"2 pu/rad"',
+    {"pu/rad": Unit(), "MW/rad": Unit(1, -1), "pu/s/Hz": Unit(1 / (2 * math.pi))},
+)
+RATE_LIMIT = Kind(
+    "a rate limit",
+    '"3 %/min"',
+    {"pu/s": Unit(), "pu/min": Unit(1 / 60), "%/min": Unit(0.01 / 60), "MW/min": Unit(1 / 60, -1)},
+)
+WIND_SPEED = Kind("a wind speed", '"9 m/s"', {"m/s": Unit()})
+DECIBELS = Kind("a gain margin", '"6 dB"', {"dB": Unit()})
+DEGREES = Kind("an angle", '"45 deg"', {"deg": Unit(), "°": Unit()})

@@ -1,0 +1,41 @@
+"""Long work: how far it has come, and how many threads it takes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+
+from threadpoolctl import ThreadpoolController
+
+_listener: ContextVar[Callable[[str], None]] = ContextVar("listener", default=lambda step: None)
+
+
+def announce(step: str) -> None:
+    """Tell whoever listens what is being worked on. The numerics print nothing themselves."""
+    _listener.get()(step)
+
+
+@contextmanager
+def listening(listener: Callable[[str], None]) -> Iterator[None]:
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+@cache
+def _pools() -> ThreadpoolController:
+    # numpy and scipy each bring a BLAS, and only those already loaded are found.
+    import scipy.linalg  # noqa: F401
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Threads slow the many small products here down, and make the last digits depend on the machine."""
+    with _pools().limit(limits=1, user_api="blas"):
+        yield
