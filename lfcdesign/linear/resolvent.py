@@ -1,0 +1,115 @@
+"""C·(sI − A)⁻¹·B + D at many points, from one decomposition of A."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import matrix_balance, schur
+
+from lfcdesign.linear.system import Array, LinearSystem
+
+# The modal sum loses about this factor of accuracy. Past it, as with repeated poles, the Schur form takes over.
+_WORST_CONDITION = 1e6
+_CHUNK_NUMBERS = 1_000_000
+
+
+class Resolvent:
+    """The poles of A, and responses of any system that has this A."""
+
+    def __init__(self, A: Array) -> None:
+        self.A = A
+        poles, self.right = np.linalg.eig(A)
+        self.poles: Array = poles.astype(complex)
+
+    @cached_property
+    def left(self) -> Array:
+        """Left eigenvectors as rows, scaled so that left·right = I."""
+        try:
+            left = np.linalg.inv(self.right)
+        except np.linalg.LinAlgError:
+            left = np.full_like(self.right, np.inf)
+        return left if np.isfinite(left).all() else np.linalg.pinv(self.right, rcond=0)
+
+    @cached_property
+    def is_modal(self) -> bool:
+        return bool(np.abs(self.left).max(initial=0) < _WORST_CONDITION)
+
+    @cached_property
+    def _schur(self) -> tuple[Array, Array, Array]:
+        balanced, (scale, _) = matrix_balance(self.A, permute=False, separate=True)
+        triangle, basis = schur(balanced, output="complex")
+        return triangle, scale[:, None] * basis, basis.conj().T / scale
+
+    def transformed(self, B: Array, C: Array) -> tuple[Array, Array]:
+        """B and C in the coordinates where A is diagonal, or else triangular."""
+        right, left = (self.right, self.left) if self.is_modal else self._schur[1:]
+        return left @ B, C @ right
+
+    def solve(self, points: Array, columns: Array) -> Array:
+        """(points[k]·I − A)⁻¹·columns[:, k] for each k, in the transformed coordinates."""
+        if self.is_modal:
+            return columns / (points - self.poles[:, None])
+        triangle = self._schur[0]
+        solved = np.empty(columns.shape, complex)
+        for row in reversed(range(len(triangle))):
+            coupled = triangle[row, row + 1 :] @ solved[row + 1 :]
+            solved[row] = (columns[row] + coupled) / (points - triangle[row, row])
+        return solved
+
+    def both_sides(self, points: Array, left: Array, right: Array) -> tuple[Array, Array]:
+        """left[k]·R and R·right[k], as rows, with R = (points[k]·I − A)⁻¹."""
+        if self.is_modal:
+            gaps = points[:, None] - self.poles
+            return (left @ self.right / gaps) @ self.left, (right @ self.left.T / gaps) @ self.right.T
+        shifted = points[:, None, None] * np.eye(len(self.A)) - self.A
+        return tuple(
+            np.linalg.solve(m, side[..., None])[..., 0]
+            for m, side in ((shifted.swapaxes(1, 2), left), (shifted, right))
+        )
+
+
+def chunks(count: int, numbers_each: int) -> Iterator[slice]:
+    """Slices of `count` items that keep a working array small."""
+    size = max(1, _CHUNK_NUMBERS // max(1, numbers_each))
+    return (slice(start, start + size) for start in range(0, count, size))
+
+
+class Transfer:
+    """The frequency response of one system. Channel k leads from its input k to its output k."""
+
+    def __init__(self, system: LinearSystem, resolvent: Resolvent | None = None) -> None:
+        self._resolvent = resolvent or Resolvent(system.A)
+        self._B, self._C = self._resolvent.transformed(system.B, system.C)
+        self._D, self._dt = system.D, system.dt
+
+    def _points(self, omega: Array) -> Array:
+        return np.exp(1j * self._dt * omega) if self._dt else 1j * omega
+
+    def matrices(self, omega: Array) -> Array:
+        """The whole response, indexed [frequency, output, input]."""
+        (states, inputs), points = self._B.shape, self._points(omega)
+        response = np.empty((len(omega), *self._D.shape), complex)
+        for part in chunks(len(omega), states * inputs):
+            count = len(points[part])
+            solved = self._resolvent.solve(np.repeat(points[part], inputs), np.tile(self._B, count))
+            response[part] = (self._C @ solved).reshape(len(self._C), count, inputs).swapaxes(0, 1) + self._D
+        return response
+
+    def on_grid(self, omega: Array) -> Array:
+        """Every channel, indexed [channel, frequency]."""
+        if not self._resolvent.is_modal:
+            return self.at(np.arange(len(self._C)), np.tile(omega, (len(self._C), 1)))
+        poles, points, residues = self._resolvent.poles[:, None], self._points(omega), self._C * self._B.T
+        parts = [residues @ (1 / (points[part] - poles)) for part in chunks(len(omega), len(poles))]
+        return np.hstack(parts) + np.diag(self._D)[:, None]
+
+    def at(self, channels: Array, omega: Array) -> Array:
+        """Channel `channels[k]` at the frequencies in row k of `omega`."""
+        each, points = np.repeat(channels, omega.shape[1]), self._points(omega).ravel()
+        response = np.diag(self._D)[each].astype(complex)
+        for part in chunks(len(each), len(self._B)):
+            solved = self._resolvent.solve(points[part], self._B[:, each[part]])
+            response[part] += np.einsum("kn,nk->k", self._C[each[part]], solved)
+        return response.reshape(omega.shape)

@@ -1,0 +1,57 @@
+"""What the poles say: whether a system is stable, and where its frequency response has detail."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lfcdesign.linear.system import Array
+
+# A sampled mode that shrinks by more than this in one sample is rounding noise, not a time constant.
+_DEADBEAT = 1e-9
+# Distances from a resonance, in half-widths. The near ones are about even in the resonance's phase.
+_OFFSETS = np.concatenate([[0.2, 0.42, 0.7, 1.0, 1.5], 2.2 * 1.6 ** np.arange(40)])
+
+
+def continuous_poles(eigenvalues: Array, dt: float) -> Array:
+    """The s-plane equivalents; those of deadbeat modes lie far to the left."""
+    if not dt:
+        return eigenvalues
+    return np.log(np.where(np.abs(eigenvalues) < _DEADBEAT, _DEADBEAT, eigenvalues).astype(complex)) / dt
+
+
+def stability_threshold(poles: Array) -> float:
+    """The real part that rounding cannot tell from 0."""
+    return -1e-10 - 1e-12 * float(np.abs(poles).max(initial=0))
+
+
+def is_stable(eigenvalues: Array, dt: float = 0.0) -> bool:
+    """Asymptotically stable: a pole on the axis does not count."""
+    poles = continuous_poles(eigenvalues, dt)
+    return bool((poles.real < stability_threshold(poles)).all())
+
+
+def damping_ratio(poles: Array) -> Array:
+    return -poles.real / np.maximum(np.abs(poles), 1e-300)
+
+
+def frequency_grid(poles: Array, per_decade: int = 30, top: float | None = None) -> Array:
+    """Frequencies in rad/s, from 0, that resolve every term of a response with these s-plane poles.
+
+    A resonance is as narrow as its pole is close to the axis, so no fixed grid can promise that.
+    """
+    sizes = np.abs(poles)
+    sizes = sizes[sizes > 1e-9] if (sizes > 1e-9).any() else np.ones(1)
+    high = top or 300 * sizes.max()
+    low = min(sizes.min(), high) / 300
+    count = int(per_decade * np.log10(high / low)) + 2
+    spacing = np.log(high / low) / count
+
+    sharp = poles[(poles.imag > 0) & (-poles.real < 4 * spacing * poles.imag)]
+    centres = sharp.imag[:, None]
+    offsets = np.maximum(np.abs(sharp.real[:, None]), 1e-9 * centres) * _OFFSETS
+    near = offsets < 2 * spacing * centres
+    # A pole on the axis has no finite value at its own frequency.
+    extra = np.concatenate([sharp.imag * (1 + 1e-12), (centres - offsets)[near], (centres + offsets)[near]])
+    omega = np.sort(np.concatenate([np.geomspace(low, high, count), extra[(extra > low) & (extra < high)]]))
+    # Repeated poles give points that differ by rounding alone, where noise would pass for a peak.
+    return np.concatenate([[0.0], omega[np.diff(omega, append=np.inf) > 1e-10 * omega]])

@@ -1,0 +1,98 @@
+"""Bare state-space matrices with named signals: the form that sweeps and tuners update in their loops."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import control
+import numpy as np
+from numpy.typing import NDArray
+
+from lfcdesign.errors import InputError, unknown
+
+Array = NDArray[Any]
+
+
+def signal(quantity: str, *owners: str) -> str:
+    """The name of a signal, such as `frequency_north`. python-control allows no dot in one."""
+    return "_".join((quantity, *owners)).replace(".", "_")
+
+
+def signals(quantity: str, owners: Iterable[str]) -> list[str]:
+    return [signal(quantity, owner) for owner in owners]
+
+
+class Labels(tuple[str, ...]):
+    """Signal names in order, with a fast look-up that refuses a name that matches nothing."""
+
+    @cached_property
+    def _position(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self)}
+
+    @property
+    def public(self) -> list[str]:
+        """Ports that exist only for analysis start with an underscore."""
+        return [name for name in self if not name.startswith("_")]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._position
+
+    def find(self, names: Iterable[str]) -> list[int]:
+        try:
+            return [self._position[name] for name in names]
+        except KeyError as missing:
+            raise unknown("signal", missing.args[0], self.public) from None
+
+
+@dataclass(frozen=True, eq=False)
+class LinearSystem:
+    """ẋ = A·x + B·u and y = C·x + D·u; with a sample time `dt`, the next x in place of ẋ."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    inputs: Labels
+    outputs: Labels
+    states: Labels
+    dt: float = 0.0
+
+    @classmethod
+    def from_control(cls, system: control.StateSpace | control.TransferFunction) -> LinearSystem:
+        if system.dt is True:
+            raise InputError("the system is discrete, but has no sample time. Give it one, such as dt=2.")
+        if not isinstance(system, control.StateSpace):
+            try:
+                system = control.ss(system, inputs=system.input_labels, outputs=system.output_labels)
+            except ValueError as error:
+                raise InputError(f"the system must be proper: {error}.") from None
+        if not all(np.isfinite(getattr(system, name)).all() for name in "ABCD"):
+            raise InputError("the system's matrices must be finite.")
+        inputs, outputs, states = map(Labels, (system.input_labels, system.output_labels, system.state_labels))
+        return cls(system.A, system.B, system.C, system.D, inputs, outputs, states, float(system.dt or 0))
+
+    def to_control(self, name: str, named: bool = True) -> control.StateSpace:
+        ports = {"inputs": list(self.inputs), "outputs": list(self.outputs)} if named else {}
+        return control.ss(self.A, self.B, self.C, self.D, dt=self.dt, states=list(self.states), name=name, **ports)
+
+    def select(self, outputs: Sequence[str], inputs: Sequence[str]) -> LinearSystem:
+        rows, columns = self.outputs.find(outputs), self.inputs.find(inputs)
+        B, C, D = self.B[:, columns], self.C[rows], self.D[rows][:, columns]
+        return LinearSystem(self.A, B, C, D, Labels(inputs), Labels(outputs), self.states, self.dt)
+
+    def fed_back(self, outputs: Sequence[str], inputs: Sequence[str], gain: Array) -> LinearSystem:
+        """The system with gain·outputs added to `inputs`. Every port stays."""
+        rows, columns = self.outputs.find(outputs), self.inputs.find(inputs)
+        gain = np.linalg.solve(np.eye(len(columns)) - gain @ self.D[rows][:, columns], gain)
+        from_states, from_inputs = gain @ self.C[rows], gain @ self.D[rows]
+        B, D = self.B[:, columns], self.D[:, columns]
+        return LinearSystem(
+            self.A + B @ from_states,
+            self.B + B @ from_inputs,
+            self.C + D @ from_states,
+            self.D + D @ from_inputs,
+            *(self.inputs, self.outputs, self.states, self.dt),
+        )

@@ -1,0 +1,1 @@
+"""Areas, ties, generating units and wind farms, and their assembly in python-control."""

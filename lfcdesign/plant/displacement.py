@@ -1,0 +1,69 @@
+"""Wind displacing conventional units: less inertia, and optionally fewer governors."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator
+
+from lfcdesign.errors import InputError, located, shown
+from lfcdesign.plant.equations import Tap
+from lfcdesign.plant.model import Model
+from lfcdesign.quantities import RATIO
+from lfcdesign.spec import Flag, Names, Spec, converted, one_or_many
+
+# The ceiling catches 80 written for 80 %.
+InertiaFactor = Annotated[float, converted(RATIO, least=0.001, most=10)]
+
+
+class Displacement(Spec):
+    """Which areas lose inertia (all, by default), and whether their governors go with it."""
+
+    areas: Names | None = None
+    displace_governors: Flag = False
+
+    def apply(self, model: Model, inertia: float) -> Model:
+        """H → a·H. With governors, 1/R → a/R too, and the bias keeps its ratio to D + 1/R."""
+        with located("areas"):
+            model.check_areas(self.areas or ())
+        factors = {}
+        for name in self.areas or model.areas:
+            area = model.plant.areas[name]
+            factors[Tap("inertia", (name,))] = 1 / inertia
+            if self.displace_governors and area.units:
+                factors |= {Tap("droop", (name, unit)): inertia for unit in area.units}
+                lost = (1 - inertia) * area.droop_gain(model.base)
+                factors[Tap("bias", (name,))] = 1 - lost / model.response(name)
+        return model.scaled(factors)
+
+
+def _ends(found: object) -> object:
+    factors = one_or_many(found)
+    if not isinstance(factors, list | tuple) or len(factors) not in (1, 2):
+        raise InputError(f"found {shown(found)}, but this takes the two ends of a range, such as [0.5, 1.0].")
+    return factors[0], factors[-1]
+
+
+class InertiaRange(Displacement):
+    """The factors on inertia that a design is made for: one, or the two ends of a range."""
+
+    inertia: Annotated[
+        tuple[InertiaFactor, InertiaFactor],
+        BeforeValidator(_ends),
+        AfterValidator(lambda ends: tuple(sorted(ends))),
+    ] = (1.0, 1.0)
+
+    @property
+    def nominal(self) -> float:
+        """The factor at which an objective is taken: the one nearest to the plant as described."""
+        return min(max(1.0, self.inertia[0]), self.inertia[1])
+
+    def spread(self, count: int) -> list[float]:
+        """Factors across the range, in even ratios."""
+        low, high = self.inertia
+        return [low] if low == high else np.geomspace(low, high, count).tolist()
+
+    def describe_range(self) -> str:
+        low, high = (f"{100 * end:g} %" for end in self.inertia)
+        return f"at {low} inertia" if low == high else f"from {low} to {high} inertia"

@@ -1,0 +1,113 @@
+"""A plant assembled once into matrices, which sweeps and tuners then update."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lfcdesign.errors import located, unknown
+from lfcdesign.linear import LinearSystem, signal, signals
+from lfcdesign.plant.connection import connect
+from lfcdesign.plant.equations import Tap
+from lfcdesign.plant.network import network_block, tie_names
+from lfcdesign.plant.plant import Plant
+from lfcdesign.quantities import DAMPING, INERTIA, Base
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The linear model with all of its ports: every state is an output, and every tap is open to use."""
+
+    plant: Plant
+    base: Base
+    system: LinearSystem
+    areas: tuple[str, ...]
+    controlled: tuple[str, ...]
+    ties: tuple[str, ...]
+    farms: tuple[str, ...]
+    taps: tuple[Tap, ...]
+    # The states of each area and of its units and farms; the angles belong to none.
+    area_states: Mapping[str, tuple[str, ...]]
+    # The factor on each tap that is not at 1.
+    scales: Mapping[Tap, float]
+
+    @property
+    def outputs(self) -> list[str]:
+        """The outputs that users see."""
+        units = [(area, unit) for area in self.areas for unit in self.plant.areas[area].units]
+        return [
+            *(name for quantity in ("frequency", "ace", "export") for name in signals(quantity, self.areas)),
+            *signals("flow", self.ties),
+            *signals("mechanical_power", self.areas),
+            *(signal("unit_power", *owner) for owner in units),
+            *signals("power", self.farms),
+            *signals("rotor_speed", self.farms),
+        ]
+
+    @property
+    def actuators(self) -> list[str]:
+        """The inputs that a controller may drive."""
+        return signals("command", self.areas)
+
+    def bias(self, area: str) -> float:
+        return self.plant.areas[area].bias_gain(self.base) * self.scales.get(Tap("bias", (area,)), 1.0)
+
+    def inertia(self, area: str) -> float:
+        """H in seconds on the plant's base."""
+        return INERTIA(self.plant.areas[area].inertia, self.base) / self.scales.get(Tap("inertia", (area,)), 1.0)
+
+    def response(self, area: str) -> float:
+        """D + Σ 1/R as described: the power that the area gives by itself for 1 pu of frequency."""
+        described = self.plant.areas[area]
+        return DAMPING(described.damping, self.base) + described.droop_gain(self.base)
+
+    def check_areas(self, names: Iterable[str]) -> None:
+        for name in names:
+            if name not in self.areas:
+                raise unknown("area", name, self.areas)
+
+    def rebuilt(self, plant: Plant) -> Model:
+        """The model of a changed plant, with the same factors on the taps that it still has."""
+        model = assemble(plant)
+        return model.scaled({tap: factor for tap, factor in self.scales.items() if tap in model.taps})
+
+    def scaled(self, factors: Mapping[Tap, float]) -> Model:
+        """The model with the signal at each tap multiplied by a factor."""
+        factors = {tap: factor for tap, factor in factors.items() if factor != 1}
+        if not factors:
+            return self
+        outputs, gains = [tap.output for tap in factors], np.array(list(factors.values()))
+        system = self.system.fed_back(outputs, [tap.input for tap in factors], np.diag(gains - 1))
+        # A tap reads the signal after its gain, so that a further factor multiplies this one.
+        rows = system.outputs.find(outputs)
+        system.C[rows] *= gains[:, None]
+        system.D[rows] *= gains[:, None]
+        scales = {tap: factor * self.scales.get(tap, 1.0) for tap, factor in factors.items()}
+        return replace(self, system=system, scales={**self.scales, **scales})
+
+
+def assemble(plant: Plant) -> Model:
+    base, areas, farms = plant.base, tuple(plant.areas), tuple(plant.farms)
+    blocks, area_states = [], {}
+    for name, area in plant.areas.items():
+        with located("areas", name):
+            own = area.blocks(name, base)
+        blocks += own
+        area_states[name] = tuple(state for block in own for state in block.states)
+    blocks.append(network_block(areas, plant.ties, base))
+
+    taps = tuple(tap for block in blocks for tap in block.taps)
+    inputs = [
+        *signals("load", areas),
+        *signals("command", areas),
+        *signals("wind_speed", farms),
+        *signals("_frequency error", areas),
+        *signals("_ace error", areas),
+        *signals("_added setpoint", areas),
+        *(tap.input for tap in taps),
+    ]
+    system = connect([block.to_control() for block in blocks], inputs)
+    controlled = tuple(name for name, area in plant.areas.items() if area.is_controlled)
+    return Model(plant, base, system, areas, controlled, tuple(tie_names(plant.ties)), farms, taps, area_states, {})

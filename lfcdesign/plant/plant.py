@@ -1,0 +1,84 @@
+"""The description of a whole grid."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import AfterValidator, model_validator
+
+from lfcdesign.errors import InputError, shown, unknown
+from lfcdesign.plant.area import Area
+from lfcdesign.plant.network import Tie
+from lfcdesign.plant.wind import WindFarm
+from lfcdesign.quantities import BASE_POWER, NOMINAL_FREQUENCY, Base
+from lfcdesign.spec import FORMAT, Check, Format, Name, Spec, at_least_one, written
+
+if TYPE_CHECKING:
+    import control
+
+
+class Plant(Spec):
+    """A grid: areas, and the ties between them. Its keys are those of a plant file."""
+
+    format: Format = FORMAT
+    name: str = "Unnamed grid"
+    source: str = ""
+    notes: str = ""
+    nominal_frequency: Annotated[str, written(NOMINAL_FREQUENCY, above=0)]
+    base_power: Annotated[str, written(BASE_POWER, above=0)]
+    areas: Annotated[
+        Mapping[Name, Area],
+        Check(lambda found: found, advice="Describe at least one area, under [areas.NAME]."),
+        AfterValidator(at_least_one("area")),
+    ]
+    ties: tuple[Tie, ...] = ()
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        for position, tie in enumerate(self.ties):
+            for end in tie.between:
+                if end not in self.areas:
+                    raise unknown("area", end, self.areas, "ties", position, "between")
+        homes: dict[str, str] = {}
+        for name, area in self.areas.items():
+            for farm in area.wind:
+                if homes.setdefault(farm, name) != name:
+                    raise InputError(
+                        f"area {shown(homes[farm])} has a farm of this name too. Give each farm its own name.",
+                        *("areas", name, "wind", farm),
+                    )
+        return self
+
+    @property
+    def base(self) -> Base:
+        """The power in MW and the frequency in Hz that 1 pu stands for."""
+        return Base(BASE_POWER(self.base_power), NOMINAL_FREQUENCY(self.nominal_frequency))
+
+    @property
+    def farms(self) -> dict[str, WindFarm]:
+        """The wind farms of all areas, by name."""
+        return {name: farm for area in self.areas.values() for name, farm in area.wind.items()}
+
+    def with_farms(self, changes: Mapping[str, Mapping[str, Any]]) -> Self:
+        """A copy with some keys of some farms changed: `{"coast": {"inertia_gain": 0}}`."""
+        for name in changes:
+            if name not in self.farms:
+                raise unknown("wind farm", name, self.farms)
+        areas = {
+            name: area.replace(wind={key: farm.replace(**changes.get(key, {})) for key, farm in area.wind.items()})
+            for name, area in self.areas.items()
+        }
+        return self.replace(areas=areas)
+
+    def linearize(self) -> control.StateSpace:
+        """The linear model, with primary control closed and secondary control open.
+
+        Inputs: `load_AREA`, `command_AREA` (pu) and `wind_speed_FARM` (m/s). Outputs: `frequency_AREA` (Hz),
+        `ace_AREA`, `export_AREA`, `flow_TIE`, `mechanical_power_AREA`, `unit_power_AREA_UNIT`, `power_FARM` (pu)
+        and `rotor_speed_FARM` (pu). All are deviations from the operating point.
+        """
+        from lfcdesign.plant.model import assemble
+
+        model = assemble(self)
+        return model.system.select(model.outputs, model.system.inputs.public).to_control("plant")

@@ -1,0 +1,17 @@
+"""Conventional generating units. A new kind is one file here, and one entry in `UNIT_TYPES`."""
+
+from lfcdesign.plant.units.base import Unit
+from lfcdesign.plant.units.gas import GasUnit
+from lfcdesign.plant.units.hydro import HydroUnit
+from lfcdesign.plant.units.steam import ReheatUnit, SteamUnit
+from lfcdesign.plant.units.tgov1 import Tgov1Unit
+from lfcdesign.plant.units.transfer_function import TransferFunctionUnit
+
+UNIT_TYPES: tuple[type[Unit], ...] = (
+    SteamUnit,
+    ReheatUnit,
+    HydroUnit,
+    GasUnit,
+    Tgov1Unit,
+    TransferFunctionUnit,
+)

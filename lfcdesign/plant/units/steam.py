@@ -1,0 +1,38 @@
+"""Steam units, with and without a reheater."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from lfcdesign.plant.equations import Block, Signal
+from lfcdesign.plant.units.base import Unit
+from lfcdesign.quantities import Base
+from lfcdesign.spec import Fraction, PositiveSeconds, Seconds
+
+
+class _Steam(Unit):
+    governor_time: Seconds
+    turbine_time: Seconds
+
+    def power(self, block: Block, setpoint: Signal, speed: Signal, base: Base) -> Signal:
+        valve = block.lag("valve", setpoint, self.governor_time)
+        return block.lag("turbine", valve, self.turbine_time, tap="turbine_time")
+
+
+class SteamUnit(_Steam):
+    """A non-reheat steam unit: 1/((1 + T_g·s)(1 + T_t·s))."""
+
+    type: Literal["steam"] = "steam"
+
+
+class ReheatUnit(_Steam):
+    """A steam unit with a reheater: (1 + F_HP·T_RH·s)/((1 + T_g·s)(1 + T_t·s)(1 + T_RH·s))."""
+
+    type: Literal["reheat"] = "reheat"
+    reheat_time: PositiveSeconds
+    high_pressure_fraction: Fraction
+
+    def power(self, block: Block, setpoint: Signal, speed: Signal, base: Base) -> Signal:
+        steam = super().power(block, setpoint, speed, base)
+        reheated = block.lag("reheater", steam, self.reheat_time)
+        return self.high_pressure_fraction * steam + (1 - self.high_pressure_fraction) * reheated
