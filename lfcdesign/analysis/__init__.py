@@ -1,0 +1,1 @@
+"""Loops, margins and modes of a closed loop."""

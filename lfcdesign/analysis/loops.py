@@ -1,0 +1,82 @@
+"""Each area's two loops: where they are broken, their sensitivity functions and their margins.
+
+`total` is broken at the area's conventional mechanical power, so droop and secondary control are both in L.
+`secondary` is broken at the area's command, with droop closed. Every other loop stays closed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lfcdesign.analysis.margins import Margins, scan_margins
+from lfcdesign.analysis.responses import Channel, response, scan
+from lfcdesign.analysis.sampled_delay import sampled_delay_margin
+from lfcdesign.controllers.closed_loop import ClosedLoop
+from lfcdesign.linear import Array, signal
+from lfcdesign.plant.equations import Tap
+
+LOOPS = ("secondary", "total")
+FUNCTIONS = ("S", "T", "GS", "CS", "load_to_frequency")
+
+
+def channel(loop: str, area: str, function: str) -> Channel:
+    """The closed-loop path that is `function`, for one loop of an area."""
+    command, mechanical = signal("command", area), Tap("mechanical", (area,))
+    if function == "load_to_frequency":
+        return Channel(signal("frequency", area), signal("load", area))
+    if loop == "total":
+        return {
+            "S": Channel(mechanical.output, mechanical.input, offset=1),
+            "T": Channel(mechanical.output, mechanical.input, gain=-1),
+            "GS": Channel(signal("speed", area), signal("_added setpoint", area)),
+            "CS": Channel(signal("_total setpoint", area), signal("_frequency error", area), gain=-1),
+        }[function]
+    return {
+        "S": Channel(command, command),
+        "T": Channel(command, command, gain=-1, offset=-1),
+        "GS": Channel(signal("ace", area), command),
+        "CS": Channel(command, signal("_ace error", area), gain=-1),
+    }[function]
+
+
+def returned(loop: str, areas: Sequence[str]) -> list[Channel]:
+    """−T of each area: what comes back to the break from a signal put in there."""
+    return [channel(loop, area, "T")._replace(gain=1) for area in areas]
+
+
+def is_at_samples(loop: str, function: str = "T") -> bool:
+    """Whether a sampler makes this function a discrete one, which ends at the Nyquist frequency."""
+    return loop == "secondary" and function != "load_to_frequency"
+
+
+def sensitivity_function(closed: ClosedLoop, loop: str, function: str, areas: Sequence[str], omega: Array) -> Array:
+    """Complex values, indexed [area, frequency]. They are NaN where the function does not exist."""
+    at_samples = is_at_samples(loop, function)
+    values = response(closed, [channel(loop, area, function) for area in areas], at_samples).on_grid(omega)
+    if at_samples and closed.sampler:
+        values[:, omega * closed.sampler.period > np.pi * (1 + 1e-12)] = np.nan
+    return values
+
+
+def loop_margins(closed: ClosedLoop, loops: Sequence[str] = LOOPS) -> dict[str, dict[str, Margins]]:
+    """The margins of each loop, by loop and area."""
+    areas = closed.model.areas
+    if not closed.stable:
+        return {loop: dict.fromkeys(areas, Margins(stable=False)) for loop in loops}
+    # Without a sampler, one scan serves both kinds of loop.
+    groups = [[loop] for loop in loops] if closed.sampler else [list(loops)]
+    found: dict[str, dict[str, Margins]] = {}
+    for group in groups:
+        sampled = closed.sampler is not None and is_at_samples(group[0])
+        channels = [path for loop in group for path in returned(loop, areas)]
+        margins = iter(scan_margins(scan(closed, channels, sampled), sampled))
+        found |= {loop: {area: next(margins) for area in areas} for loop in group}
+    if closed.sampler and "secondary" in found:
+        for area in filter(closed.acts_on, areas):
+            estimate = found["secondary"][area]
+            exact = sampled_delay_margin(closed, area, estimate.delay_margin_s)
+            found["secondary"][area] = replace(estimate, delay_margin_s=exact)
+    return found

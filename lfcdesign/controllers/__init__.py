@@ -1,0 +1,1 @@
+"""What a controller is, and closing the loop with one."""

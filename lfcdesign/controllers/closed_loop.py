@@ -1,0 +1,164 @@
+"""A plant with its secondary loop closed: continuous, delayed or sampled."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from lfcdesign.controllers.base import Controller
+from lfcdesign.controllers.sampling import Sampler, sampled_loop
+from lfcdesign.errors import InputError
+from lfcdesign.linear import Array, Labels, LinearSystem, signal
+from lfcdesign.linear.pade import order_for, pade
+from lfcdesign.linear.resolvent import Resolvent, Transfer
+from lfcdesign.linear.stability import continuous_poles, frequency_grid, is_stable
+from lfcdesign.plant.model import Model
+
+_USUAL_PADE_ORDER, _LARGEST_PADE_ORDER = 40, 200
+
+
+@dataclass(frozen=True, eq=False)
+class ClosedLoop:
+    """The model's ports, with each command as one more output.
+
+    A command's input now adds to what the controller issues, and its output is that sum, before any delay.
+    """
+
+    model: Model
+    # Drives every one of the model's actuators, if only with 0.
+    law: LinearSystem
+    delays: Array
+    # What the controller reads, meter errors included.
+    sensed: LinearSystem
+    # The whole loop, with a Padé approximant for a delay; for a sampled loop, the motion between samples.
+    flow: LinearSystem
+    sampler: Sampler | None = None
+
+    @cached_property
+    def invariant(self) -> LinearSystem:
+        """The time-invariant system that decides stability: for a sampled loop, from one sample to the next."""
+        return self.sampler.discrete(self.flow) if self.sampler else self.flow
+
+    @cached_property
+    def resolvent(self) -> Resolvent:
+        return Resolvent(self.invariant.A)
+
+    @cached_property
+    def stable(self) -> bool:
+        return is_stable(self.resolvent.poles, self.law.dt)
+
+    def acts_on(self, area: str) -> bool:
+        """Whether the controller commands this area at all."""
+        (row,) = self.law.outputs.find([signal("command", area)])
+        return bool(self.law.C[row].any() or self.law.D[row].any())
+
+
+def close_loop(model: Model, controller: Controller) -> ClosedLoop:
+    model = controller.host(model)
+    return close_with_law(model, controller.running_law(model), controller.delay)
+
+
+def close_with_law(model: Model, law: LinearSystem, delay: float | Array, pade_order: int = 0) -> ClosedLoop:
+    """`delay` is one for all of the law's outputs, or one for each. The Padé order is chosen unless given."""
+    placing = np.eye(len(model.actuators))[:, Labels(model.actuators).find(law.outputs)]
+    delays = placing @ np.broadcast_to(delay, len(law.outputs))
+    law = replace(law, C=placing @ law.C, D=placing @ law.D, outputs=Labels(model.actuators))
+    sensed = _sensed(model, law.inputs)
+    if law.dt:
+        return ClosedLoop(model, law, delays, sensed, *sampled_loop(model.system, sensed, law, delays))
+    if delays.any() and not pade_order:
+        pade_order = needed_pade_order(sensed, law, delays.max())
+    return ClosedLoop(model, law, delays, sensed, _continuous_loop(model.system, sensed, law, delays, pade_order))
+
+
+def _sensed(model: Model, measured: Labels) -> LinearSystem:
+    """The measurements, where a faulty frequency meter is off in every signal that holds that frequency."""
+    sensed = model.system.select(measured, model.system.inputs)
+    for area in model.areas:
+        bias = model.bias(area)
+        frequency_meter = {"speed": 1.0, "frequency": model.base.frequency_hz, "ace": bias}
+        # An error of 1 pu in ACE comes from the frequency meter; with no bias, from the tie meters.
+        ace_meter = {key: gain / bias for key, gain in frequency_meter.items()} if bias else {"ace": 1, "export": 1}
+        for error, meter in (("_frequency error", frequency_meter), ("_ace error", ace_meter)):
+            for quantity, gain in meter.items():
+                if signal(quantity, area) in measured:
+                    row, column = (
+                        measured.find([signal(quantity, area)]),
+                        sensed.inputs.find([signal(error, area)]),
+                    )
+                    sensed.D[row, column] += gain
+    return sensed
+
+
+def _continuous_loop(
+    plant: LinearSystem, sensed: LinearSystem, law: LinearSystem, delays: Array, order: int
+) -> LinearSystem:
+    count, driven = len(law.outputs), plant.inputs.find(law.outputs)
+    if delays.any():
+        delay_A, delay_B, delay_C, delay_D = pade(delays, order)
+    else:
+        delay_A, delay_B, delay_C, delay_D = (
+            np.zeros((0, 0)),
+            np.zeros((0, count)),
+            np.zeros((count, 0)),
+            np.eye(count),
+        )
+    A = block_diag(plant.A, law.A, delay_A)
+    n, end_of_law, states, inputs = len(plant.A), len(plant.A) + len(law.A), len(A), len(plant.inputs)
+
+    def widened(on_state: Array, on_inputs: Array) -> Array:
+        """Rows over [states, inputs, commands as they arrive], where the plant feels only the last commands."""
+        rows = np.zeros((len(on_state), states + inputs + count))
+        rows[:, :n], rows[:, states:-count], rows[:, -count:] = on_state, on_inputs, on_inputs[:, driven]
+        rows[:, states + np.array(driven)] = 0
+        return rows
+
+    readings = widened(sensed.C, sensed.D)
+    issued = law.D @ readings
+    issued[:, n:end_of_law] += law.C
+    issued[np.arange(count), states + np.array(driven)] += 1
+    arriving = delay_D @ issued
+    arriving[:, end_of_law:states] += delay_C
+    rows = np.vstack([widened(plant.A, plant.B), law.B @ readings, delay_B @ issued, widened(plant.C, plant.D), issued])
+    rows[n:states, n:states] += A[n:, n:]
+    try:
+        arriving = np.linalg.solve(np.eye(count) - arriving[:, -count:], arriving[:, :-count])
+    except np.linalg.LinAlgError:
+        raise InputError("the controller and the plant form an algebraic loop with no solution.") from None
+    rows = rows[:, :-count] + rows[:, -count:] @ arriving
+
+    names = Labels((*plant.states, *law.states, *(f"delay{k + 1}" for k in range(len(delay_A)))))
+    return LinearSystem(
+        *(rows[:states, :states], rows[:states, states:], rows[states:, :states], rows[states:, states:]),
+        *(plant.inputs, Labels((*plant.outputs, *law.outputs)), names),
+    )
+
+
+def loop_gain(sensed: LinearSystem, law: LinearSystem) -> tuple[Array, Array]:
+    """Frequencies, and the largest gain at each from the commands round to the commands, delay and hold aside."""
+    plant, controller = Resolvent(sensed.A), Resolvent(law.A)
+    omega = frequency_grid(np.concatenate([plant.poles, continuous_poles(controller.poles, law.dt)]), per_decade=12)[1:]
+    to_readings = Transfer(sensed.select(sensed.outputs, law.outputs), plant).matrices(omega)
+    # An image of a discrete integrator is cancelled by the hold's zero there.
+    hold = np.abs(np.sinc(omega * law.dt / (2 * np.pi)))
+    return omega, hold * np.linalg.norm(Transfer(law, controller).matrices(omega) @ to_readings, ord=2, axis=(1, 2))
+
+
+def needed_pade_order(sensed: LinearSystem, law: LinearSystem, delay: float) -> int:
+    """Enough to match the delay wherever the loop has gain.
+
+    The approximant passes all frequencies at gain 1, as the delay does. Where the loop's gain is below 1, its
+    phase therefore cannot change the verdict on stability.
+    """
+    omega, gain = loop_gain(sensed, law)
+    for_stability, for_accuracy = (order_for(delay * omega[gain > level].max(initial=0)) for level in (0.7, 0.01))
+    if for_stability > _LARGEST_PADE_ORDER:
+        raise InputError(
+            f"found {delay:g} s, which is too long to analyse with a loop whose gain is still near 1 at "
+            f"{omega[gain > 0.7].max():.3g} rad/s. Shorten the delay, or lower the gains.",
+            "delay",
+        )
+    return max(for_stability, min(for_accuracy, _USUAL_PADE_ORDER), 8)

@@ -1,0 +1,90 @@
+"""Controllers given as matrices: state feedback, observers, and the user's own systems."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import control
+import numpy as np
+from pydantic import InstanceOf
+
+from lfcdesign.controllers.base import Controller, PrimaryOnly
+from lfcdesign.errors import InputError, listed, shown, unknown
+from lfcdesign.linear import Array, Labels, LinearSystem, signal, signals
+from lfcdesign.plant.model import Model
+
+
+class LinearController(Controller):
+    """Any linear law, from named signals of the plant to its commands."""
+
+    matrices: InstanceOf[LinearSystem]
+    label: str = "linear controller"
+
+    @property
+    def kind(self) -> str:
+        return self.label
+
+    def law(self, model: Model) -> LinearSystem:
+        law = self.matrices
+        if _unnamed(law.inputs) and _unnamed(law.outputs):
+            law = _on_each_ace(law, model)
+        for name in law.inputs:
+            if name not in model.system.outputs:
+                raise unknown("measurement", name, model.system.outputs.public)
+        for name in law.outputs:
+            if name not in model.actuators:
+                raise unknown("command", name, model.actuators)
+        for area in set(model.areas) - set(model.controlled):
+            if signal("command", area) in law.outputs:
+                raise InputError(f"the controller commands area {shown(area)}, which has no secondary control.")
+        return law
+
+
+class StateFeedback(LinearController):
+    """command = −gain·states, where the states are the plant's and the controller's own, such as ∫ACE."""
+
+    states: tuple[str, ...]
+
+    @property
+    def commands(self) -> list[str]:
+        return list(self.matrices.outputs)
+
+    @property
+    def gain(self) -> Array:
+        """One row for each of `commands`, and one column for each of `states`."""
+        law = self.matrices
+        return -np.hstack([law.D, law.C])[:, Labels((*law.inputs, *law.states)).find(self.states)]
+
+
+def as_controller(found: Any) -> Controller:
+    """A controller from what a user may pass for one: ours, None for primary control, or a python-control system."""
+    if found is None:
+        return PrimaryOnly()
+    if isinstance(found, Controller):
+        return found
+    if not isinstance(found, control.StateSpace | control.TransferFunction):
+        raise InputError(f"found {shown(found)}, but this takes a controller, a python-control system or None.")
+    matrices = LinearSystem.from_control(found)
+    return LinearController(matrices=matrices, sample_time=matrices.dt or None, label="python-control system")
+
+
+def _unnamed(labels: Labels) -> bool:
+    return all(re.fullmatch(r"[uy]\[\d+\]", name) for name in labels)
+
+
+def _on_each_ace(law: LinearSystem, model: Model) -> LinearSystem:
+    """A system with no signal names is C in command = −C·ACE, as python-control's `feedback` would take it."""
+    count = len(model.controlled)
+    if law.D.shape == (1, 1):
+        A, B, C, D = (np.kron(np.eye(count), matrix) for matrix in (law.A, law.B, law.C, law.D))
+        states = Labels(signal(f"controller{k + 1}", area) for area in model.controlled for k in range(len(law.A)))
+        law = replace(law, A=A, B=B, C=C, D=D, states=states)
+    if law.D.shape != (count, count):
+        raise InputError(
+            f"the controller has {len(law.inputs)} inputs and {len(law.outputs)} outputs, with no names. Name its "
+            f"signals, or give it one input and one output for each of {listed(model.controlled)}."
+        )
+    inputs, outputs = (Labels(signals(quantity, model.controlled)) for quantity in ("ace", "command"))
+    return replace(law, C=-law.C, D=-law.D, inputs=inputs, outputs=outputs)

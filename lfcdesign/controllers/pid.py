@@ -1,0 +1,87 @@
+"""PI and filtered PID control of each area's ACE."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, ClassVar
+
+import numpy as np
+
+from lfcdesign.controllers.base import Controller
+from lfcdesign.errors import InputError, located, shown
+from lfcdesign.linear import Array, Labels, LinearSystem, signal, signals
+from lfcdesign.plant.model import Model
+from lfcdesign.quantities import NUMBER
+from lfcdesign.spec import PositiveSeconds, each_area
+
+Gain = Annotated[float | Mapping[str, float], each_area(NUMBER)]
+
+
+class PI(Controller):
+    """command = −(kp·ACE + ki·∫ACE), in pu power.
+
+    A gain is one number for all areas that have secondary control, or a number for each area by name; an
+    area that is left out gets 0.
+    """
+
+    GAINS: ClassVar[tuple[str, ...]] = ("kp", "ki")
+
+    kp: Gain = 0.0
+    ki: Gain = 0.0
+
+    @property
+    def kind(self) -> str:
+        return type(self).__name__
+
+    def gains(self, model: Model) -> dict[str, dict[str, float]]:
+        """The gains of each area that has secondary control."""
+        by_area: dict[str, dict[str, float]] = {area: {} for area in model.controlled}
+        for key in self.GAINS:
+            gain = getattr(self, key)
+            if not isinstance(gain, Mapping):
+                gain = dict.fromkeys(model.controlled, gain)
+            with located(key):
+                model.check_areas(gain)
+            for area in gain:
+                if gain[area] and area not in model.controlled:
+                    raise InputError(f"area {shown(area)} has no unit under secondary control.", key, area)
+            for area, gains in by_area.items():
+                gains[key] = gain.get(area, 0.0)
+        return by_area
+
+    def law(self, model: Model) -> LinearSystem:
+        by_area = {area: gains for area, gains in self.gains(model).items() if any(gains.values())}
+        kp, ki, kd = (np.array([gains.get(key, 0.0) for gains in by_area.values()]) for key in PID.GAINS)
+        return pid_law(list(by_area), kp, ki, kd, getattr(self, "filter_time", 1.0), ki != 0, kd != 0)
+
+
+class PID(PI):
+    """command = −(kp + ki/s + kd·s/(1 + filter_time·s))·ACE."""
+
+    GAINS: ClassVar[tuple[str, ...]] = ("kp", "ki", "kd")
+
+    kd: Gain = 0.0
+    filter_time: PositiveSeconds = 0.1
+
+
+def pid_law(
+    areas: Sequence[str],
+    kp: Array,
+    ki: Array,
+    kd: Array,
+    filter_time: float,
+    integrating: Array,
+    filtering: Array,
+) -> LinearSystem:
+    """The two masks say which areas get each state: an unused integrator would be a pole at 0."""
+    identity = np.eye(len(areas))
+    states = [signal("ace_integral", area) for area, used in zip(areas, integrating, strict=True) if used]
+    states += [signal("ace_filter", area) for area, used in zip(areas, filtering, strict=True) if used]
+    rates = np.repeat([0.0, -1 / filter_time], [integrating.sum(), filtering.sum()])
+    return LinearSystem(
+        np.diag(rates),
+        np.vstack([identity[integrating], identity[filtering] / filter_time]),
+        np.hstack([-np.diag(ki)[:, integrating], np.diag(kd)[:, filtering] / filter_time]),
+        -np.diag(kp + kd / filter_time),
+        *(Labels(signals("ace", areas)), Labels(signals("command", areas)), Labels(states)),
+    )

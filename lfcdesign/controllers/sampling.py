@@ -1,0 +1,89 @@
+"""A sampled loop, exactly: the plant moves on between the instants at which the controller's memory jumps."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg import expm
+
+from lfcdesign.errors import InputError
+from lfcdesign.linear import Array, Labels, LinearSystem
+
+_MOST_SAMPLES_OF_DELAY = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    """`offsets[k]` seconds into each period, the state becomes jumps[k]·[state; inputs]. The first is the sample."""
+
+    period: float
+    offsets: tuple[float, ...]
+    jumps: tuple[Array, ...]
+
+    @property
+    def gaps(self) -> list[float]:
+        """The time from each jump to the next."""
+        return [end - start for start, end in pairwise((*self.offsets, self.period))]
+
+    def discrete(self, flow: LinearSystem) -> LinearSystem:
+        """From just before one sample to just before the next, with the inputs held meanwhile."""
+        n = len(flow.A)
+        held, onward = np.eye(n + flow.B.shape[1])[n:], np.eye(n, n + flow.B.shape[1])
+        for jump, gap in zip(self.jumps, self.gaps, strict=True):
+            # Both e^(A·t) and its integral, whatever the count of inputs.
+            moved, gathered = np.hsplit(expm(np.block([[flow.A, np.eye(n)], [np.zeros((n, 2 * n))]]) * gap)[:n], 2)
+            onward = moved @ jump @ np.vstack([onward, held]) + gathered @ flow.B @ held
+        C, D = np.hsplit(flow.C @ self.jumps[0], [n])
+        return replace(flow, A=onward[:, :n], B=onward[:, n:], C=C, D=D + flow.D, dt=self.period)
+
+    def transition(self, flow: LinearSystem) -> Array:
+        """The A of `discrete` alone."""
+        onward = np.eye(len(flow.A))
+        for jump, gap in zip(self.jumps, self.gaps, strict=True):
+            onward = expm(flow.A * gap) @ jump[:, : len(onward)] @ onward
+        return onward
+
+
+def sampled_loop(
+    plant: LinearSystem, sensed: LinearSystem, law: LinearSystem, delays: Array
+) -> tuple[LinearSystem, Sampler]:
+    """The motion between samples, and the jumps. Each command waits in a queue of states, then is held in one."""
+    whole = np.floor(delays / law.dt + 1e-9).astype(int)
+    if whole.max() > _MOST_SAMPLES_OF_DELAY:
+        raise InputError(f"it spans {whole.max()} samples, and the limit is {_MOST_SAMPLES_OF_DELAY}.", "delay")
+    fractions = np.round(np.maximum(delays - whole * law.dt, 0), 12)
+
+    names = [*plant.states, *law.states]
+    queues = []
+    for command, length in zip(law.outputs, whole + (fractions > 0), strict=True):
+        queues.append(range(len(names), len(names) + length + 1))
+        names += [*(f"queued{k + 1}_{command}" for k in range(length)), f"held_{command}"]
+    n, states, own = len(plant.A), len(names), slice(len(plant.A), len(plant.A) + len(law.A))
+    driven, held = np.array(plant.inputs.find(law.outputs)), [queue[-1] for queue in queues]
+
+    def widened(on_state: Array, on_inputs: Array) -> Array:
+        """Rows over [states, inputs], where the plant feels only the held commands."""
+        rows = np.hstack([on_state, np.zeros((len(on_state), states - n)), on_inputs])
+        rows[:, held], rows[:, states + driven] = on_inputs[:, driven], 0
+        return rows
+
+    identity = np.eye(states, states + len(plant.inputs))
+    readings = widened(sensed.C, sensed.D)
+    issued = law.D @ readings + law.C @ identity[own]
+    issued[np.arange(len(driven)), states + driven] += 1
+    jumps = {offset: identity.copy() for offset in sorted({0.0, *fractions})}
+    jumps[0.0][own] = law.A @ identity[own] + law.B @ readings
+    for command, queue, fraction in zip(issued, queues, fractions, strict=True):
+        jumps[0.0][queue[0]] = command
+        for earlier, later in pairwise(queue):
+            jumps[fraction if later == queue[-1] else 0.0][later] = identity[earlier]
+
+    rates = np.vstack([widened(plant.A, plant.B), np.zeros_like(identity[n:])])
+    outputs = np.vstack([widened(plant.C, plant.D), identity[[queue[0] for queue in queues]]])
+    flow = LinearSystem(
+        *(rates[:, :states], rates[:, states:], outputs[:, :states], outputs[:, states:]),
+        *(plant.inputs, Labels((*plant.outputs, *law.outputs)), Labels(names)),
+    )
+    return flow, Sampler(law.dt, tuple(jumps), tuple(jumps.values()))
