@@ -1,0 +1,1 @@
+"""Judging a closed loop against requirements, at one inertia or as inertia falls."""

@@ -1,0 +1,53 @@
+"""All that is known of one closed loop, worked out when first asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+from lfcdesign.analysis.loops import loop_margins
+from lfcdesign.analysis.margins import Margins
+from lfcdesign.analysis.modes import Mode, modes
+from lfcdesign.controllers.closed_loop import ClosedLoop
+from lfcdesign.errors import located
+from lfcdesign.simulation.metrics import Metrics
+from lfcdesign.simulation.run import Run, run_scenario
+from lfcdesign.simulation.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    closed: ClosedLoop
+    scenarios: Mapping[str, Scenario]
+
+    @cached_property
+    def margins(self) -> dict[str, dict[str, Margins]]:
+        """By loop and area."""
+        return loop_margins(self.closed)
+
+    @cached_property
+    def modes(self) -> list[Mode]:
+        return modes(self.closed)
+
+    @cached_property
+    def metrics(self) -> dict[str, Metrics]:
+        return {name: self.run(name, all_signals=False).metrics for name in self.scenarios}
+
+    def run(self, scenario: str, all_signals: bool = True) -> Run:
+        with located("scenarios", scenario):
+            return run_scenario(self.closed, self.scenarios[scenario], all_signals)
+
+    def worked_out(self) -> Self:
+        """Itself, with nothing left to do later, where an error would have lost its place."""
+        _ = self.margins, self.modes, self.metrics
+        return self
+
+    def within(self, scenarios: Sequence[str]) -> Evaluation:
+        """The same loop in some of the scenarios, with what is already worked out."""
+        narrower = Evaluation(self.closed, {name: self.scenarios[name] for name in scenarios})
+        vars(narrower).update(vars(self) | {"scenarios": narrower.scenarios})
+        if "metrics" in vars(self):
+            vars(narrower)["metrics"] = {name: self.metrics[name] for name in scenarios}
+        return narrower

@@ -1,0 +1,1 @@
+"""Scenarios, time responses and their metrics."""

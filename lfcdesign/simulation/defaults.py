@@ -1,0 +1,48 @@
+"""Scenarios for a plant that comes with none."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lfcdesign.plant.model import Model
+from lfcdesign.plant.network import islands
+from lfcdesign.simulation.events import LoadStep
+from lfcdesign.simulation.scenario import Scenario
+
+# A default step would leave frequency about this far off, under primary control alone.
+_SETTLED_HZ = 0.1
+_MOST_TUNING_RUNS = 4
+
+
+def default_step(model: Model, area: str) -> LoadStep:
+    (island,) = (members for members in islands(model.areas, model.plant.ties) if area in members)
+    # In a wide grid, no single area is asked to cover more than its neighbourhood could.
+    response = min(sum(map(model.response, island)), 4 * max(map(model.response, island)))
+    # Where nothing answers frequency, the inertia alone sets the scale.
+    response = response or sum(map(model.inertia, island))
+    size_mw = response * _SETTLED_HZ / model.base.frequency_hz * model.base.power_mw
+    return LoadStep(area, f"{float(f'{size_mw:.1g}'):.12g} MW")
+
+
+def default_duration(model: Model) -> float:
+    """Reheaters and hydro governors need minutes."""
+    slowest = np.abs(np.linalg.eigvals(model.system.A)).min()
+    return 60.0 if slowest > 0.15 else 120.0 if slowest > 0.05 else 300.0
+
+
+def default_scenario(model: Model) -> Scenario:
+    """A load step where it hurts most: in the area with the least inertia, of those with secondary control."""
+    area = min(model.controlled or model.areas, key=model.inertia)
+    return Scenario(events=[default_step(model, area)], duration=default_duration(model))
+
+
+def steps_in_every_area(model: Model) -> dict[str, Scenario]:
+    """For tuning, so that no area's gains are left to chance. On many areas, several step in one run."""
+    duration, runs = default_duration(model), min(len(model.areas), _MOST_TUNING_RUNS)
+    groups = [model.areas[first::runs] for first in range(runs)]
+    return {
+        f"step in {group[0]}{' and others' * (len(group) > 1)}": Scenario(
+            events=[default_step(model, area) for area in group], duration=duration
+        )
+        for group in groups
+    }

@@ -1,0 +1,95 @@
+"""A scenario: what happens, and for how long it is followed."""
+
+from __future__ import annotations
+
+from typing import Annotated, NamedTuple, Self
+
+import numpy as np
+from pydantic import AfterValidator, SerializeAsAny, model_validator
+
+from lfcdesign.errors import InputError, located
+from lfcdesign.linear import Array
+from lfcdesign.plant.model import Model
+from lfcdesign.simulation.events import EVENT_TYPES, Event, Waveform
+from lfcdesign.spec import (
+    Check,
+    PositiveFrequency,
+    PositiveSeconds,
+    Spec,
+    at_least_one,
+    one_of,
+    one_or_many,
+    typed,
+)
+
+# Times that agree to this many decimals are one instant, so that 0.1 + 0.2 falls on 0.3.
+TIME_DECIMALS = 9
+
+Events = Annotated[
+    tuple[Annotated[SerializeAsAny[Event], typed("event", *EVENT_TYPES)], ...],
+    Check(
+        one_or_many,
+        advice='List what happens, such as [{ type = "load_step", area = "north", size = "0.1 pu" }].',
+    ),
+    AfterValidator(at_least_one("event")),
+]
+
+
+class Drive(NamedTuple):
+    """The inputs that move. From `times[k]` to the next, they start at `values[k]` and change at `slopes[k]`."""
+
+    inputs: list[str]
+    times: Array
+    values: Array
+    slopes: Array
+    duration: float
+
+    def widened(self, inputs: list[str]) -> Drive:
+        """The same drive on more inputs, with the new ones at 0."""
+        placing = np.eye(len(inputs))[[inputs.index(name) for name in self.inputs]]
+        return Drive(inputs, self.times, self.values @ placing, self.slopes @ placing, self.duration)
+
+
+class Scenario(Spec):
+    """Events, followed for `duration` seconds. Frequency has settled once it stays within `settling_band`."""
+
+    events: Events
+    duration: PositiveSeconds
+    model: Annotated[str, one_of("linear")] = "linear"
+    settling_band: PositiveFrequency = "20 mHz"
+
+    @model_validator(mode="after")
+    def _check_times(self) -> Self:
+        for position, event in enumerate(self.events):
+            if event.at >= self.duration:
+                problem = f"found {event.at:g} s, but the scenario ends at {self.duration:g} s."
+                raise InputError(problem, "events", position, "at")
+        return self
+
+    def describe(self) -> str:
+        return "; ".join(event.describe() for event in self.events)
+
+    def drive(self, model: Model) -> Drive:
+        waveforms: list[Waveform] = []
+        for position, event in enumerate(self.events):
+            with located("events", position):
+                waveforms += event.waveforms(model, self.duration)
+        return combine(waveforms, self.duration)
+
+
+def combine(waveforms: list[Waveform], duration: float) -> Drive:
+    """The sum of waveforms, on the union of their corners."""
+    corners = [np.round(waveform.times, TIME_DECIMALS) for waveform in waveforms]
+    times = np.unique(np.concatenate([[0.0], *corners]))
+    times = times[times < round(duration, TIME_DECIMALS)]
+    inputs = list(dict.fromkeys(waveform.input for waveform in waveforms))
+    values, slopes = np.zeros((2, len(times), len(inputs)))
+    for waveform, own in zip(waveforms, corners, strict=True):
+        last = np.searchsorted(own, times, side="right") - 1
+        # A jump has no slope of its own: `last` always points past it.
+        gaps = np.diff(own, append=np.inf)
+        slope = (np.diff(waveform.values, append=0) / np.where(gaps > 0, gaps, np.inf))[last]
+        column, begun = inputs.index(waveform.input), last >= 0
+        values[:, column] += begun * (waveform.values[last] + slope * (times - own[last]))
+        slopes[:, column] += begun * slope
+    return Drive(inputs, times, values, slopes, duration)
