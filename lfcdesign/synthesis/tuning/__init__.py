@@ -1,0 +1,1 @@
+"""Tuning the gains of a fixed structure, under constraints that hold over a range of inertia."""

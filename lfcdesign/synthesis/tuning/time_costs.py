@@ -1,0 +1,93 @@
+"""Costs of a time response, with exact gradients."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from lfcdesign.linear import Array
+from lfcdesign.simulation.scenario import Drive
+from lfcdesign.simulation.stepping import Motion, Pace, Timeline, motion
+from lfcdesign.synthesis.tuning.family import Family
+
+# From the times and the outputs, indexed [point, output], to a cost and its gradient in those outputs.
+Score = Callable[[Array, Array], tuple[float, Array]]
+
+
+class TimeCost:
+    """A score of the outputs, summed over several runs; or with `worst`, the largest."""
+
+    def __init__(
+        self,
+        family: Family,
+        drives: Sequence[Drive],
+        outputs: Sequence[str],
+        score: Score,
+        step: float,
+        worst: bool = False,
+    ) -> None:
+        self._score, self._worst = score, worst
+        inputs = list(dict.fromkeys(name for drive in drives for name in drive.inputs))
+        self._motion = family.affine(lambda closed: motion(closed, inputs, outputs))
+        closed = family.close(np.zeros(len(family.structure.knobs)))
+        self._timelines = [
+            Timeline(closed, drive.widened(inputs), Pace([min(step, drive.duration / 1500)])) for drive in drives
+        ]
+
+    def __call__(self, gains: Array, with_gradient: bool = True) -> tuple[float, Array]:
+        moving = Motion(*(matrix(gains) for matrix in self._motion))
+        runs = []
+        for timeline in self._timelines:
+            states = timeline.states(moving)
+            runs.append((*self._score(timeline.times, states @ moving.outputs.T), timeline, states))
+        if self._worst:
+            runs = [max(runs, key=lambda run: run[0])]
+        gradient = np.zeros(len(gains))
+        for _, by_outputs, timeline, states in runs if with_gradient else ():
+            for matrix, by_matrix in zip(self._motion, timeline.gradient(moving, states, by_outputs), strict=True):
+                gradient += matrix.pull(by_matrix)
+        return sum(run[0] for run in runs), gradient
+
+
+def _trapezoid_weights(times: Array) -> Array:
+    weights = np.zeros((len(times), 1))
+    halves = (times[1:] - times[:-1]) / 2
+    weights[1:, 0] += halves
+    weights[:-1, 0] += halves
+    return weights
+
+
+def iae(times: Array, outputs: Array) -> tuple[float, Array]:
+    gradient = _trapezoid_weights(times) * np.sign(outputs)
+    return float(np.vdot(gradient, outputs)), gradient
+
+
+def itae(times: Array, outputs: Array) -> tuple[float, Array]:
+    gradient = _trapezoid_weights(times) * times[:, None] * np.sign(outputs)
+    return float(np.vdot(gradient, outputs)), gradient
+
+
+def ise(times: Array, outputs: Array) -> tuple[float, Array]:
+    gradient = 2 * _trapezoid_weights(times) * outputs
+    return float(np.vdot(gradient, outputs)) / 2, gradient
+
+
+def peak(times: Array, outputs: Array) -> tuple[float, Array]:
+    place, gradient = np.abs(outputs).argmax(), np.zeros_like(outputs)
+    gradient.flat[place] = np.sign(outputs.flat[place])
+    return float(abs(outputs.flat[place])), gradient
+
+
+def effort(sample_time: float | None) -> Score:
+    """∫(du/dt)² dt, where a held command's jump counts as spread over one sample."""
+
+    def score(times: Array, outputs: Array) -> tuple[float, Array]:
+        steps, moves = np.diff(times)[:, None], np.diff(outputs, axis=0)
+        rates = moves / np.where(steps > 0, steps, sample_time or np.inf)
+        return float(np.vdot(rates, moves)), -2 * np.diff(rates, axis=0, prepend=0, append=0)
+
+    return score
+
+
+SCORES: dict[str, Score] = {"itae": itae, "iae": iae, "ise": ise}

@@ -1,0 +1,141 @@
+"""Tuning PI and PID gains."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from lfcdesign.analysis.loops import channel
+from lfcdesign.controllers.base import Origin
+from lfcdesign.controllers.pid import PI
+from lfcdesign.errors import listed
+from lfcdesign.linear import Array, signal
+from lfcdesign.plant.model import Model
+from lfcdesign.simulation.events import Waveform
+from lfcdesign.simulation.metrics import error_signals
+from lfcdesign.simulation.scenario import Scenario, combine
+from lfcdesign.synthesis.tuning.family import Family
+from lfcdesign.synthesis.tuning.infeasibility import explain
+from lfcdesign.synthesis.tuning.margin_targets import meet_margins
+from lfcdesign.synthesis.tuning.optimiser import Deadline
+from lfcdesign.synthesis.tuning.options import Tuning
+from lfcdesign.synthesis.tuning.problem import Cost, CostMaker, Problem
+from lfcdesign.synthesis.tuning.quadratic_costs import H2Cost, under_noise
+from lfcdesign.synthesis.tuning.structure import PidStructure
+from lfcdesign.synthesis.tuning.time_costs import SCORES, TimeCost
+
+
+def tune(model: Model, template: PI, tuning: Tuning, scenarios: Mapping[str, Scenario]) -> PI:
+    """`template` with its gains tuned. It says which kind to tune, and gives the delay and sample time."""
+    if tuning.gain_margin is not None:
+        method = f"Tuned to a gain margin of {tuning.gain_margin} and a phase margin of {tuning.phase_margin}"
+        origin = Origin(f"{method} on the {tuning.loop} loop, {tuning.describe_range()}.")
+        return meet_margins(model, template, tuning).replace(origin=origin)
+    problem, gains = search(model, template, tuning, scenarios, _cost_maker(tuning, scenarios))
+    assert isinstance(problem.structure, PidStructure)
+    return problem.structure.controller(gains).replace(origin=_origin(problem, gains, tuning, scenarios))
+
+
+def search(
+    model: Model, template: PI, tuning: Tuning, scenarios: Mapping[str, Scenario], make_cost: CostMaker
+) -> tuple[Problem, Array]:
+    """Screen a fixed spread of shared gains, and descend from the best few. Each area's own start from there."""
+    deadline = Deadline(tuning.time_limit)
+
+    def problem_for(structure: PidStructure) -> Problem:
+        return Problem(structure.model, structure, tuning, scenarios, make_cost, deadline)
+
+    shared = PidStructure(model, template, True, tuning.wind)
+    problem = problem_for(shared)
+    starts = problem.screen(shared.trials())
+    gains, passed = problem.solve(starts)
+    if not tuning.shared and len(model.controlled) > 1:
+        own = PidStructure(model, template, False, tuning.wind)
+        problem = problem_for(own)
+        # On a few areas, further starts are cheap, and do find other optima.
+        further = starts if len(model.controlled) <= 4 or not passed else []
+        starts = [own.spread_out(start) for start in (gains, *further)]
+        shared_passed, (gains, passed) = passed, problem.solve(starts)
+        if shared_passed and not passed:
+            gains, passed = starts[0], True
+    if not passed:
+        raise explain(problem, gains, starts)
+    return problem, gains
+
+
+def _cost_maker(tuning: Tuning, scenarios: Mapping[str, Scenario]) -> CostMaker:
+    def make(family: Family, step: float) -> Cost:
+        model = family.model
+        if tuning.objective == "h2":
+            return H2Cost(family, lambda closed: under_noise(closed, tuning.noise, error_signals(model)))
+        score = SCORES[tuning.objective]
+        if tuning.target == "load":
+            drives = [scenario.drive(model) for scenario in scenarios.values()]
+            return TimeCost(family, drives, error_signals(model), score, step)
+        # The error after a unit step in a loop's set point is the step response of its S.
+        duration, costs = max(scenario.duration for scenario in scenarios.values()), []
+        for area in model.controlled:
+            step_in = Waveform(channel(tuning.loop, area, "S").input, np.zeros(1), np.ones(1))
+            error = signal("command" if tuning.loop == "secondary" else "mechanical_power", area)
+            costs.append(TimeCost(family, [combine([step_in], duration)], [error], score, step))
+        return weighted_sum(dict.fromkeys(costs, 1.0))
+
+    return make
+
+
+def weighted_sum(costs: Mapping[Callable[[Array, bool], tuple[float, Array]], float]) -> Cost:
+    def total(gains: Array, with_gradient: bool) -> tuple[float, Array]:
+        values, gradients = zip(*(cost(gains, with_gradient) for cost in costs), strict=True)
+        weights = np.array(list(costs.values()))
+        return float(weights @ values), weights @ np.array(gradients)
+
+    return total
+
+
+def _origin(problem: Problem, gains: Array, tuning: Tuning, scenarios: Mapping[str, Scenario]) -> Origin:
+    if tuning.objective == "h2":
+        aim = "the least H2 norm under load and wind noise"
+    elif tuning.target == "setpoint":
+        aim = f"the least {tuning.objective.upper()} after a step in the {tuning.loop} loop's set point"
+    else:
+        aim = f"the least {tuning.objective.upper()} in scenario{'s' * (len(scenarios) > 1)} {listed(scenarios)}"
+    owners = (
+        ""
+        if len(problem.model.controlled) == 1
+        else ", with shared gains"
+        if tuning.shared
+        else ", with each area's own gains"
+    )
+    sentences = [f"Tuned for {aim}{owners}{', and wind support with them' * bool(tuning.wind)}."]
+    limits, figures = describe_limits(problem, gains)
+    if tuning.objective == "h2":
+        figures["h2_norm"] = math.exp(problem.evaluate(gains).cost / 2)
+    return Origin(" ".join(sentences + limits), {"objective": tuning.objective, **figures})
+
+
+def describe_limits(problem: Problem, gains: Array) -> tuple[list[str], dict[str, Any]]:
+    """What the result keeps over the range, and whatever cut the search short."""
+    constraints, worst = problem.constraints, problem.check(gains)[1]
+    kept = [
+        f"{v.criterion.label} {'≤' if v.criterion.is_ceiling else '≥'} {f'{v.limit:g} {v.criterion.unit}'.strip()} "
+        f"(at worst {v.value:.4g})"
+        for _, v in worst.values()
+    ]
+    on_total = ", with margins on the total loop" * (constraints.loop == "total" and bool(kept))
+    sentences = []
+    if kept or constraints.inertia != (1, 1):
+        sentences.append(f"It keeps {listed(kept or ['stability'])} {constraints.describe_range()}{on_total}.")
+    at_edge = [
+        knob.name
+        for knob, gain in zip(problem.structure.knobs, gains, strict=True)
+        if np.isclose(gain, knob[1:3], rtol=1e-3).any()
+    ]
+    if at_edge:
+        sentences.append(f"The search ended at the edge of its range for {listed(at_edge)}.")
+    if problem.deadline.passed:
+        sentences.append(f"It stopped at its time limit of {constraints.time_limit:g} s, so better gains may exist.")
+    limits = {key: {"limit": v.limit, "worst": v.value, "at_inertia": inertia} for key, (inertia, v) in worst.items()}
+    return sentences, {"inertia": list(constraints.inertia), "constraints": limits}

@@ -1,0 +1,122 @@
+"""The quadratic cost of a state-feedback design."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from lfcdesign.controllers.base import Timing
+from lfcdesign.errors import InputError, listed, shown, unknown
+from lfcdesign.linear import Array, signal
+from lfcdesign.plant.model import Model
+from lfcdesign.quantities import FREQUENCY, POWER
+from lfcdesign.spec import Check, PositiveFrequency, PositiveNumber, PositivePower, PositiveSeconds, number
+from lfcdesign.synthesis.design_plant import DesignPlant
+
+_GROUPS = ("frequency", "ace", "ace_integral", "export", "command")
+
+
+def _square_matrix(found: Any) -> tuple[tuple[float, ...], ...]:
+    try:
+        matrix = np.atleast_1d(np.array(found))
+    except ValueError:
+        matrix = np.array([None])
+    matrix = np.diag(matrix) if matrix.ndim == 1 else matrix
+    if matrix.dtype.kind not in "iuf" or matrix.shape != (len(matrix),) * 2 or not matrix.size:
+        raise InputError(
+            f"found {shown(found)}, but this takes a square matrix of numbers, or a list for its diagonal."
+        )
+    if not np.isfinite(matrix).all() or np.abs(matrix - matrix.T).max() > 1e-9 * np.abs(matrix).max():
+        raise InputError("this matrix must be finite and symmetric.")
+    least = np.linalg.eigvalsh(matrix).min()
+    if least < -1e-12 * np.abs(matrix).max():
+        raise InputError(f"this matrix has the eigenvalue {least:.3g}, but a cost must be positive semi-definite.")
+    return tuple(map(tuple, matrix.astype(float).tolist()))
+
+
+Matrix = Annotated[tuple[tuple[float, ...], ...], Check(_square_matrix)]
+
+
+class Weights(Timing):
+    """∫ Σ weight·signal² dt. By Bryson's rule, each weight is 1/(the signal's allowed size)².
+
+    Unless given, an area's allowed ACE and command are the power that it answers `max_frequency` with by itself,
+    and its allowed ∫ACE is that ACE for `recovery_time`. `weights` then sets any signal's weight by name, `Q` and
+    `R` replace the state and command parts whole, and `effort_weight` multiplies R.
+    """
+
+    max_frequency: PositiveFrequency = "0.1 Hz"
+    max_ace: PositivePower | None = None
+    max_command: PositivePower | None = None
+    recovery_time: PositiveSeconds = 1.0
+    weights: Mapping[str, Annotated[float, number(least=0)]] = {}
+    Q: Matrix | None = None
+    R: Matrix | None = None
+    effort_weight: PositiveNumber = 1.0
+
+    @model_validator(mode="after")
+    def _check_one_way(self) -> Self:
+        for key in sorted(self.model_fields_set):
+            if (self.Q and key in ("max_ace", "recovery_time")) or (self.R and key == "max_command"):
+                raise InputError(
+                    f"{'R' if key == 'max_command' else 'Q'} replaces this, so give only one of them.", key
+                )
+        for name in self.weights:
+            matrix = "R" if name.startswith("command") else "Q"
+            if getattr(self, matrix):
+                raise InputError(f"{matrix} replaces this weight, so give only one of them.", "weights", name)
+        if self.R and np.linalg.eigvalsh(self.R).min() <= 0:
+            raise InputError("this matrix must be positive definite: a command cannot be free.", "R")
+        return self
+
+    def allowed_power(self, model: Model, area: str, given: str | None = None) -> float:
+        if given:
+            return POWER(given, model.base)
+        return (model.response(area) or model.inertia(area)) * FREQUENCY(self.max_frequency, model.base)
+
+    def by_signal(self, model: Model) -> dict[str, float]:
+        """Each weight, on the signal in its own unit."""
+        found = {signal("frequency", area): FREQUENCY(self.max_frequency) ** -2 for area in model.areas}
+        for area in model.controlled:
+            ace = self.allowed_power(model, area, self.max_ace)
+            found[signal("ace", area)] = ace**-2
+            found[signal("ace_integral", area)] = (ace * self.recovery_time) ** -2
+            found[signal("command", area)] = self.allowed_power(model, area, self.max_command) ** -2
+        known = [*_GROUPS, *dict.fromkeys([*found, *model.system.outputs.public])]
+        # A group comes first, so that a single signal can differ from it.
+        for name, weight in sorted(self.weights.items(), key=lambda item: item[0] not in _GROUPS):
+            if name not in known:
+                raise unknown("signal", name, known, "weights", name)
+            if weight == 0 and name.startswith(("command", "ace_integral")):
+                raise InputError("found 0, but commands and integrals of ACE need a weight above 0.", "weights", name)
+            areas = model.areas if name in ("frequency", "export") else model.controlled
+            found |= dict.fromkeys([signal(name, area) for area in areas] if name in _GROUPS else [name], weight)
+        return found
+
+    def matrix(self, design: DesignPlant, by_signal: Mapping[str, float], arrival: int = 0) -> Array:
+        """The cost's rate, as a quadratic form over [state; commands]. Signals that `design` lacks are left out."""
+        present = {*design.plant.outputs, *design.integrals}
+
+        def form(names: Sequence[str], full: tuple[tuple[float, ...], ...] | None, key: str) -> Array:
+            if full and len(full) != len(names):
+                problem = f"found {len(full)} rows, but it needs {len(names)}, in this order: {listed(names)}."
+                raise InputError(problem, key)
+            rows = design.rows(names, arrival)
+            return rows.T @ (np.array(full) @ rows if full else np.array([[by_signal[name]] for name in names]) * rows)
+
+        weighted = (
+            [*design.plant.states, *design.integrals] if self.Q else [name for name in by_signal if name in present]
+        )
+        return form(weighted, self.Q, "Q") + self.effort_weight * form(design.commands, self.R, "R")
+
+    def describe_weights(self) -> str:
+        words = (
+            "a given Q"
+            if self.Q
+            else f"Bryson weights for {self.max_frequency} and a recovery time of {self.recovery_time:g} s"
+        )
+        words += ", a given R" * bool(self.R) + f", own weights on {listed(self.weights)}" * bool(self.weights)
+        return words + f", and the command's weight times {self.effort_weight:.3g}" * (self.effort_weight != 1)
