@@ -1,0 +1,58 @@
+"""The plants and designs that ship with lfcdesign, and finding a file by path or by name."""
+
+from __future__ import annotations
+
+import difflib
+import os
+from contextlib import suppress
+from os import PathLike, fspath
+from pathlib import Path
+
+from lfcdesign.errors import InputError, shown
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel holds them inside the package; a checkout, beside it.
+BUNDLED = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
+
+
+def bundled(kind: str) -> dict[str, Path]:
+    """Each bundled "plant" or "design", by name."""
+    return dict(sorted((path.stem, path) for path in (BUNDLED / f"{kind}s").glob("*.toml")))
+
+
+def is_bundled(path: Path) -> bool:
+    return path.resolve().parent in (BUNDLED / "plants", BUNDLED / "designs")
+
+
+def locate(kind: str, path_or_name: str | PathLike[str], folder: Path = Path()) -> Path:
+    """A file that exists wins over a bundled name. A relative path starts at `folder`."""
+    if not isinstance(path_or_name, str | PathLike):
+        raise InputError(f"found {shown(path_or_name)}, but this takes the path or the bundled name of a {kind}.")
+    text, known = fspath(path_or_name), bundled(kind)
+    # A design written on Windows should open anywhere.
+    for path in (folder / text, folder / text.replace("\\", "/")):
+        if _is_file(path):
+            return path
+    if text in known:
+        return known[text]
+
+    path = folder / text
+    if os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises on a name that is too long
+        raise InputError(f"{shown(text)} is a folder, but this takes a {kind} file or a bundled name.")
+    nearby = []
+    with suppress(OSError, ValueError):
+        nearby = [str(Path(text).with_name(other.name)) for other in path.parent.glob("*.toml")]
+    close = difflib.get_close_matches(text, [*nearby, *known], n=1) or difflib.get_close_matches(
+        text.casefold(), known, n=1
+    )
+    hint = f" Did you mean {shown(close[0])}?" if close else ""
+    raise InputError(
+        f"there is no file {shown(str(path))}, and no bundled {kind} of that name.{hint} `lfcdesign list` shows them."
+    )
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:
+        return False

@@ -1,0 +1,76 @@
+"""TOML in and out."""
+
+from __future__ import annotations
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from lfcdesign.errors import InputError, located, shown
+from lfcdesign.files.text import decode, read_bytes
+from lfcdesign.spec import FORMAT, Spec, check_format
+
+MOST_MEGABYTES, DEEPEST_NESTING = 20, 20
+
+
+def read_toml(path: Path) -> tuple[dict[str, Any], str]:
+    """The file's table and its text. Its format is checked first, as it explains whatever else is unknown."""
+    text = decode(read_bytes(path, MOST_MEGABYTES))
+    try:
+        table = tomllib.loads(text)
+    except RecursionError:
+        raise _too_deep() from None
+    except ValueError as error:
+        raise InputError(_syntax_problem(text, error)) from None
+    _check_nesting(table, DEEPEST_NESTING)
+    if "format" in table:
+        with located("format"):
+            check_format(table["format"])
+    elif not any(key.casefold() == "format" for key in table):
+        raise InputError(f"this key is missing. Start the file with `format = {FORMAT}`.", "format")
+    return table, text
+
+
+def _too_deep() -> InputError:
+    return InputError(f"its tables and lists nest deeper than the limit of {DEEPEST_NESTING} levels.")
+
+
+def _check_nesting(value: object, levels: int) -> None:
+    if levels < 0:
+        raise _too_deep()
+    for inner in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
+        _check_nesting(inner, levels - 1)
+
+
+def _syntax_problem(text: str, error: ValueError) -> str:
+    problem = f"this is not valid TOML: {error}."
+    place = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+    if re.search("[“”‘’]", line):
+        return f'{problem} The line has curly quotes; use straight ones (").'
+    if quantity := re.search(r"(\w+) *= *([-+]?[\d.,]+ *[A-Za-z%][^#,}\]]*)", line):
+        return f'{problem} A quantity goes in quotes: {quantity[1]} = "{quantity[2].strip()}".'
+    if number := re.fullmatch(r"(\w+) *= *([-+]?\d+),(\d+) *(#.*)?", line):
+        return f"{problem} A bare number takes a decimal point: {number[1]} = {number[2]}.{number[3]}."
+    return f"{problem} The line reads: {shown(line)[1:-1]}" if line else problem
+
+
+def as_table(value: Any) -> Any:
+    """A description as plain data, with the keys that were given."""
+    if isinstance(value, Spec):
+        keys = [key for key in type(value).model_fields if key in value.model_fields_set or key in ("format", "type")]
+        keys.sort(key=lambda key: key not in ("format", "type"))
+        return {key: as_table(getattr(value, key)) for key in keys if getattr(value, key) is not None}
+    if isinstance(value, Mapping):
+        return {key: as_table(inner) for key, inner in value.items()}
+    if isinstance(value, tuple | list):
+        return [as_table(inner) for inner in value]
+    return value if isinstance(value, str | int | float) else f"({type(value).__name__}, given in Python)"
+
+
+def toml_text(description: Spec) -> str:
+    return tomlkit.dumps(as_table(description))

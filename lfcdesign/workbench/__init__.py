@@ -1,0 +1,1 @@
+"""Runs a design, and returns its results."""

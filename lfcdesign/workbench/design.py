@@ -1,0 +1,52 @@
+"""A design: which controllers to make for a plant, and what to try them on."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, BeforeValidator, SerializeAsAny, model_validator
+
+from lfcdesign.assessment.requirements import Requirements
+from lfcdesign.errors import unknown
+from lfcdesign.plant.displacement import Displacement, InertiaFactor
+from lfcdesign.simulation.scenario import Scenario
+from lfcdesign.spec import FORMAT, Check, Format, Name, Spec, at_least_one, at_most, one_or_many
+from lfcdesign.workbench.recipes import Recipe, as_recipe
+
+MOST_SWEEP_POINTS = 1000
+
+InertiaFactors = Annotated[
+    tuple[InertiaFactor, ...],
+    BeforeValidator(one_or_many),
+    AfterValidator(at_least_one("factor")),
+    AfterValidator(at_most(MOST_SWEEP_POINTS, "points")),
+]
+
+
+class Sweep(Displacement):
+    inertia: InertiaFactors = (1.0,)
+
+
+class Design(Spec):
+    format: Format = FORMAT
+    name: str = ""
+    notes: str = ""
+    plant: Annotated[
+        str, Check(lambda found: found, advice='Give the plant file, or a bundled name such as "two-area".')
+    ]
+    controllers: Annotated[
+        Mapping[Name, Annotated[SerializeAsAny[Recipe], Check(as_recipe)]],
+        Check(lambda found: found, advice='Add one, such as [controllers.lqr] with type = "lqr".'),
+        AfterValidator(at_least_one("controller")),
+    ]
+    scenarios: Mapping[Name, Scenario] = {}
+    sweep: Sweep = Sweep()
+    requirements: Requirements = Requirements()
+
+    @model_validator(mode="after")
+    def _check_scenario_names(self) -> Self:
+        for name in self.requirements.scenarios or ():
+            if name not in self.scenarios:
+                raise unknown("scenario", name, self.scenarios, "requirements", "scenarios")
+        return self

@@ -1,0 +1,130 @@
+"""Results as plain data: what `results.json` holds."""
+
+from __future__ import annotations
+
+import math
+import platform
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from lfcdesign.analysis.modes import Mode
+from lfcdesign.assessment.limits import Limit
+from lfcdesign.controllers.linear import StateFeedback
+from lfcdesign.controllers.pid import PI
+from lfcdesign.spec import FORMAT, Spec
+from lfcdesign.workbench.results import ControllerResult, Point, Study
+
+_MOST_MODES = 60
+
+
+def plain(value: Any) -> Any:
+    """Strict JSON data: what is infinite or undefined is None."""
+    if isinstance(value, float):
+        return float(value) + 0.0 if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {key: plain(inner) for key, inner in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(inner) for inner in value]
+    if isinstance(value, Spec):
+        return plain(value.model_dump(exclude_none=True))
+    if is_dataclass(value):
+        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
+    return value
+
+
+@cache
+def versions() -> dict[str, str]:
+    packages = ("lfcdesign", "control", "slycot", "numpy", "scipy", "matplotlib")
+    return {**{name: version(name) for name in packages}, "Python": platform.python_version()}
+
+
+def study_record(study: Study) -> dict[str, Any]:
+    model, sweep = study.model, study.design.sweep
+    return plain(
+        {
+            "format": FORMAT,
+            "name": study.title,
+            "plant": {
+                "name": model.plant.name,
+                "nominal_frequency_hz": model.base.frequency_hz,
+                "base_power_mw": model.base.power_mw,
+                "areas": model.areas,
+                "ties": model.ties,
+            },
+            "sweep": {"areas": sweep.areas or model.areas, "displace_governors": sweep.displace_governors},
+            "passed": study.passed,
+            "remarks": study.remarks,
+            "controllers": {name: _controller_record(result) for name, result in study.controllers.items()},
+            "versions": versions(),
+        }
+    )
+
+
+def _controller_record(result: ControllerResult) -> dict[str, Any]:
+    controller, law = result.controller, result.nominal.closed.law
+    record = {
+        "kind": controller.kind,
+        "delay_s": controller.delay,
+        "sample_time_s": controller.sample_time,
+        "measures": law.inputs,
+        "wind_support": controller.wind_support,
+        "design": controller.origin and {"method": controller.origin.method, **controller.origin.figures},
+        **_point_record(result.nominal),
+        "sweep": [{"inertia": point.inertia, **_point_record(point)} for point in result.sweep],
+        **_limit_record("critical_inertia", result.critical_inertia),
+        **_limit_record("inertia_limit", result.inertia_limit),
+    }
+    if isinstance(controller, StateFeedback):
+        record["state_feedback"] = {
+            "commands": controller.commands,
+            "states": controller.states,
+            "gain": controller.gain,
+        }
+    return record
+
+
+def _limit_record(key: str, limit: Limit | None) -> dict[str, Any]:
+    search = limit and {"status": limit.status, "binding": limit.binding, "detail": limit.detail}
+    return {key: limit and limit.inertia, f"{key}_search": search}
+
+
+def _point_record(point: Point) -> dict[str, Any]:
+    evaluation = point.evaluation
+    gains = {"gains": point.controller.gains(point.closed.model)} if isinstance(point.controller, PI) else {}
+    return {
+        "stable": point.stable,
+        "passed": point.passed,
+        **gains,
+        "loops": evaluation.margins,
+        "scenarios": evaluation.metrics,
+        "modes": [mode_record(mode) for mode in evaluation.modes[:_MOST_MODES]],
+        "requirements": {
+            v.criterion.key: {
+                "passed": v.passed,
+                "limit": v.limit,
+                "value": v.value,
+                "unit": v.criterion.unit,
+                "where": v.where,
+            }
+            for v in point.verdicts
+        },
+    }
+
+
+def mode_record(mode: Mode) -> dict[str, Any]:
+    return {
+        "real_per_s": mode.pole.real,
+        "imag_rad_per_s": mode.pole.imag,
+        "frequency_hz": mode.frequency_hz,
+        "damping_ratio": mode.damping_ratio,
+        "stable": mode.stable,
+        "description": mode.description,
+        "participation": mode.participation,
+    }

@@ -1,0 +1,69 @@
+"""Makes each controller of a design, and evaluates it across the sweep."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from lfcdesign.assessment.evaluation import Evaluation
+from lfcdesign.assessment.limits import critical_inertia, requirement_limit
+from lfcdesign.controllers.base import Controller
+from lfcdesign.controllers.closed_loop import ClosedLoop, close_loop
+from lfcdesign.errors import located
+from lfcdesign.plant.model import Model
+from lfcdesign.simulation.defaults import default_scenario
+from lfcdesign.simulation.scenario import Scenario
+from lfcdesign.work import announce
+from lfcdesign.workbench.design import Design
+from lfcdesign.workbench.recipes import Setting
+from lfcdesign.workbench.results import ControllerResult, Point, Study
+
+
+def check_against(design: Design, model: Model) -> None:
+    """Mistakes that are quick to find come before work that is slow."""
+    for name, scenario in design.scenarios.items():
+        with located("scenarios", name):
+            scenario.drive(model)
+    with located("sweep"):
+        design.sweep.apply(model, 1.0)
+
+
+def run_study(design: Design, model: Model, inputs: Mapping[str, str], remarks: Sequence[str] = ()) -> Study:
+    scenarios = design.scenarios or {"step": default_scenario(model)}
+    check_against(design, model)
+    built: dict[str, Controller] = {}
+    setting = Setting(model, design.scenarios, design.sweep, built)
+    for name, recipe in design.controllers.items():
+        announce(f"Designing {name}")
+        with located("controllers", name):
+            built[name] = recipe.build(setting)
+            close_loop(model, built[name])
+    results = {name: _assess(name, design, setting, scenarios) for name in built}
+    return Study(design, model, scenarios, results, inputs, remarks)
+
+
+def _assess(name: str, design: Design, setting: Setting, scenarios: Mapping[str, Scenario]) -> ControllerResult:
+    controller = setting.built[name]
+    host = controller.host(setting.model)
+
+    def closed_at(inertia: float) -> ClosedLoop:
+        return close_loop(design.sweep.apply(host, inertia), controller)
+
+    def point_at(inertia: float) -> Point:
+        announce(f"Analysing {name} at {100 * inertia:g} % inertia")
+        with located("controllers", name):
+            retuned = design.controllers[name].retuned(setting, inertia)
+            closed = close_loop(design.sweep.apply(setting.model, inertia), retuned) if retuned else closed_at(inertia)
+        evaluation = Evaluation(closed, scenarios).worked_out()
+        return Point(inertia, retuned or controller, evaluation, design.requirements.verdicts(evaluation))
+
+    points = {inertia: point_at(inertia) for inertia in dict.fromkeys((1.0, *design.sweep.inertia))}
+    critical = limit = None
+    if points[1.0].controller is controller:
+        announce(f"Finding how far inertia can fall with {name}")
+        with located("controllers", name):
+            critical = critical_inertia(closed_at)
+        if points[1.0].verdicts:
+            limit = requirement_limit(
+                lambda at: design.requirements.verdicts(Evaluation(closed_at(at), scenarios)), critical
+            )
+    return ControllerResult(points[1.0], [points[inertia] for inertia in design.sweep.inertia], critical, limit)
