@@ -1,0 +1,161 @@
+"""Results as JSON and CSV."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from lfcdesign.analysis.loops import FUNCTIONS, LOOPS
+from lfcdesign.controllers.linear import StateFeedback
+from lfcdesign.controllers.pid import PI
+from lfcdesign.linear import Array
+from lfcdesign.report.selection import shown_areas, shown_points
+from lfcdesign.report.storage import FileNames
+from lfcdesign.workbench.record import mode_record
+from lfcdesign.workbench.results import Point, Study
+
+Row = Mapping[str, Any]
+_TIME_POINTS, _MOST_TIME_POINTS = 1200, 20_000
+_UNITS = {"frequency": "hz", "wind": "m_per_s", "pitch": "deg"}
+
+
+def json_bytes(record: Mapping[str, Any]) -> bytes:
+    return (json.dumps(record, indent=1, allow_nan=False) + "\n").encode()
+
+
+def csv_bytes(rows: Iterable[Row]) -> bytes:
+    """UTF-8, with an empty cell for what is undefined."""
+    rows = list(rows)
+    header = list(dict.fromkeys(key for row in rows for key in row))
+    return _csv([header, *([row.get(key) for key in header] for row in rows)])
+
+
+def columns_csv(columns: Mapping[str, Array]) -> bytes:
+    """For long tables of numbers."""
+    body = io.BytesIO()
+    np.savetxt(body, np.column_stack(list(columns.values())) + 0.0, fmt="%.8g", delimiter=",")
+    return _csv([list(columns)]) + body.getvalue().replace(b"nan", b"")
+
+
+def _csv(rows: Iterable[Sequence[Any]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([_cell(value) for value in row] for row in rows)
+    return text.getvalue().encode()
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value + 0.0:.10g}"
+    # A spreadsheet would take this for a formula.
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return "'" + value
+    return value
+
+
+def study_tables(study: Study) -> dict[str, bytes]:
+    files, names = {}, FileNames()
+    for topic, rows_of in _POINT_TABLES.items():
+        rows = [
+            {"controller": name, "inertia": point.inertia, **row}
+            for name, result in study.controllers.items()
+            for point in result.points
+            for row in rows_of(point)
+        ]
+        if rows:
+            files[names.new("tables", topic, "csv")] = csv_bytes(rows)
+    for name, result in study.controllers.items():
+        controller = result.controller
+        if isinstance(controller, StateFeedback):
+            gains = [
+                {"state": s, **dict(zip(controller.commands, k, strict=True))}
+                for s, k in zip(controller.states, controller.gain.T, strict=True)
+            ]
+            files[names.new("tables", f"state-gain-{name}", "csv")] = csv_bytes(gains)
+        files[names.new("tables", f"bode-{name}", "csv")] = _bode(study, shown_points(result))
+        for scenario in study.scenarios:
+            files[names.new("tables", f"time-{scenario}-{name}", "csv")] = _time_response(result.nominal, scenario)
+    return files
+
+
+def _margins(point: Point) -> Iterator[Row]:
+    for loop, by_area in point.evaluation.margins.items():
+        yield from ({"loop": loop, "area": area, **asdict(margins)} for area, margins in by_area.items())
+
+
+def _metrics(point: Point) -> Iterator[Row]:
+    for scenario, metrics in point.evaluation.metrics.items():
+        yield from ({"scenario": scenario, "area": area, **asdict(values)} for area, values in metrics.areas.items())
+
+
+def _summary(point: Point) -> Iterator[Row]:
+    for scenario, metrics in point.evaluation.metrics.items():
+        worst = {
+            key: metrics.worst(key) for key in ("nadir_hz", "rocof_500ms_hz_per_s", "settling_time_s", "flow_peak_pu")
+        }
+        totals = {key: getattr(metrics, key) for key in ("itae", "iae", "ise", "effort_pu2_per_s")}
+        yield {"scenario": scenario, "stable": point.stable, "passed": point.passed, **worst, **totals}
+
+
+def _modes(point: Point) -> Iterator[Row]:
+    for mode in point.evaluation.modes:
+        yield {key: value for key, value in mode_record(mode).items() if key != "participation"}
+
+
+def _gains(point: Point) -> Iterator[Row]:
+    if isinstance(point.controller, PI):
+        yield from ({"area": area, **gains} for area, gains in point.controller.gains(point.closed.model).items())
+
+
+def _requirements(point: Point) -> Iterator[Row]:
+    for v in point.verdicts:
+        yield {
+            "requirement": v.criterion.key,
+            "limit": v.limit,
+            "value": v.value,
+            "unit": v.criterion.unit,
+            "passed": v.passed,
+            "where": v.where,
+        }
+
+
+_POINT_TABLES = {
+    "summary": _summary,
+    "margins": _margins,
+    "metrics": _metrics,
+    "modes": _modes,
+    "gains": _gains,
+    "requirements": _requirements,
+}
+
+
+def _bode(study: Study, points: Sequence[Point]) -> bytes:
+    hertz, areas = study.bode_hertz, shown_areas(study)
+    columns = {
+        "inertia": np.repeat([point.inertia for point in points], len(hertz)),
+        "frequency_hz": np.tile(hertz, len(points)),
+    }
+    for loop, function in [
+        *((loop, function) for loop in LOOPS for function in FUNCTIONS[:-1]),
+        ("", FUNCTIONS[-1]),
+    ]:
+        values = np.hstack([point.magnitudes(loop, function, areas, hertz) for point in points])
+        label = f"{loop}_{function}" if loop else f"{function}_hz_per_pu"
+        columns |= {f"{label}_{area}": row for area, row in zip(areas, values, strict=True)}
+    return columns_csv(columns)
+
+
+def _time_response(point: Point, scenario: str) -> bytes:
+    traces = point.traces(scenario)
+    times = traces.even_times(_TIME_POINTS, _MOST_TIME_POINTS)
+    units = [_UNITS.get(name.split("_")[0], "pu") for name in traces.names]
+    return columns_csv(
+        {"time_s": times}
+        | {f"{n}_{u}": row for n, u, row in zip(traces.names, units, traces.at(times)[0], strict=True)}
+    )

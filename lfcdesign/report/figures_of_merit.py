@@ -1,0 +1,78 @@
+"""The figures by which controllers are compared: in the table, in the verdict, and against inertia."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from lfcdesign.assessment.requirements import CRITERIA
+from lfcdesign.workbench.results import Point
+
+
+class Merit(NamedTuple):
+    """The worst value over all areas. `requirement` is the key that can limit it."""
+
+    label: str
+    unit: str
+    read: Callable[[Point], float]
+    higher_is_better: bool = False
+    requirement: str = ""
+    # What NaN means in a stable loop.
+    missing: str = "–"
+
+
+def response_merits(scenario: str, band: str, has_ties: bool, base_mw: float) -> list[Merit]:
+    def worst(key: str, scale: float = 1.0) -> Callable[[Point], float]:
+        return lambda point: scale * point.evaluation.metrics[scenario].worst(key)
+
+    def total(key: str) -> Callable[[Point], float]:
+        return lambda point: getattr(point.evaluation.metrics[scenario], key)
+
+    def of_command(read: Callable[[Point], float]) -> Callable[[Point], float]:
+        return lambda point: read(point) if has_secondary(point) else math.nan
+
+    merits = [
+        Merit("largest deviation", "Hz", worst("nadir_hz"), requirement="max_deviation"),
+        Merit("RoCoF over 500 ms", "Hz/s", worst("rocof_500ms_hz_per_s"), requirement="max_rocof"),
+        Merit(
+            f"settling into ±{band}",
+            "s",
+            worst("settling_time_s"),
+            requirement="max_settling_time",
+            missing="not settled",
+        ),
+        Merit("tie-flow peak", "MW", worst("flow_peak_pu", base_mw), requirement="max_tie_flow"),
+        Merit("ITAE", "", total("itae")),
+        Merit("command peak", "MW", of_command(worst("command_peak_pu", base_mw)), requirement="max_command"),
+        Merit(
+            "control effort ∫(du/dt)²",
+            "pu²/s",
+            of_command(total("effort_pu2_per_s")),
+            requirement="max_effort",
+        ),
+    ]
+    return [merit for merit in merits if has_ties or merit.requirement != "max_tie_flow"]
+
+
+def has_secondary(point: Point) -> bool:
+    return any(map(point.closed.acts_on, point.closed.model.areas))
+
+
+def criterion_merit(key: str, loop: str = "total") -> Merit:
+    criterion = CRITERIA[key]
+
+    def read(point: Point) -> float:
+        return criterion.worst(point.evaluation, loop)[0] if loop == "total" or has_secondary(point) else math.nan
+
+    return Merit(criterion.label, criterion.unit, read, not criterion.is_ceiling, key)
+
+
+def margin_merits(loop: str) -> list[Merit]:
+    return [
+        criterion_merit(key, loop)
+        for key in ("max_sensitivity", "min_gain_margin", "min_phase_margin", "min_delay_margin")
+    ]
+
+
+DAMPING = criterion_merit("min_damping_ratio")

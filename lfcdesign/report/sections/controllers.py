@@ -1,0 +1,108 @@
+"""Each controller: how it was designed, what it must measure, and its gains."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from lfcdesign.controllers.base import Controller, PrimaryOnly
+from lfcdesign.controllers.linear import StateFeedback
+from lfcdesign.controllers.pid import PI, PID
+from lfcdesign.errors import listed
+from lfcdesign.report.page import Cell, Folded, Heading, Paragraph, Part, Section, Table
+from lfcdesign.report.selection import MOST_ROWS, shown_points
+from lfcdesign.report.wording import count, exact, figure, kind_unless_named, percent
+from lfcdesign.workbench.results import ControllerResult, Point, Study
+
+_MOST_GAINS_SHOWN = 1200
+
+
+def controllers_section(study: Study, colours: Mapping[str, str]) -> Section:
+    parts: list[Part] = []
+    for name, result in study.controllers.items():
+        controller = result.controller
+        kind = kind_unless_named(name, controller.kind)
+        parts += [Heading(f"{name}: {kind}" if kind else name, colours[name]), Paragraph(describe(result))]
+        if isinstance(controller, PI):
+            table = gains_table(result)
+            parts.append(table if len(table.rows) <= MOST_ROWS else Folded("Gains", [table]))
+        elif isinstance(controller, StateFeedback):
+            parts.append(_state_gain(controller))
+    return Section("Controllers", parts)
+
+
+def describe(result: ControllerResult) -> str:
+    controller = result.controller
+    if isinstance(controller, PrimaryOnly):
+        sentences = ["Governors and wind support act, and nothing brings frequency back to nominal."]
+    else:
+        method = controller.origin.method if controller.origin else "As given."
+        if result.critical_inertia is None:
+            method += " It is tuned anew at each inertia of the sweep."
+        sentences = [method, f"It must measure {measurements(result.nominal)}.", *_timing(controller)]
+    for farm, support in controller.wind_support.items():
+        settings = (
+            [] if support.inertia_gain is None else [f"an inertia gain of {exact(round(support.inertia_gain, 3), 's')}"]
+        )
+        settings += [f"a droop of {support.droop}"] * bool(support.droop)
+        sentences += [f"With it, farm {farm} has {listed(settings)}."] * bool(settings)
+    return " ".join(sentences)
+
+
+def measurements(point: Point) -> str:
+    model, read = point.closed.model, point.closed.law.inputs
+    inner = [name for name in read if not name.startswith(("ace_", "frequency_", "speed_", "export_", "flow_"))]
+    if set(model.system.states) <= set(read):
+        return f"all {len(model.system.states)} states of the grid, those inside governors and turbines included"
+    if inner:
+        return f"{count(len(read), 'signal')}, {len(inner)} of them inside the units or the network"
+    if all(name.startswith("ace_") for name in read):
+        return "ACE alone" if read else "nothing"
+    return "frequencies and tie flows, as a control centre does"
+
+
+def _timing(controller: Controller) -> list[str]:
+    clauses = [f"is computed every {exact(controller.sample_time, 's')} and held"] if controller.sample_time else []
+    clauses += [f"takes {exact(controller.delay, 's')} to reach the units"] * bool(controller.delay)
+    return [f"Its command {', and '.join(clauses)}."] if clauses else []
+
+
+def gains_table(result: ControllerResult) -> Table:
+    controller, retuned = result.controller, result.critical_inertia is None
+    rows = []
+    for point in shown_points(result, MOST_ROWS) if retuned else [result.nominal]:
+        assert isinstance(point.controller, PI)
+        by_area = point.controller.gains(point.closed.model)
+        if len(by_area) > 1 and len({tuple(gains.values()) for gains in by_area.values()}) == 1:
+            by_area = {
+                "all" if len(by_area) == len(point.closed.model.areas) else "all controlled": next(
+                    iter(by_area.values())
+                )
+            }
+        rows += [
+            [*[percent(point.inertia)] * retuned, area, *(figure(g, 4) for g in gains.values())]
+            for area, gains in by_area.items()
+        ]
+    header: list[Cell | str] = [*["Inertia"] * retuned, "Area", "kp", Cell("ki", note="1/s")]
+    law = "kp + ki/s"
+    if isinstance(controller, PID):
+        header, law = (
+            [*header, Cell("kd", note="s")],
+            f"kp + ki/s + kd·s/(1 + {exact(controller.filter_time)}·s)",
+        )
+    return Table(header, rows, f"command = −({law})·ACE, with ACE = export + B·Δf, all in pu.", labels=1 + retuned)
+
+
+def _state_gain(controller: StateFeedback) -> Part:
+    size = f"{count(len(controller.commands), 'command')} from {count(len(controller.states), 'state')}"
+    if controller.gain.size > _MOST_GAINS_SHOWN:
+        return Paragraph(f"Its gain, for {size}, is in results.json and among the CSV tables.")
+    rows = [
+        [state, *(figure(gain, 4) for gain in gains)]
+        for state, gains in zip(controller.states, controller.gain.T, strict=True)
+    ]
+    table = Table(
+        ["State", *controller.commands],
+        rows,
+        "command = −gain·state. Speeds and powers are in pu, and angles in radians.",
+    )
+    return Folded(f"Gain: {size}", [table]) if len(rows) > 6 else table

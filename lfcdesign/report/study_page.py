@@ -1,0 +1,42 @@
+"""The report of a controller study."""
+
+from __future__ import annotations
+
+from lfcdesign.report.page import Page
+from lfcdesign.report.palette import study_colours
+from lfcdesign.report.plant_tables import plant_summary
+from lfcdesign.report.sections.bode import bode_section
+from lfcdesign.report.sections.controllers import controllers_section
+from lfcdesign.report.sections.grid import grid_section
+from lfcdesign.report.sections.margins import margins_section
+from lfcdesign.report.sections.poles import poles_section
+from lfcdesign.report.sections.provenance import provenance_section
+from lfcdesign.report.sections.responses import responses_section
+from lfcdesign.report.sections.verdict import requirements_section, verdict_section
+from lfcdesign.workbench.results import Study
+
+_SCOPE = (
+    "Each area is one inertia, and all signals are changes from the operating point. Margins, poles and linear runs "
+    "leave out dead bands and limits. Nothing here shows compliance with a grid code."
+)
+
+
+def study_page(study: Study) -> Page:
+    colours = study_colours(study)
+    sections = [
+        verdict_section(study, colours),
+        requirements_section(study, colours),
+        grid_section(study.model),
+        controllers_section(study, colours),
+        bode_section(study, colours),
+        margins_section(study, colours),
+        poles_section(study, colours),
+        responses_section(study, colours),
+        provenance_section(study.inputs, _SCOPE),
+    ]
+    plant = f"{study.model.plant.name}: " * (study.title != study.model.plant.name)
+    return Page(
+        study.title,
+        f"Load-frequency control study. {plant}{plant_summary(study.model)}.",
+        [s for s in sections if s],
+    )
