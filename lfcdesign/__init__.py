@@ -1,0 +1,58 @@
+"""A workbench for designing load-frequency control in power systems with wind.
+
+The names here are the public interface. Everything in the subpackages is internal, and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from lfcdesign.api.public import *  # noqa: F403
+
+# ruff: noqa: F405
+__all__ = [
+    "PI",
+    "PID",
+    "Area",
+    "GasUnit",
+    "HydroUnit",
+    "InfeasibleError",
+    "InputError",
+    "LoadRamp",
+    "LoadSeries",
+    "LoadStep",
+    "Plant",
+    "ReheatUnit",
+    "Scenario",
+    "SteamUnit",
+    "Tgov1Unit",
+    "Tie",
+    "TransferFunctionUnit",
+    "WindFarm",
+    "WindRamp",
+    "WindSeries",
+    "WindStep",
+    "closed_loop",
+    "compare",
+    "design_lqr",
+    "load_plant",
+    "margins",
+    "run",
+    "sensitivities",
+    "simulate",
+    "tune_pi",
+    "tune_pid",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Importing python-control takes a second or two, which `lfcdesign --help` should not pay.
+    if name == "__version__":
+        return import_module("importlib.metadata").version("lfcdesign")
+    if name in __all__:
+        return getattr(import_module("lfcdesign.api.public"), name)
+    raise AttributeError(f"module 'lfcdesign' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,3 @@
+from lfcdesign.cli import main
+
+main()

@@ -1,0 +1,59 @@
+"""What the public functions accept, and how it becomes what the layers below take."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from typing import Any, TypeAlias
+
+from lfcdesign.errors import InputError, shown
+from lfcdesign.files.bundled import locate
+from lfcdesign.files.plants import read_plant
+from lfcdesign.files.toml import toml_text
+from lfcdesign.plant.model import Model, assemble
+from lfcdesign.plant.plant import Plant
+from lfcdesign.simulation.defaults import default_duration
+from lfcdesign.simulation.events import Event
+from lfcdesign.simulation.scenario import Scenario
+
+PlantLike: TypeAlias = Plant | str | PathLike[str]
+ScenarioLike: TypeAlias = Scenario | Event | Sequence[Event]
+ScenariosLike: TypeAlias = ScenarioLike | Sequence[Scenario] | Mapping[str, ScenarioLike]
+
+
+def as_model(plant: PlantLike) -> Model:
+    return assemble(plant) if isinstance(plant, Plant) else read_plant(locate("plant", plant))[0]
+
+
+def with_source(plant: PlantLike) -> tuple[Model, dict[str, str], str]:
+    """The model, its text for the report, and how a design file would name it."""
+    if isinstance(plant, Plant):
+        return assemble(plant), {"Plant: plant.toml": toml_text(plant)}, "plant.toml"
+    path = locate("plant", plant)
+    model, text = read_plant(path)
+    return model, {f"Plant: {path.name}": text}, plant if plant == path.stem else path.name
+
+
+def as_scenario(model: Model, found: Any, duration: float | str | None = None) -> Scenario:
+    """Events alone are followed for as long as the plant usually needs after the last of them."""
+    if isinstance(found, Mapping):
+        found = Scenario(**found)
+    if isinstance(found, Scenario):
+        return found if duration is None else found.replace(duration=duration)
+    events = [found] if isinstance(found, Event) else found
+    if not isinstance(events, Sequence) or not events or not all(isinstance(event, Event) for event in events):
+        raise InputError(
+            f"found {shown(found)}, but this takes an event such as LoadStep, a list of them, or a Scenario."
+        )
+    usual = max(event.end for event in events) + default_duration(model)
+    return Scenario(events=events, duration=usual if duration is None else duration)
+
+
+def as_scenarios(model: Model, found: Any) -> dict[str, Scenario]:
+    if found is None:
+        return {}
+    if isinstance(found, Mapping):
+        return {name: as_scenario(model, scenario) for name, scenario in found.items()}
+    if isinstance(found, Sequence) and found and all(isinstance(scenario, Scenario) for scenario in found):
+        return {str(number): scenario for number, scenario in enumerate(found, 1)}
+    return {"main": as_scenario(model, found)}

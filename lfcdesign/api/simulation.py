@@ -1,0 +1,98 @@
+"""Time responses."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import control
+import numpy as np
+
+from lfcdesign.api.analysis import closed_at
+from lfcdesign.api.arguments import PlantLike, ScenarioLike, as_model, as_scenario
+from lfcdesign.controllers.closed_loop import ClosedLoop
+from lfcdesign.controllers.linear import as_controller
+from lfcdesign.errors import InputError
+from lfcdesign.linear import Array, signal
+from lfcdesign.report.page import Figure as Drawing
+from lfcdesign.report.palette import COLOURS
+from lfcdesign.report.selection import MOST_AREAS
+from lfcdesign.simulation.defaults import default_scenario
+from lfcdesign.simulation.metrics import Metrics
+from lfcdesign.simulation.run import Run, run_scenario
+from lfcdesign.simulation.scenario import Scenario
+from lfcdesign.work import one_blas_thread
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FEWEST_TIMES, _MOST_TIMES = 2000, 200_000
+
+
+class Simulation:
+    """A time response. `simulation["frequency_north"]` is that signal at the times in `time`."""
+
+    def __init__(self, closed: ClosedLoop, kind: str, scenario: Scenario, run: Run) -> None:
+        self._closed, self._kind, self._traces = closed, kind, run.traces
+        self.scenario: Scenario = scenario
+        self.stable: bool = closed.stable
+        self.metrics: Metrics = run.metrics
+        self.time: Array = run.traces.even_times(_FEWEST_TIMES, _MOST_TIMES)
+
+    @property
+    def signals(self) -> list[str]:
+        return list(self._traces.names)
+
+    def __getitem__(self, name: str) -> Array:
+        return self.at(self.time, name)
+
+    def at(self, times: float | Sequence[float] | Array, name: str) -> Array:
+        """A signal at any times within the run."""
+        times = np.asarray(times, float)
+        if not np.all(times <= self._traces.times[-1] + 1e-9):
+            raise InputError(f"the run ends at {self._traces.times[-1]:g} s, so it has no value at {times.max():g} s.")
+        return self._traces.select([name]).at(times.ravel())[0].reshape(times.shape)
+
+    @property
+    def response(self) -> control.TimeResponseData:
+        """Every signal, as python-control holds a time response."""
+        values = self._traces.at(self.time)[0]
+        return control.TimeResponseData(
+            self.time, values, output_labels=self.signals, issiso=False, sysname="closed_loop"
+        )
+
+    def plot(self) -> Figure:
+        """Frequency, export and command, in the areas whose frequency moves most."""
+        from lfcdesign.report.drawing import shown
+        from lfcdesign.report.sections.responses import Curve, area_panels, draw_rows
+
+        model = self._closed.model
+        worst = sorted(model.areas, key=lambda area: -np.abs(self._traces[signal("frequency", area)]).max())[
+            :MOST_AREAS
+        ]
+        curves = {self._kind: Curve(self._traces, COLOURS[0])}
+        rows = [(row, curves) for row in area_panels(model, [area for area in model.areas if area in worst])]
+        return shown(Drawing("time", "", partial(draw_rows, rows, None)))
+
+
+@one_blas_thread()
+def simulate(
+    plant: PlantLike,
+    controller: Any = None,
+    scenario: ScenarioLike | None = None,
+    *,
+    duration: float | str | None = None,
+    inertia: float = 1.0,
+    areas: Sequence[str] | None = None,
+    displace_governors: bool = False,
+) -> Simulation:
+    """The response of a plant under a controller, or under primary control alone for None.
+
+    `scenario` is an event, a list of events or a `Scenario`; by default, a load step in the lightest area. An
+    unstable loop gives `stable = False`, its signals, and NaN for every metric.
+    """
+    model = as_model(plant)
+    chosen = as_scenario(model, default_scenario(model) if scenario is None else scenario, duration)
+    closed = closed_at(model, controller, inertia, areas, displace_governors)
+    return Simulation(closed, as_controller(controller).kind, chosen, run_scenario(closed, chosen))

@@ -1,0 +1,197 @@
+"""The commands and their options. The work is imported only once a command runs, so that help comes at once."""
+
+from __future__ import annotations
+
+import sys
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from lfcdesign.errors import InfeasibleError, LocatedError
+
+app = typer.Typer(
+    help="Design load-frequency control for power systems with wind. Start with: lfcdesign run wscc9-wind",
+    epilog="Exit status: 0 done; 1 a requirement fails, under --strict; 2 bad input; 3 a design that cannot be met.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+
+Plant = Annotated[str, typer.Argument(help="A plant file, or a bundled name.", metavar="PLANT")]
+Out = Annotated[
+    Path | None, typer.Option("--out", "-o", help="The output folder. Default: NAME-report.", metavar="DIR")
+]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Write results.json and the CSV tables alone.")]
+Inertia = Annotated[
+    list[str] | None,
+    typer.Option(help="Factors on inertia to study, such as 1,0.8,0.6. Default: 1,0.75,0.5.", metavar="LIST"),
+]
+Displace = Annotated[bool, typer.Option("--displace-governors", help="Let 1/droop and the bias fall with inertia.")]
+Kp = Annotated[float | None, typer.Option(help="Use a PI with this kp, in place of a tuned one.")]
+Ki = Annotated[float | None, typer.Option(help="Use a PI with this ki, in place of a tuned one.")]
+Lqr = Annotated[bool, typer.Option("--lqr", help="Use the LQR in place of the tuned PI.")]
+Area = Annotated[
+    str | None,
+    typer.Option(help="Where the load steps. Default: the area with least inertia.", metavar="NAME"),
+]
+Size = Annotated[
+    str | None,
+    typer.Option(help='The load step, such as "50 MW". Default: about 0.1 Hz\'s worth.', metavar="POWER"),
+]
+Duration = Annotated[str | None, typer.Option(help="How long the step is followed.", metavar="TIME")]
+Delay = Annotated[str | None, typer.Option(help="The communication delay of the command.", metavar="TIME")]
+SampleTime = Annotated[
+    str | None, typer.Option(help="The controller's sample time; 2 to 4 s is usual.", metavar="TIME")
+]
+
+
+def _do(command: str, arguments: dict[str, Any]) -> None:
+    module, function = command.split(".")
+    getattr(import_module(f"lfcdesign.cli.{module}"), function)(**arguments)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"lfcdesign {import_module('importlib.metadata').version('lfcdesign')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    design: Annotated[str, typer.Argument(help="A design file, or a bundled name.", metavar="DESIGN")],
+    out: Out = None,
+    no_report: NoReport = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit with 1 if a requirement fails or a loop is unstable.")
+    ] = False,
+) -> None:
+    """Run a design, and write its report."""
+    _do("studies.run", locals())
+
+
+@app.command()
+def compare(
+    plant: Plant,
+    inertia: Inertia = None,
+    displace_governors: Displace = False,
+    area: Area = None,
+    size: Size = None,
+    duration: Duration = None,
+    delay: Delay = None,
+    sample_time: SampleTime = None,
+    out: Out = None,
+    no_report: NoReport = False,
+) -> None:
+    """Compare a tuned PI with LQR, as inertia falls."""
+    _do("studies.compare", locals())
+
+
+@app.command()
+def tune(
+    plant: Plant,
+    objective: Annotated[str, typer.Option(help="itae, iae, ise or h2.", metavar="NAME")] = "itae",
+    each_area: Annotated[bool, typer.Option("--each-area", help="Give each area its own gains.")] = False,
+    pid: Annotated[bool, typer.Option("--pid", help="Add a filtered derivative term.")] = False,
+    max_sensitivity: Annotated[float | None, typer.Option(help="The largest peak sensitivity Ms, such as 1.6.")] = None,
+    min_delay_margin: Annotated[str | None, typer.Option(help="The least delay margin.", metavar="TIME")] = None,
+    inertia: Annotated[
+        list[str] | None,
+        typer.Option(help="Hold stability and the limits from 1 down to this factor.", metavar="LIST"),
+    ] = None,
+    displace_governors: Displace = False,
+    area: Area = None,
+    size: Size = None,
+    duration: Duration = None,
+    delay: Delay = None,
+    sample_time: SampleTime = None,
+    out: Out = None,
+    no_report: NoReport = False,
+) -> None:
+    """Tune PI gains, on a load step in each area."""
+    _do("studies.tune", locals())
+
+
+@app.command()
+def bode(
+    plant: Plant,
+    kp: Kp = None,
+    ki: Ki = None,
+    lqr: Lqr = False,
+    inertia: Inertia = None,
+    displace_governors: Displace = False,
+    delay: Delay = None,
+    sample_time: SampleTime = None,
+    out: Out = None,
+    no_report: NoReport = False,
+) -> None:
+    """Report sensitivity functions and margins against inertia."""
+    _do("studies.bode", locals())
+
+
+@app.command()
+def simulate(
+    plant: Plant,
+    kp: Kp = None,
+    ki: Ki = None,
+    lqr: Lqr = False,
+    area: Area = None,
+    size: Size = None,
+    duration: Duration = None,
+    inertia: Annotated[
+        list[str] | None, typer.Option(help="Further factors on inertia, such as 0.5.", metavar="LIST")
+    ] = None,
+    displace_governors: Displace = False,
+    delay: Delay = None,
+    sample_time: SampleTime = None,
+    out: Out = None,
+    no_report: NoReport = False,
+) -> None:
+    """Simulate a load step, with and without secondary control."""
+    _do("studies.simulate", locals())
+
+
+@app.command()
+def check(plant: Plant) -> None:
+    """Check a plant file, and show how it was understood."""
+    _do("plants.check", locals())
+
+
+@app.command()
+def new(
+    name: Annotated[str, typer.Argument(help="Writes NAME.toml and NAME-plant.toml.", metavar="NAME")],
+) -> None:
+    """Write a commented plant and design to edit."""
+    _do("starters.new", locals())
+
+
+@app.command("list")
+def list_bundled() -> None:
+    """List the bundled plants and designs."""
+    _do("starters.list_bundled", {})
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A terminal that lacks a character should not cost the user their results.
+        getattr(stream, "reconfigure", lambda errors: None)(errors="replace")
+    try:
+        app(prog_name="lfcdesign")
+    except LocatedError as error:
+        cannot_be_met = isinstance(error, InfeasibleError)
+        message = "".join(letter if letter.isprintable() else " " for letter in str(error))
+        typer.echo(f"{'Cannot be met' if cannot_be_met else 'Error'}: {message}", err=True)
+        sys.exit(3 if cannot_be_met else 2)
