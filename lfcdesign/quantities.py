@@ -8,8 +8,9 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from numbers import Real
 from typing import NamedTuple
+
+import numpy as np
 
 from lfcdesign.errors import InputError, listed, shown
 
@@ -50,14 +51,14 @@ class Kind:
 
     def split(self, quantity: object) -> tuple[float, str]:
         """The number, and the unit in its usual spelling."""
-        if isinstance(quantity, bool) or not isinstance(quantity, str | Real):
+        if isinstance(quantity, bool) or not isinstance(quantity, str | int | float | np.integer | np.floating):
             raise self._refusal(quantity, "which is not a quantity")
         return _split(self, quantity)
 
     @property
     def advice(self) -> str:
         units = listed((unit for unit in self.units if unit), "or")
-        forms = ["as a bare number"] * ("" in self.units) + [f"in {units}"] * any(self.units)
+        forms = (["as a bare number"] if "" in self.units else []) + ([f"in {units}"] if any(self.units) else [])
         return f"Write {self.name} {' or '.join(forms)}, such as {self.example}."
 
     def _refusal(self, quantity: object, reason: str) -> InputError:
@@ -127,26 +128,15 @@ TIME = Kind(
 )
 NUMBER = Kind("this", "0.3", {"": Unit()})
 RATIO = Kind("a ratio", '0.3 or "30 %"', {"": Unit()} | _SHARES)
-INERTIA = Kind(
-    "inertia",
-    '"5 s"',
-    {"s": Unit(), "MWs": Unit(1, -1), "GWs": Unit(1e3, -1), "pu s/Hz": Unit(0.5, 0, 1)},
-)
+INERTIA = Kind("inertia", '"5 s"', {"s": Unit(), "MWs": Unit(1, -1), "GWs": Unit(1e3, -1), "pu s/Hz": Unit(0.5, 0, 1)})
 DAMPING = Kind(
     "power per frequency",
     '"0.8 pu"',
-    {
-        "pu": Unit(),
-        "pu/Hz": Unit(1, 0, 1),
-        "MW/Hz": Unit(1, -1, 1),
-        "MW/0.1Hz": Unit(10, -1, 1, signless=True),
-    },
+    {"pu": Unit(), "pu/Hz": Unit(1, 0, 1), "MW/Hz": Unit(1, -1, 1), "MW/0.1Hz": Unit(10, -1, 1, signless=True)},
 )
 DROOP = Kind("droop", '"5 %"', {"%": Unit(0.01), "pu": Unit(), "Hz/pu": Unit(1, 0, -1)})
 STIFFNESS = Kind(
-    "tie stiffness",
-    '"2 pu/rad"',
-    {"pu/rad": Unit(), "MW/rad": Unit(1, -1), "pu/s/Hz": Unit(1 / (2 * math.pi))},
+    "tie stiffness", '"2 pu/rad"', {"pu/rad": Unit(), "MW/rad": Unit(1, -1), "pu/s/Hz": Unit(1 / (2 * math.pi))}
 )
 RATE_LIMIT = Kind(
     "a rate limit",

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sized
 from dataclasses import dataclass
 from numbers import Real
-from typing import Annotated, Any, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Strict, ValidationError
 
@@ -32,7 +32,21 @@ _WANTED = {
 }
 
 
-class Spec(BaseModel):
+if TYPE_CHECKING:
+    # pydantic tells type checkers that a key takes only the type that it is stored as, which refuses "80 ms".
+    class _Model:
+        model_config: ClassVar[ConfigDict]
+        model_fields: ClassVar[dict[str, Any]]
+        model_fields_set: set[str]
+
+        def __init__(self, /, **keys: Any) -> None: ...
+
+        def model_dump(self, **options: Any) -> dict[str, Any]: ...
+else:
+    _Model = BaseModel
+
+
+class Spec(_Model):
     """An immutable description. Whatever is wrong with it is raised as one `InputError`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True, defer_build=True)

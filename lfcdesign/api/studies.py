@@ -75,7 +75,7 @@ def compare(
     holds the keys of `[requirements]`.
     """
     model, inputs, name = with_source(plant)
-    tables = {
+    tables: dict[str, Any] = {
         "scenarios": as_scenarios(model, scenarios),
         "sweep": {"inertia": inertia, "areas": areas, "displace_governors": displace_governors},
         "requirements": requirements,

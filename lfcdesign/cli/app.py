@@ -36,12 +36,10 @@ Kp = Annotated[float | None, typer.Option(help="Use a PI with this kp, in place 
 Ki = Annotated[float | None, typer.Option(help="Use a PI with this ki, in place of a tuned one.")]
 Lqr = Annotated[bool, typer.Option("--lqr", help="Use the LQR in place of the tuned PI.")]
 Area = Annotated[
-    str | None,
-    typer.Option(help="Where the load steps. Default: the area with least inertia.", metavar="NAME"),
+    str | None, typer.Option(help="Where the load steps. Default: the area with least inertia.", metavar="NAME")
 ]
 Size = Annotated[
-    str | None,
-    typer.Option(help='The load step, such as "50 MW". Default: about 0.1 Hz\'s worth.', metavar="POWER"),
+    str | None, typer.Option(help='The load step, such as "50 MW". Default: about 0.1 Hz\'s worth.', metavar="POWER")
 ]
 Duration = Annotated[str | None, typer.Option(help="How long the step is followed.", metavar="TIME")]
 Delay = Annotated[str | None, typer.Option(help="The communication delay of the command.", metavar="TIME")]
@@ -109,8 +107,7 @@ def tune(
     max_sensitivity: Annotated[float | None, typer.Option(help="The largest peak sensitivity Ms, such as 1.6.")] = None,
     min_delay_margin: Annotated[str | None, typer.Option(help="The least delay margin.", metavar="TIME")] = None,
     inertia: Annotated[
-        list[str] | None,
-        typer.Option(help="Hold stability and the limits from 1 down to this factor.", metavar="LIST"),
+        list[str] | None, typer.Option(help="Hold stability and the limits from 1 down to this factor.", metavar="LIST")
     ] = None,
     displace_governors: Displace = False,
     area: Area = None,
@@ -171,9 +168,7 @@ def check(plant: Plant) -> None:
 
 
 @app.command()
-def new(
-    name: Annotated[str, typer.Argument(help="Writes NAME.toml and NAME-plant.toml.", metavar="NAME")],
-) -> None:
+def new(name: Annotated[str, typer.Argument(help="Writes NAME.toml and NAME-plant.toml.", metavar="NAME")]) -> None:
     """Write a commented plant and design to edit."""
     _do("starters.new", locals())
 

@@ -17,8 +17,9 @@ from lfcdesign.errors import InputError, LocatedError
 from lfcdesign.plant.model import Model
 from lfcdesign.report.output import study_files
 from lfcdesign.report.palette import study_colours
+from lfcdesign.report.sections.comparison import comparison_table
 from lfcdesign.report.sections.controllers import gains_table
-from lfcdesign.report.sections.verdict import comparison_table, findings
+from lfcdesign.report.sections.verdict import findings
 from lfcdesign.report.storage import check_writable, slug, write_folder
 from lfcdesign.simulation.defaults import default_scenario, default_step
 from lfcdesign.work import one_blas_thread

@@ -85,10 +85,7 @@ def _sensed(model: Model, measured: Labels) -> LinearSystem:
         for error, meter in (("_frequency error", frequency_meter), ("_ace error", ace_meter)):
             for quantity, gain in meter.items():
                 if signal(quantity, area) in measured:
-                    row, column = (
-                        measured.find([signal(quantity, area)]),
-                        sensed.inputs.find([signal(error, area)]),
-                    )
+                    row, column = (measured.find([signal(quantity, area)]), sensed.inputs.find([signal(error, area)]))
                     sensed.D[row, column] += gain
     return sensed
 

@@ -65,13 +65,7 @@ class PID(PI):
 
 
 def pid_law(
-    areas: Sequence[str],
-    kp: Array,
-    ki: Array,
-    kd: Array,
-    filter_time: float,
-    integrating: Array,
-    filtering: Array,
+    areas: Sequence[str], kp: Array, ki: Array, kd: Array, filter_time: float, integrating: Array, filtering: Array
 ) -> LinearSystem:
     """The two masks say which areas get each state: an unused integrator would be a pole at 0."""
     identity = np.eye(len(areas))

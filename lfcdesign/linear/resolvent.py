@@ -64,10 +64,11 @@ class Resolvent:
             gaps = points[:, None] - self.poles
             return (left @ self.right / gaps) @ self.left, (right @ self.left.T / gaps) @ self.right.T
         shifted = points[:, None, None] * np.eye(len(self.A)) - self.A
-        return tuple(
-            np.linalg.solve(m, side[..., None])[..., 0]
-            for m, side in ((shifted.swapaxes(1, 2), left), (shifted, right))
+        by_left, by_right = (
+            np.linalg.solve(shifted.swapaxes(1, 2), left[..., None]),
+            np.linalg.solve(shifted, right[..., None]),
         )
+        return by_left[..., 0], by_right[..., 0]
 
 
 def chunks(count: int, numbers_each: int) -> Iterator[slice]:

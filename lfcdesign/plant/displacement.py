@@ -49,9 +49,7 @@ class InertiaRange(Displacement):
     """The factors on inertia that a design is made for: one, or the two ends of a range."""
 
     inertia: Annotated[
-        tuple[InertiaFactor, InertiaFactor],
-        BeforeValidator(_ends),
-        AfterValidator(lambda ends: tuple(sorted(ends))),
+        tuple[InertiaFactor, InertiaFactor], BeforeValidator(_ends), AfterValidator(lambda ends: tuple(sorted(ends)))
     ] = (1.0, 1.0)
 
     @property

@@ -141,10 +141,7 @@ def _bode(study: Study, points: Sequence[Point]) -> bytes:
         "inertia": np.repeat([point.inertia for point in points], len(hertz)),
         "frequency_hz": np.tile(hertz, len(points)),
     }
-    for loop, function in [
-        *((loop, function) for loop in LOOPS for function in FUNCTIONS[:-1]),
-        ("", FUNCTIONS[-1]),
-    ]:
+    for loop, function in [*((loop, function) for loop in LOOPS for function in FUNCTIONS[:-1]), ("", FUNCTIONS[-1])]:
         values = np.hstack([point.magnitudes(loop, function, areas, hertz) for point in points])
         label = f"{loop}_{function}" if loop else f"{function}_hz_per_pu"
         columns |= {f"{label}_{area}": row for area, row in zip(areas, values, strict=True)}

@@ -81,7 +81,7 @@ def panels(
 
     The margins are fixed: matplotlib's layout engines would triple the time that a report takes.
     """
-    between_columns = 0.25 if sharing.get("sharey") in (True, "row") else 0.85
+    between_columns = 0.45 if sharing.get("sharey") in (True, "row") else 0.85
     between_rows = (0.18 if sharing.get("sharex") else 0.6) + (0.25 if titles else 0)
     left, right, bottom, top = 0.95, 0.2, 0.55, 0.32
     width = WIDTH_INCHES if columns > 1 else 0.7 * WIDTH_INCHES
@@ -94,10 +94,7 @@ def panels(
     )
     grid = np.asarray(canvas.subplots(rows, columns, squeeze=False, **sharing))
     for axes in grid.flat:
-        for axis, ticks in (
-            (axes.xaxis, 5 if columns > 2 else 7),
-            (axes.yaxis, 5 if row_inches < 2.2 else 7),
-        ):
+        for axis, ticks in ((axes.xaxis, 5 if columns > 2 else 7), (axes.yaxis, 5 if row_inches < 2.2 else 7)):
             axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
     return grid
 
@@ -161,14 +158,7 @@ def limit_key() -> tuple[Line2D, str]:
 def note(axes: Axes, text: str) -> None:
     """In place of curves that do not exist."""
     axes.text(
-        0.5,
-        0.5,
-        text,
-        transform=axes.transAxes,
-        ha="center",
-        va="center",
-        color="#6B7280",
-        bbox={"color": "white"},
+        0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color="#6B7280", bbox={"color": "white"}
     )
 
 

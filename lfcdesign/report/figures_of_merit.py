@@ -45,12 +45,7 @@ def response_merits(scenario: str, band: str, has_ties: bool, base_mw: float) ->
         Merit("tie-flow peak", "MW", worst("flow_peak_pu", base_mw), requirement="max_tie_flow"),
         Merit("ITAE", "", total("itae")),
         Merit("command peak", "MW", of_command(worst("command_peak_pu", base_mw)), requirement="max_command"),
-        Merit(
-            "control effort ∫(du/dt)²",
-            "pu²/s",
-            of_command(total("effort_pu2_per_s")),
-            requirement="max_effort",
-        ),
+        Merit("control effort ∫(du/dt)²", "pu²/s", of_command(total("effort_pu2_per_s")), requirement="max_effort"),
     ]
     return [merit for merit in merits if has_ties or merit.requirement != "max_tie_flow"]
 

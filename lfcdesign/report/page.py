@@ -23,7 +23,7 @@ class Cell:
 
 @dataclass(frozen=True)
 class Table:
-    """The first `labels` columns, and those in `prose`, are text; the rest are numbers. A row of one cell heads those below."""
+    """The first `labels` columns and those in `prose` are text, the rest numbers. A row of one cell is a heading."""
 
     header: Sequence[Cell | str]
     rows: Sequence[Sequence[Cell | str]]

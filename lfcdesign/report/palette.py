@@ -9,18 +9,7 @@ from lfcdesign.controllers.base import PrimaryOnly
 from lfcdesign.workbench.results import Study
 
 # Okabe and Ito's colours, then some of Paul Tol's: all tell apart under the common kinds of colour blindness.
-COLOURS = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#E69F00",
-    "#56B4E9",
-    "#332288",
-    "#882255",
-    "#999933",
-    "#000000",
-)
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#882255", "#999933", "#000000")
 GREY, INK, WARNING = "#7A7A7A", "#22272E", "#B3261E"
 
 

@@ -11,11 +11,7 @@ from lfcdesign.report.wording import count, exact, figure, percent
 
 
 def plant_summary(model: Model) -> str:
-    counts = (
-        count(len(model.areas), "area"),
-        count(len(model.ties), "tie"),
-        count(len(model.farms), "wind farm"),
-    )
+    counts = (count(len(model.areas), "area"), count(len(model.ties), "tie"), count(len(model.farms), "wind farm"))
     return f"{', '.join(counts)}; {exact(model.base.frequency_hz, 'Hz')}; 1 pu = {exact(model.base.power_mw, 'MW')}"
 
 
@@ -31,12 +27,7 @@ def area_table(model: Model) -> Table:
         )
         units = ", ".join(f"{number} {kind}" for kind, number in kinds.items()) or "none"
         rows.append(
-            [
-                name,
-                units,
-                "yes" if name in model.controlled else "no",
-                *(figure(number, 4) for number in numbers),
-            ]
+            [name, units, "yes" if name in model.controlled else "no", *(figure(number, 4) for number in numbers)]
         )
     header = [
         Cell("Inertia H", note="s"),
@@ -61,30 +52,15 @@ def farm_table(model: Model) -> Table:
             )
             rows.append([name, area_name, exact(rating), *settings, exact(farm.inertia_gain), farm.droop or "none"])
     header = [
-        *(
-            Cell("Rating", note="MW"),
-            Cell("Wind"),
-            Cell("Delivers", note="of available"),
-            Cell("Output", note="MW"),
-        ),
-        *(
-            Cell("Rotor speed", note="pu"),
-            Cell("Pitch", note="deg"),
-            Cell("Inertia gain", note="s"),
-            Cell("Droop"),
-        ),
+        *(Cell("Rating", note="MW"), Cell("Wind"), Cell("Delivers", note="of available"), Cell("Output", note="MW")),
+        *(Cell("Rotor speed", note="pu"), Cell("Pitch", note="deg"), Cell("Inertia gain", note="s"), Cell("Droop")),
     ]
     return Table(["Wind farm", "Area", *header], rows, labels=2)
 
 
 def tie_table(model: Model) -> Table:
     rows = [
-        [
-            name,
-            *tie.between,
-            figure(STIFFNESS(tie.stiffness, model.base), 4),
-            figure(DAMPING(tie.damping, model.base)),
-        ]
+        [name, *tie.between, figure(STIFFNESS(tie.stiffness, model.base), 4), figure(DAMPING(tie.damping, model.base))]
         for name, tie in zip(model.ties, model.plant.ties, strict=True)
     ]
     return Table(["Tie", "From", "To", Cell("Stiffness", note="pu/rad"), Cell("Damping", note="pu")], rows, labels=3)

@@ -27,7 +27,7 @@ class FileNames:
         self._taken: set[str] = set()
 
     def new(self, folder: str, name: str, suffix: str) -> str:
-        paths = (f"{folder}/{slug(name)}{f'-{copy}' * (copy > 1)}.{suffix}" for copy in count(1))
+        paths = (f"{folder}/{slug(name)}{f'-{copy}' if copy > 1 else ''}.{suffix}" for copy in count(1))
         path = next(path for path in paths if path not in self._taken)
         self._taken.add(path)
         return path

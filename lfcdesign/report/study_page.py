@@ -11,8 +11,9 @@ from lfcdesign.report.sections.grid import grid_section
 from lfcdesign.report.sections.margins import margins_section
 from lfcdesign.report.sections.poles import poles_section
 from lfcdesign.report.sections.provenance import provenance_section
+from lfcdesign.report.sections.requirements import requirements_section
 from lfcdesign.report.sections.responses import responses_section
-from lfcdesign.report.sections.verdict import requirements_section, verdict_section
+from lfcdesign.report.sections.verdict import verdict_section
 from lfcdesign.workbench.results import Study
 
 _SCOPE = (
@@ -34,9 +35,7 @@ def study_page(study: Study) -> Page:
         responses_section(study, colours),
         provenance_section(study.inputs, _SCOPE),
     ]
-    plant = f"{study.model.plant.name}: " * (study.title != study.model.plant.name)
+    plant = f"{study.model.plant.name}: " if study.title != study.model.plant.name else ""
     return Page(
-        study.title,
-        f"Load-frequency control study. {plant}{plant_summary(study.model)}.",
-        [s for s in sections if s],
+        study.title, f"Load-frequency control study. {plant}{plant_summary(study.model)}.", [s for s in sections if s]
     )

@@ -20,7 +20,7 @@ def figure(value: float, digits: int = 3, missing: str = "–") -> str:
         mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
         return f"{mantissa}e{int(exponent)}".replace("-", "−")
     decimals = max(0, digits - 1 - math.floor(math.log10(abs(rounded))))
-    return f"{value:{',' * (abs(value) >= 1e4)}.{decimals}f}".replace("-", "−")
+    return f"{value:{',' if abs(value) >= 1e4 else ''}.{decimals}f}".replace("-", "−")
 
 
 def amount(value: float, unit: str, digits: int = 3) -> str:

@@ -12,6 +12,7 @@ from lfcdesign.simulation.scenario import Scenario
 # A default step would leave frequency about this far off, under primary control alone.
 _SETTLED_HZ = 0.1
 _MOST_TUNING_RUNS = 4
+DEFAULT_STEP = "default step in"
 
 
 def default_step(model: Model, area: str) -> LoadStep:
@@ -41,7 +42,7 @@ def steps_in_every_area(model: Model) -> dict[str, Scenario]:
     duration, runs = default_duration(model), min(len(model.areas), _MOST_TUNING_RUNS)
     groups = [model.areas[first::runs] for first in range(runs)]
     return {
-        f"step in {group[0]}{' and others' * (len(group) > 1)}": Scenario(
+        f"{DEFAULT_STEP} {group[0]}{' and others' if len(group) > 1 else ''}": Scenario(
             events=[default_step(model, area) for area in group], duration=duration
         )
         for group in groups

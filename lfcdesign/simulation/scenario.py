@@ -11,26 +11,14 @@ from lfcdesign.errors import InputError, located
 from lfcdesign.linear import Array
 from lfcdesign.plant.model import Model
 from lfcdesign.simulation.events import EVENT_TYPES, Event, Waveform
-from lfcdesign.spec import (
-    Check,
-    PositiveFrequency,
-    PositiveSeconds,
-    Spec,
-    at_least_one,
-    one_of,
-    one_or_many,
-    typed,
-)
+from lfcdesign.spec import Check, PositiveFrequency, PositiveSeconds, Spec, at_least_one, one_of, one_or_many, typed
 
 # Times that agree to this many decimals are one instant, so that 0.1 + 0.2 falls on 0.3.
 TIME_DECIMALS = 9
 
 Events = Annotated[
     tuple[Annotated[SerializeAsAny[Event], typed("event", *EVENT_TYPES)], ...],
-    Check(
-        one_or_many,
-        advice='List what happens, such as [{ type = "load_step", area = "north", size = "0.1 pu" }].',
-    ),
+    Check(one_or_many, advice='List what happens, such as [{ type = "load_step", area = "north", size = "0.1 pu" }].'),
     AfterValidator(at_least_one("event")),
 ]
 

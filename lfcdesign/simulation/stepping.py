@@ -44,11 +44,11 @@ def motion(closed: ClosedLoop, inputs: Sequence[str], outputs: Sequence[str]) ->
 
 
 class Stretch(NamedTuple):
-    """`count` equal steps. It may start with new inputs and slopes, and then with one of the sampler's jumps."""
+    """`moves` equal steps. It may start with new inputs and slopes, and then with one of the sampler's jumps."""
 
     start: float
     step: float
-    count: int
+    moves: int
     drive: Array | None
     jump: int | None
 
@@ -68,7 +68,7 @@ class Timeline:
         samples = drive.duration / closed.sampler.period if closed.sampler else 0
         _check_size(closed, drive, 4 * samples)
         self.stretches = list(_stretches(closed, drive, pace))
-        self.first_rows = np.cumsum([0, *(stretch.count + 1 for stretch in self.stretches)])
+        self.first_rows = np.cumsum([0, *(stretch.moves + 1 for stretch in self.stretches)])
         _check_size(closed, drive, self.first_rows[-1])
         starts, steps, counts = (np.array(column) for column in list(zip(*self.stretches, strict=True))[:3])
         within = np.arange(self.first_rows[-1]) - np.repeat(self.first_rows[:-1], counts + 1)
@@ -81,7 +81,7 @@ class Timeline:
         states = np.empty((len(self.times), len(motion.rates)))
         state = np.zeros(len(motion.rates))
         for stretch, first in zip(self.stretches, self.first_rows, strict=False):
-            rows = states[first : first + stretch.count + 1]
+            rows = states[first : first + stretch.moves + 1]
             rows[0] = state
             if stretch.drive is not None:
                 rows[0, -len(stretch.drive) :] = stretch.drive
@@ -101,7 +101,7 @@ class Timeline:
         by_states, by_jumps = by_outputs @ motion.outputs, np.zeros_like(motion.jumps)
         by_squares: dict[float, dict[int, Array]] = {}
         for stretch, first in reversed(list(zip(self.stretches, self.first_rows, strict=False))):
-            rows, by_rows = (array[first : first + stretch.count + 1] for array in (states, by_states))
+            rows, by_rows = (array[first : first + stretch.moves + 1] for array in (states, by_states))
             by_square = by_squares.setdefault(stretch.step, {})
             for level, known, new in reversed(_doublings(len(rows))):
                 by_square[level] = by_square.get(level, 0) + by_rows[new].T @ rows[known]

@@ -37,10 +37,7 @@ class Traces:
 
     def _cubic(self, rows: Array | slice, intervals: Array) -> tuple[Array, ...]:
         """Coefficients, lowest first, in the fraction of the interval that has passed."""
-        start, rise = (
-            self.values[rows, intervals],
-            self.values[rows, intervals + 1] - self.values[rows, intervals],
-        )
+        start, rise = (self.values[rows, intervals], self.values[rows, intervals + 1] - self.values[rows, intervals])
         leaving, arriving = (self.steps[intervals] * self.slopes[rows, intervals + end] for end in (0, 1))
         return start, leaving, 3 * rise - 2 * leaving - arriving, leaving + arriving - 2 * rise
 
@@ -69,11 +66,7 @@ class Traces:
         # The root of b + 2c·x + 3d·x² in (0, 1), in the form that does not cancel.
         root = np.sqrt(np.maximum(c * c - 3 * b * d, 0))
         part = np.clip(np.abs(b) / np.maximum(root - np.sign(b) * c, 1e-300), 0, 1)
-        return (
-            rows,
-            self.times[intervals] + part * self.steps[intervals],
-            a + part * (b + part * (c + part * d)),
-        )
+        return (rows, self.times[intervals] + part * self.steps[intervals], a + part * (b + part * (c + part * d)))
 
     def peaks(self) -> tuple[Array, Array]:
         """Each signal's signed value of largest size, and its time."""

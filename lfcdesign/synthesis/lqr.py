@@ -57,8 +57,8 @@ def design_lqr(model: Model, options: LqrOptions) -> StateFeedback:
         if options.decentralised
         else "On the full state"
     )
-    timing = ", designed in discrete time" * bool(options.sample_time) + ", with the delay in its model" * bool(
-        options.delay
+    timing = (", designed in discrete time" if options.sample_time else "") + (
+        ", with the delay in its model" if options.delay else ""
     )
     controller = StateFeedback(
         matrices=law,
@@ -67,7 +67,9 @@ def design_lqr(model: Model, options: LqrOptions) -> StateFeedback:
         origin=Origin(f"{scope}, with integral action on ACE{timing}. It has {options.describe_weights()}."),
         **options.timing,
     )
-    require_stable(model, controller, "Raise effort_weight" + ", or design on the full state." * options.decentralised)
+    require_stable(
+        model, controller, "Raise effort_weight" + (", or design on the full state." if options.decentralised else "")
+    )
     return controller
 
 
@@ -83,10 +85,7 @@ def _own_model(model: Model, area: str) -> LinearSystem:
         name for name, row in zip(system.outputs, system.C, strict=True) if row[own].any() and not row[others].any()
     ]
     outputs = [name for name in outputs if name not in (export, signal("ace", area))]
-    rows, speed = (
-        system.outputs.find(outputs),
-        np.array([name == signal("speed", area) for name in states], float),
-    )
+    rows, speed = (system.outputs.find(outputs), np.array([name == signal("speed", area) for name in states], float))
 
     # Export draws on the area as load does. Taking it out of A leaves no tie damping there to count twice.
     drain, ties = system.B[own, load], [tie for tie in model.plant.ties if area in tie.between]

@@ -118,5 +118,7 @@ class Weights(Timing):
             if self.Q
             else f"Bryson weights for {self.max_frequency} and a recovery time of {self.recovery_time:g} s"
         )
-        words += ", a given R" * bool(self.R) + f", own weights on {listed(self.weights)}" * bool(self.weights)
-        return words + f", and the command's weight times {self.effort_weight:.3g}" * (self.effort_weight != 1)
+        words += (", a given R" if self.R else "") + (
+            f", own weights on {listed(self.weights)}" if self.weights else ""
+        )
+        return words + (f", and the command's weight times {self.effort_weight:.3g}" if self.effort_weight != 1 else "")

@@ -69,9 +69,5 @@ def _attempts(kind: str, design: Design) -> list[dict[str, Any]]:
     if kind != "PI":
         return [{"type": kind.lower()}]
     inertias = (1.0, *design.sweep.inertia)
-    robust = {
-        "objective": "itae",
-        "max_sensitivity": _USUAL_SENSITIVITY,
-        "inertia": [min(inertias), max(inertias)],
-    }
+    robust = {"objective": "itae", "max_sensitivity": _USUAL_SENSITIVITY, "inertia": [min(inertias), max(inertias)]}
     return [{"type": "pi", "tune": robust}, {"type": "pi", "tune": {"objective": "itae"}}]

@@ -7,11 +7,4 @@ from lfcdesign.plant.units.steam import ReheatUnit, SteamUnit
 from lfcdesign.plant.units.tgov1 import Tgov1Unit
 from lfcdesign.plant.units.transfer_function import TransferFunctionUnit
 
-UNIT_TYPES: tuple[type[Unit], ...] = (
-    SteamUnit,
-    ReheatUnit,
-    HydroUnit,
-    GasUnit,
-    Tgov1Unit,
-    TransferFunctionUnit,
-)
+UNIT_TYPES: tuple[type[Unit], ...] = (SteamUnit, ReheatUnit, HydroUnit, GasUnit, Tgov1Unit, TransferFunctionUnit)

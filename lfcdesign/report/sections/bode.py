@@ -24,6 +24,8 @@ _BREAKS = {
     "total": "broken at the area's mechanical power, so that it holds both droop and secondary control",
 }
 _DECADES_SHOWN = 3
+# Past this ratio between peaks, a linear scale would flatten the lower ones.
+_WIDEST_LINEAR_RANGE = 5
 
 
 def bode_section(study: Study, colours: Mapping[str, str]) -> Section:
@@ -34,9 +36,10 @@ def bode_section(study: Study, colours: Mapping[str, str]) -> Section:
     parts: list[Part] = [
         Paragraph(
             "S is how much of a disturbance a loop leaves, and its peak Ms is the inverse of the distance to "
-            "instability: up to about 2 is sound. T = 1 − S is how the loop follows a set point, and measurement noise. "
-            "G·S is the response to a disturbance at the units' input, and C·S how hard noise drives that input. "
-            f"Each loop is broken alone, with all others closed. The area with the highest peak comes first.{areas_left_out(study)}"
+            "instability: up to about 2 is sound. T = 1 − S is how the loop follows a set point, and measurement "
+            "noise. G·S is the response to a disturbance at the units' input, and C·S how hard noise drives that "
+            "input. Each loop is broken alone, with all others closed. The area with the highest peak comes first."
+            + areas_left_out(study)
         )
     ]
     folded: list[Part] = []
@@ -56,11 +59,12 @@ def bode_section(study: Study, colours: Mapping[str, str]) -> Section:
                 parts.append(figure)
             else:
                 folded.append(Folded(f"The {loop} loop of {area}", [figure]))
-    caption = "Frequency deviation for a sinusoidal load in the same area. Secondary control removes the slow part, and inertia the fast."
+    caption = (
+        "Frequency deviation for a sinusoidal load in the same area. "
+        "Secondary control removes the slow part, and inertia the fast."
+    )
     load = Figure(
-        "bode-load-to-frequency",
-        caption,
-        partial(_draw_load, shown_areas(study), points, colours, study.bode_hertz),
+        "bode-load-to-frequency", caption, partial(_draw_load, shown_areas(study), points, colours, study.bode_hertz)
     )
     return Section("Sensitivity", [*parts, *folded, load])
 
@@ -69,7 +73,9 @@ def gang_figure(
     loop: str, area: str, points: Mapping[str, Sequence[Point]], colours: Mapping[str, str], hertz: Array
 ) -> Figure:
     unstable = any(not point.stable for own in points.values() for point in own)
-    caption = f"The {loop} loop of {area}, {_BREAKS[loop]}.{' An inertia at which a loop is unstable has no curve.' * unstable}"
+    caption = f"The {loop} loop of {area}, {_BREAKS[loop]}."
+    if unstable:
+        caption += " An inertia at which a loop is unstable has no curve."
     return Figure(f"bode-{loop}-{area}", caption, partial(_draw_gang, loop, area, points, colours, hertz))
 
 
@@ -108,7 +114,7 @@ def _draw_load(
     by_panel = [[values[k] for values in own] for own in curves for k in range(len(areas))]
     _draw_column(grid.ravel(), by_panel, [colours[name] for name in points for _ in areas], hertz, logarithmic=True)
     for axes, (name, area) in zip(grid.flat, ((name, area) for name in points for area in areas), strict=True):
-        axes.set_title(drawing.short(name, 20) + f", {drawing.short(area, 18)}" * (len(areas) > 1))
+        axes.set_title(drawing.short(name, 20) + (f", {drawing.short(area, 18)}" if len(areas) > 1 else ""))
     for axes in grid[-1]:
         axes.set_xlabel("frequency (Hz)")
     for axes in grid[:, 0]:
@@ -128,7 +134,7 @@ def _draw_column(
     top, lowest_peak = max(peaks) or 1.0, min([peak for peak in peaks if peak > 1e-12] or [1.0])
     drawing.log_scale(column[0], "x")
     column[0].set(xlim=(hertz[0], hertz[-1]), ylim=(0, 1.08 * top))
-    if logarithmic:
+    if logarithmic or top > _WIDEST_LINEAR_RANGE * max(lowest_peak, 1):
         column[0].set_ylim(min(top / 10**_DECADES_SHOWN, lowest_peak / 30), 2 * top)
         drawing.log_scale(column[0], "y")
     for axes, own, colour in zip(column, curves, colours, strict=True):
@@ -142,6 +148,5 @@ def _inertia_legend(canvas: Canvas, points: Mapping[str, Sequence[Point]], colou
     if len(own) > 1:
         tones = shades(colours[name] if len(points) == 1 else GREY, len(own))
         drawing.legend(
-            canvas,
-            [drawing.key(f"{percent(p.inertia)} inertia", tone) for p, tone in zip(own, tones, strict=True)],
+            canvas, [drawing.key(f"{percent(p.inertia)} inertia", tone) for p, tone in zip(own, tones, strict=True)]
         )

@@ -43,8 +43,8 @@ def describe(result: ControllerResult) -> str:
         settings = (
             [] if support.inertia_gain is None else [f"an inertia gain of {exact(round(support.inertia_gain, 3), 's')}"]
         )
-        settings += [f"a droop of {support.droop}"] * bool(support.droop)
-        sentences += [f"With it, farm {farm} has {listed(settings)}."] * bool(settings)
+        settings += [f"a droop of {support.droop}"] if support.droop else []
+        sentences += [f"With it, farm {farm} has {listed(settings)}."] if settings else []
     return " ".join(sentences)
 
 
@@ -62,7 +62,7 @@ def measurements(point: Point) -> str:
 
 def _timing(controller: Controller) -> list[str]:
     clauses = [f"is computed every {exact(controller.sample_time, 's')} and held"] if controller.sample_time else []
-    clauses += [f"takes {exact(controller.delay, 's')} to reach the units"] * bool(controller.delay)
+    clauses += [f"takes {exact(controller.delay, 's')} to reach the units"] if controller.delay else []
     return [f"Its command {', and '.join(clauses)}."] if clauses else []
 
 
@@ -79,16 +79,13 @@ def gains_table(result: ControllerResult) -> Table:
                 )
             }
         rows += [
-            [*[percent(point.inertia)] * retuned, area, *(figure(g, 4) for g in gains.values())]
+            [*([percent(point.inertia)] if retuned else []), area, *(figure(g, 4) for g in gains.values())]
             for area, gains in by_area.items()
         ]
-    header: list[Cell | str] = [*["Inertia"] * retuned, "Area", "kp", Cell("ki", note="1/s")]
+    header: list[Cell | str] = [*(["Inertia"] if retuned else []), "Area", "kp", Cell("ki", note="1/s")]
     law = "kp + ki/s"
     if isinstance(controller, PID):
-        header, law = (
-            [*header, Cell("kd", note="s")],
-            f"kp + ki/s + kd·s/(1 + {exact(controller.filter_time)}·s)",
-        )
+        header, law = ([*header, Cell("kd", note="s")], f"kp + ki/s + kd·s/(1 + {exact(controller.filter_time)}·s)")
     return Table(header, rows, f"command = −({law})·ACE, with ACE = export + B·Δf, all in pu.", labels=1 + retuned)
 
 

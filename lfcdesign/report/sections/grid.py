@@ -29,12 +29,11 @@ def grid_section(model: Model) -> Section:
         parts.append(Paragraph(f"Source: {plant.source}"))
     caption = "The areas and their ties, with each tie's stiffness. Areas with wind are green."
     if len(model.areas) > _MOST_BOXES:
-        caption = "The areas and their ties. A disc's area shows inertia, and a line's width stiffness. Areas with wind are green."
+        caption = "The areas and their ties. Discs show inertia, and line widths stiffness. Areas with wind are green."
     parts.append(Figure("grid", caption, partial(_draw, model)))
     tables: list[Part] = [table for table in (area_table(model), farm_table(model), tie_table(model)) if table.rows]
     return Section(
-        "The grid",
-        parts + (tables if len(model.areas) <= MOST_ROWS else [Folded("Areas, farms and ties", tables)]),
+        "The grid", parts + (tables if len(model.areas) <= MOST_ROWS else [Folded("Areas, farms and ties", tables)])
     )
 
 
@@ -87,14 +86,8 @@ def _draw(model: Model, canvas: Canvas) -> None:
             # Off the middle where diagonals would cross there.
             share = 0.35 if n > 3 and np.allclose(at[start] + at[end], 0, atol=0.1) else 0.5
             label = amount(value * model.base.power_mw, "MW/rad")
-            axes.text(
-                *(at[start] + share * (at[end] - at[start])),
-                label,
-                ha="center",
-                va="center",
-                size=8.5,
-                bbox={"color": "white"},
-            )
+            x, y = at[start] + share * (at[end] - at[start])
+            axes.text(x, y, label, ha="center", va="center", size=8.5, bbox={"color": "white"})
 
     heaviest = max(map(model.inertia, model.areas))
     for name, area in model.plant.areas.items():
@@ -102,7 +95,8 @@ def _draw(model: Model, canvas: Canvas) -> None:
         if boxed:
             box = {"boxstyle": "round,pad=0.6", "facecolor": face, "edgecolor": edge}
             axes.text(
-                *at[name],
+                at[name][0],
+                at[name][1],
                 _summary(model, name),
                 ha="center",
                 va="center",
@@ -132,6 +126,6 @@ def _summary(model: Model, name: str) -> str:
     lines = [
         short(name, 22),
         f"H = {exact(round(model.inertia(name), 3), 's')}",
-        units + f", {count(len(area.wind), 'farm')}" * bool(area.wind),
+        units + (f", {count(len(area.wind), 'farm')}" if area.wind else ""),
     ]
-    return "\n".join(lines + ["no secondary control"] * (name not in model.controlled))
+    return "\n".join(lines + (["no secondary control"] if name not in model.controlled else []))

@@ -73,7 +73,7 @@ def _draw(study: Study, colours: Mapping[str, str], rows: Mapping[str, Sequence[
         drawing.key(name, colour, marker=_MARKERS[k % len(_MARKERS)])
         for k, (name, colour) in enumerate(colours.items())
     ]
-    drawing.legend(canvas, keys + [drawing.limit_key()] * limited)
+    drawing.legend(canvas, keys + ([drawing.limit_key()] if limited else []))
 
 
 def _draw_merit(axes: Axes, study: Study, colours: Mapping[str, str], merit: Merit, limit: float | None) -> None:
@@ -93,7 +93,7 @@ def _draw_merit(axes: Axes, study: Study, colours: Mapping[str, str], merit: Mer
         drawing.note(axes, "no finite value")
     if limit is not None:
         drawing.limit_line(axes, limit)
-    if drawn and min(drawn) > 0 and max(drawn) > 25 * min(drawn):
+    if drawn and merit.unit not in ("dB", "deg") and min(drawn) > 0 and max(drawn) > 25 * min(drawn):
         drawing.log_scale(axes, "y")
     else:
         floor = 1.0 if merit.requirement == "max_sensitivity" and min(drawn, default=1) >= 1 else 0.0
@@ -133,5 +133,8 @@ def _table(study: Study, colours: Mapping[str, str], loop: str) -> Part:
         ),
         *(Cell("Phase margin", note="deg"), Cell("Crossover", note="Hz"), Cell("Delay margin", note="s")),
     ]
-    caption = "Each margin is the least over all crossovers; ∞ means that there is none. A negative gain margin is a margin for less gain."
+    caption = (
+        "Each margin is the least over all crossovers; ∞ means that there is none. "
+        "A negative gain margin is a margin for less gain."
+    )
     return Table(header, rows, caption + areas_left_out(study, most))

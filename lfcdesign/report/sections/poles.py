@@ -31,16 +31,11 @@ def poles_section(study: Study, colours: Mapping[str, str]) -> Section:
                 :_MODES_LISTED
             ] or point.evaluation.modes[:1]:
                 damping = Cell(
-                    wording.figure(mode.damping_ratio),
-                    "" if mode.stable else "bad",
-                    "" if mode.stable else "unstable",
+                    wording.figure(mode.damping_ratio), "" if mode.stable else "bad", "" if mode.stable else "unstable"
                 )
                 rows.append([wording.percent(point.inertia), wording.pole(mode.pole), damping, mode.description])
     table = Table(
-        ["Inertia", Cell("Pole", note="1/s"), "Damping ratio", "What moves"],
-        rows,
-        "The least damped modes.",
-        prose=[3],
+        ["Inertia", Cell("Pole", note="1/s"), "Damping ratio", "What moves"], rows, "The least damped modes.", prose=[3]
     )
     return Section("Poles", [Figure("poles", caption, partial(_draw, study, colours)), table])
 
@@ -94,7 +89,8 @@ def _backdrop(axes: Axes, left: float, right: float, top: float) -> None:
         end = direction * min(left / ratio, top / direction[1])
         axes.plot([0, end[0]], [0, end[1]], color="#C5CAD1", linewidth=0.8)
         axes.text(
-            *(0.93 * end),
+            0.93 * end[0],
+            0.93 * end[1],
             f"{ratio:g}",
             size=8,
             color="#6B7280",

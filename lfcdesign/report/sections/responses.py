@@ -60,12 +60,14 @@ def responses_section(study: Study, colours: Mapping[str, str]) -> Section:
         if lowest < 1:
             label = f"Δf at {percent(lowest)}\ninertia (Hz)"
             rows.insert(1, ([panel._replace(label=label) for panel in rows[0][0]], low))
-        cut = " An unstable response is dashed, and leaves the panel." * any(
-            not c.stable for c in (*curves.values(), *low.values())
+        cut = (
+            " An unstable response is faint and dashed, and leaves the panel."
+            if any(not c.stable for c in (*curves.values(), *low.values()))
+            else ""
         )
         caption = f"Scenario {name}, at full inertia unless marked.{cut}{areas_left_out(study)}"
         parts.append(Figure(f"time-{name}", caption, partial(draw_rows, rows, limit)))
-        if study.model.farms:
+        if any(_moves(curve.traces, study.model.farms) for curve in curves.values()):
             rows = [(row, curves) for row in farm_panels(study.model, next(iter(curves.values())).traces)]
             parts.append(
                 Figure(
@@ -76,6 +78,10 @@ def responses_section(study: Study, colours: Mapping[str, str]) -> Section:
             )
         parts.append(_table(study, colours, name))
     return Section("Time responses", parts)
+
+
+def _moves(traces: Traces, farms: Sequence[str]) -> bool:
+    return any(np.abs(traces[signal("power", farm)]).max() > 1e-12 for farm in farms)
 
 
 def area_panels(model: Model, areas: Sequence[str]) -> list[list[Panel]]:
@@ -134,7 +140,7 @@ def draw_rows(rows: Sequence[tuple[Sequence[Panel], Mapping[str, Curve]]], limit
     for axes in grid[-1]:
         axes.set_xlabel("time (s)")
     keys = [drawing.key(name, curve.colour, linestyle=curve.linestyle) for name, curve in rows[0][1].items()]
-    drawing.legend(canvas, keys + [drawing.limit_key()] * limited)
+    drawing.legend(canvas, keys + ([drawing.limit_key()] if limited else []))
 
 
 def _draw_panel(axes: Axes, panel: Panel, curves: Mapping[str, Curve]) -> tuple[float, float]:
@@ -147,7 +153,7 @@ def _draw_panel(axes: Axes, panel: Panel, curves: Mapping[str, Curve]) -> tuple[
             style = (
                 {"linestyle": curve.linestyle}
                 if curve.stable or not any_stable
-                else {"linestyle": "--", "linewidth": 0.7, "zorder": 1.9}
+                else {"linestyle": "--", "linewidth": 0.6, "zorder": 1.9, "alpha": 0.3}
             )
             axes.plot(
                 *drawing.thinned(np.append(0, times), np.append(0, values)),
@@ -166,7 +172,7 @@ def _table(study: Study, colours: Mapping[str, str], scenario: str) -> Table:
         rows.append(
             [
                 Cell(
-                    name + ": unstable, so it has no figures" * (not result.nominal.stable),
+                    name + (": unstable, so it has no figures" if not result.nominal.stable else ""),
                     colour=colours[name],
                 )
             ]
@@ -182,21 +188,10 @@ def _table(study: Study, colours: Mapping[str, str], scenario: str) -> Table:
             )
             after = m.export_peak_pu * megawatts, m.ace_iae_pu_s * megawatts, m.command_travel_pu * megawatts
             rows.append(
-                [
-                    area,
-                    *map(figure, before),
-                    figure(m.settling_time_s, missing="not settled"),
-                    *map(figure, after),
-                ]
+                [area, *map(figure, before), figure(m.settling_time_s, missing="not settled"), *map(figure, after)]
             )
     titles = [
-        *(
-            ("Nadir", "Hz"),
-            ("At", "s"),
-            ("Final", "Hz"),
-            ("RoCoF", "Hz/s, initial"),
-            ("RoCoF", "Hz/s, 500 ms"),
-        ),
+        *(("Nadir", "Hz"), ("At", "s"), ("Final", "Hz"), ("RoCoF", "Hz/s, initial"), ("RoCoF", "Hz/s, 500 ms")),
         *(("Settling", "s"), ("Export", "MW, peak"), ("∫|ACE|", "MW·s"), ("Command", "MW travelled")),
     ]
     caption = (

@@ -9,13 +9,12 @@ from lfcdesign.assessment.limits import LOWEST_INERTIA, STABILITY
 from lfcdesign.assessment.requirements import CRITERIA, Verdict
 from lfcdesign.errors import listed
 from lfcdesign.report import wording
-from lfcdesign.report.figures_of_merit import DAMPING, Merit, has_secondary, margin_merits, response_merits
-from lfcdesign.report.page import Cell, Findings, Folded, Paragraph, Part, Section, Table, Tone
-from lfcdesign.report.selection import shown_points
+from lfcdesign.report.figures_of_merit import has_secondary
+from lfcdesign.report.page import Cell, Findings, Folded, Paragraph, Part, Section, Tone
+from lfcdesign.report.sections.comparison import comparison_table
 from lfcdesign.report.wording import amount, figure, percent
 from lfcdesign.workbench.results import ControllerResult, Point, Study
 
-_MOST_SCENARIOS_COMPARED = 3
 # Closer than this, two figures count as the same.
 _ALIKE = 0.02
 
@@ -62,17 +61,17 @@ def _judgement(name: str, result: ControllerResult) -> str:
     sentences = []
     if failing:
         reasons = [_shortfall(verdict) for verdict in failing[0].verdicts if not verdict.passed]
-        first = f"at {percent(failing[0].inertia)}, " * (len(failing) > 1)
+        first = f"at {percent(failing[0].inertia)}, " if len(failing) > 1 else ""
         sentences.append(f"fails {_at(failing, points)}: {first}{'; '.join(reasons)}")
     if unstable:
         mode = unstable[0].evaluation.modes[0]
-        growth = ", and the swing grows" * bool(mode.pole.imag and mode.pole.real > 0)
+        growth = ", and the swing grows" if mode.pole.imag and mode.pole.real > 0 else ""
         sentences.append(
             f"is unstable {_at(unstable, points)}: {mode.description}{growth} (pole {wording.pole(mode.pole)})"
         )
     if not sentences:
-        sentences.append("meets every requirement" if result.nominal.verdicts else "is stable")
-        sentences[0] += " at each inertia, when retuned for it" * (result.critical_inertia is None)
+        sentences.append("meets every requirement" if result.nominal.verdicts else "is stable at every inertia studied")
+        sentences[0] += " at each inertia, when retuned for it" if result.critical_inertia is None else ""
     return (f"({kind}) " if kind else "") + " It ".join(f"{text}." for text in sentences) + _reach(result)
 
 
@@ -94,14 +93,18 @@ def _shortfall(verdict: Verdict) -> str:
 
 def _reach(result: ControllerResult) -> str:
     critical, limit, text = result.critical_inertia, result.inertia_limit, ""
+    throughout = f"{percent(LOWEST_INERTIA)} inertia, where the search ends"
+    if limit and limit.status == "none":
+        return f" The requirements hold down to {throughout}."
     if limit and limit.status == "found" and limit.binding != STABILITY:
-        text = f" The requirements hold down to {percent(limit.inertia, 3)} inertia, where {CRITERIA[str(limit.binding)].label} binds."
-    elif limit and limit.status != "at_start":
+        binding = CRITERIA[str(limit.binding)].label
+        text = f" The requirements hold down to {percent(limit.inertia, 3)} inertia, where {binding} binds."
+    elif limit and limit.status == "found":
         text = " The requirements hold for as long as it is stable."
     if critical and critical.status == "found":
         text += f" Stability is lost at {percent(critical.inertia, 3)} inertia, where {critical.detail}."
     elif critical and critical.status == "none":
-        text += f" It stays stable down to {percent(LOWEST_INERTIA)} inertia."
+        text += f" Stability holds down to {throughout}."
     return text
 
 
@@ -129,69 +132,3 @@ def _relative(ratio: float) -> str:
     if ratio >= 2:
         return f"{figure(ratio, 2)} times the"
     return f"{min(99, round(100 * abs(ratio - 1)))}\u00a0% {'more' if ratio > 1 else 'less'}"
-
-
-def comparison_table(study: Study, colours: Mapping[str, str], inertia: float = 1.0) -> Table:
-    results, model = study.controllers, study.model
-    points = [next(point for point in result.points if point.inertia == inertia) for result in results.values()]
-    rows: list[list[Cell | str]] = [["Stable", *(Cell("yes") if p.stable else Cell("no", "bad") for p in points)]]
-    if points[0].verdicts:
-        rows.append(["Requirements", *(Cell("pass", "good") if p.passed else Cell("fail", "bad") for p in points)])
-    rows.append(_merit_row(DAMPING, points))
-    for name, scenario in list(study.scenarios.items())[:_MOST_SCENARIOS_COMPARED]:
-        rows.append([f"Scenario {name}"])
-        rows += [
-            _merit_row(m, points)
-            for m in response_merits(name, scenario.settling_band, bool(model.ties), model.base.power_mw)
-        ]
-    for loop in ("secondary", "total") if any(map(has_secondary, points)) else ("total",):
-        rows.append([f"{loop.capitalize()} loop"])
-        rows += [_merit_row(merit, points) for merit in margin_merits(loop)]
-    header = [
-        Cell(name, note=wording.kind_unless_named(name, result.controller.kind), colour=colours[name])
-        for name, result in results.items()
-    ]
-    caption = "Each figure is that of the worst area or tie. The best secondary controller in each row is in bold."
-    return Table([f"At {percent(inertia)} inertia", *header], rows, caption)
-
-
-def _merit_row(merit: Merit, points: Sequence[Point]) -> list[Cell | str]:
-    values = [merit.read(point) if point.stable else math.nan for point in points]
-    texts = [
-        figure(value, missing=merit.missing if point.stable else "–")
-        for value, point in zip(values, points, strict=True)
-    ]
-    rivals = {
-        text: abs(v) for v, text, p in zip(values, texts, points, strict=True) if has_secondary(p) and not math.isnan(v)
-    }
-    best = (max if merit.higher_is_better else min)(rivals, key=rivals.__getitem__) if len(rivals) > 1 else None
-    cells = [
-        Cell(text, "best" if text == best and has_secondary(p) else "") for text, p in zip(texts, points, strict=True)
-    ]
-    return [wording.titled(merit.label, merit.unit), *cells]
-
-
-def requirements_section(study: Study, colours: Mapping[str, str]) -> Section | None:
-    requirements = study.design.requirements
-    if not requirements.limits(study.model.base):
-        return None
-    rows: list[list[Cell | str]] = []
-    for name, result in study.controllers.items():
-        points = shown_points(result, 8)
-        rows.append([Cell(name, colour=colours[name])])
-        for verdicts in zip(*(point.verdicts for point in points), strict=True):
-            criterion = verdicts[0].criterion
-            limit = f"{'≤' if criterion.is_ceiling else '≥'} {wording.exact(verdicts[0].limit, criterion.unit)}"
-            rows.append([wording.titled(criterion.label, ""), limit, *map(_verdict_cell, verdicts)])
-    header = ["Requirement", "Limit", *(Cell(percent(point.inertia), note="inertia") for point in points)]
-    scope = f"scenario {listed(requirements.scenarios)}" if requirements.scenarios else "all scenarios"
-    caption = f"The worst value over all areas, in {scope}. Margins are those of the {requirements.loop} loop."
-    return Section("Requirements", [Table(header, rows, caption, labels=2)])
-
-
-def _verdict_cell(verdict: Verdict) -> Cell:
-    if math.isnan(verdict.value):
-        return Cell("✗ unstable" if verdict.where == "unstable" else "✗ not settled", "bad")
-    if verdict.passed:
-        return Cell(f"{figure(verdict.value)} ✓", "good")
-    return Cell(f"{figure(verdict.value, wording.distinct_digits(verdict.value, verdict.limit))} ✗", "bad")

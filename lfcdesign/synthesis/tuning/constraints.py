@@ -137,11 +137,7 @@ class _Loops:
     """The peaks and crossovers of every area's loop, with their derivatives."""
 
     def __init__(self, closed: ClosedLoop, channels: Sequence[Channel], slopes: AffineMatrix) -> None:
-        self._system, self._resolvent, self._slopes = (
-            channel_system(closed, channels),
-            closed.resolvent,
-            slopes,
-        )
+        self._system, self._resolvent, self._slopes = (channel_system(closed, channels), closed.resolvent, slopes)
         period = closed.law.dt
         poles = continuous_poles(closed.resolvent.poles, period)
         omega = frequency_grid(poles.real + 1j * np.abs(poles.imag), 20, np.pi / period if period else None)
@@ -212,8 +208,7 @@ class _Loops:
         clearance = -log_loop.real - _RESONANCE_CLEARANCE
         by_gain = clearance > in_phase.slack
         at_peaks = Rows(
-            np.maximum(clearance, in_phase.slack),
-            np.where(by_gain[:, None], -by_gains.real, in_phase.jacobian),
+            np.maximum(clearance, in_phase.slack), np.where(by_gain[:, None], -by_gains.real, in_phase.jacobian)
         )
         return np.concatenate([crossing, peaking]), stacked([at_crossovers, at_peaks])
 

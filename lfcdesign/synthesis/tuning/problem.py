@@ -31,6 +31,7 @@ Cost = Callable[[Array, bool], tuple[float, Array]]
 # Makes the cost for a family of loops, given a time step that resolves them.
 CostMaker = Callable[[Family, float], Cost]
 
+Check = tuple[float | None, dict[str, tuple[float, Verdict]], float]
 # A mode slower than this, in 1/s, is no better than one that never decays.
 LEAST_DECAY = 5e-4
 _POLE_TIMES_STEP = 0.2
@@ -53,6 +54,7 @@ class Problem:
         self.limits = {DECAY: LEAST_DECAY, **constraints.limits(model.base)}
         self._inertias = sorted({*constraints.inertia, constraints.nominal})
         self._fastest = lasting_frequency(np.linalg.eigvals(constraints.apply(model, self._inertias[0]).system.A))
+        self._checks: dict[tuple[bytes, int], Check] = {}
         self._prepare()
 
     def _prepare(self) -> None:
@@ -151,8 +153,14 @@ class Problem:
                 self._inertias, learnt = sorted({*self._inertias, inertia}), True
         return learnt
 
-    def check(self, gains: Array) -> tuple[float | None, dict[str, tuple[float, Verdict]], float]:
+    def check(self, gains: Array) -> Check:
         """Across the range: an inertia that is unstable, where each limit is worst, and the fastest lasting mode."""
+        key = gains.tobytes(), len(self._inertias)
+        if key not in self._checks:
+            self._checks[key] = self._check(gains)
+        return self._checks[key]
+
+    def _check(self, gains: Array) -> Check:
         controller = self.structure.controller(gains)
         host = controller.host(self.model)
 

@@ -47,7 +47,7 @@ class H2Cost:
         if self._from_rest:
             by_B = np.linalg.solve(A.T, by_B)
             by_A = by_A - by_B @ B.T
-        return cost, sum(m.pull(by) for m, by in zip(self._matrices, (by_A, by_B, by_C), strict=True))
+        return cost, np.sum([m.pull(by) for m, by in zip(self._matrices, (by_A, by_B, by_C), strict=True)], axis=0)
 
 
 def noise_sources(model: Model, noise: Noise) -> dict[str, tuple[float, float]]:
@@ -56,10 +56,7 @@ def noise_sources(model: Model, noise: Noise) -> dict[str, tuple[float, float]]:
     sources = {}
     for area in model.areas:
         natural = (model.response(area) or typical) * _LOAD_NOISE_HZ / model.base.frequency_hz
-        sources[signal("load", area)] = (
-            POWER(noise.load, model.base) if noise.load else natural,
-            noise.load_time,
-        )
+        sources[signal("load", area)] = (POWER(noise.load, model.base) if noise.load else natural, noise.load_time)
     return sources | dict.fromkeys(signals("wind_speed", model.farms), (WIND_SPEED(noise.wind), noise.wind_time))
 
 

@@ -113,12 +113,7 @@ class PidStructure(Structure):
         copies = self._own // len(self._template.GAINS)
         shares = (0.5, 1.0) if self._support else (0.0,)
         return [
-            np.array(
-                [
-                    *np.repeat(gains, copies),
-                    *(k.low + share * (k.high - k.low) for k in self._support.values()),
-                ]
-            )
+            np.array([*np.repeat(gains, copies), *(k.low + share * (k.high - k.low) for k in self._support.values())])
             for gains in product(*(_TRIALS[key] for key in self._template.GAINS))
             for share in shares
         ]

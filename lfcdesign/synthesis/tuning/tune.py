@@ -14,6 +14,7 @@ from lfcdesign.controllers.pid import PI
 from lfcdesign.errors import listed
 from lfcdesign.linear import Array, signal
 from lfcdesign.plant.model import Model
+from lfcdesign.simulation.defaults import DEFAULT_STEP
 from lfcdesign.simulation.events import Waveform
 from lfcdesign.simulation.metrics import error_signals
 from lfcdesign.simulation.scenario import Scenario, combine
@@ -101,7 +102,7 @@ def _origin(problem: Problem, gains: Array, tuning: Tuning, scenarios: Mapping[s
     elif tuning.target == "setpoint":
         aim = f"the least {tuning.objective.upper()} after a step in the {tuning.loop} loop's set point"
     else:
-        aim = f"the least {tuning.objective.upper()} in scenario{'s' * (len(scenarios) > 1)} {listed(scenarios)}"
+        aim = f"the least {tuning.objective.upper()} {_over(scenarios)}"
     owners = (
         ""
         if len(problem.model.controlled) == 1
@@ -109,11 +110,17 @@ def _origin(problem: Problem, gains: Array, tuning: Tuning, scenarios: Mapping[s
         if tuning.shared
         else ", with each area's own gains"
     )
-    sentences = [f"Tuned for {aim}{owners}{', and wind support with them' * bool(tuning.wind)}."]
+    sentences = [f"Tuned for {aim}{owners}{', and wind support with them' if tuning.wind else ''}."]
     limits, figures = describe_limits(problem, gains)
     if tuning.objective == "h2":
         figures["h2_norm"] = math.exp(problem.evaluate(gains).cost / 2)
     return Origin(" ".join(sentences + limits), {"objective": tuning.objective, **figures})
+
+
+def _over(scenarios: Mapping[str, Scenario]) -> str:
+    if all(name.startswith(DEFAULT_STEP) for name in scenarios):
+        return "after a load step in each area"
+    return f"in {'scenarios' if len(scenarios) > 1 else 'scenario'} {listed(scenarios)}"
 
 
 def describe_limits(problem: Problem, gains: Array) -> tuple[list[str], dict[str, Any]]:
@@ -124,7 +131,7 @@ def describe_limits(problem: Problem, gains: Array) -> tuple[list[str], dict[str
         f"(at worst {v.value:.4g})"
         for _, v in worst.values()
     ]
-    on_total = ", with margins on the total loop" * (constraints.loop == "total" and bool(kept))
+    on_total = ", with margins on the total loop" if constraints.loop == "total" and bool(kept) else ""
     sentences = []
     if kept or constraints.inertia != (1, 1):
         sentences.append(f"It keeps {listed(kept or ['stability'])} {constraints.describe_range()}{on_total}.")
@@ -135,6 +142,8 @@ def describe_limits(problem: Problem, gains: Array) -> tuple[list[str], dict[str
     ]
     if at_edge:
         sentences.append(f"The search ended at the edge of its range for {listed(at_edge)}.")
+    if any(name.startswith("ki of") for name in at_edge):
+        sentences.append("An area that no scenario disturbs gains nothing from integral action: add a step there.")
     if problem.deadline.passed:
         sentences.append(f"It stopped at its time limit of {constraints.time_limit:g} s, so better gains may exist.")
     limits = {key: {"limit": v.limit, "worst": v.value, "at_inertia": inertia} for key, (inertia, v) in worst.items()}
