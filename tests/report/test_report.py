@@ -1,0 +1,53 @@
+import csv
+import json
+import re
+
+import pytest
+
+import lfcdesign as lfc
+from lfcdesign.files.bundled import bundled
+
+
+@pytest.fixture(scope="module")
+def main_job(tmp_path_factory):
+    results = lfc.run("wscc9-wind")
+    return results, results.save(tmp_path_factory.mktemp("report")).parent
+
+
+def test_the_main_report(main_job):
+    results, folder = main_job
+    page = (folder / "report.html").read_text("utf-8")
+    titles = re.findall("<h2>(.*)</h2>", page)
+    assert titles[0] == "Verdict"
+    assert {"The grid", "Sensitivity", "Margins against inertia", "Poles", "Time responses"} <= set(titles)
+    assert all(link.startswith(("data:", "#")) for link in re.findall('(?:src|href)="([^"]*)"', page))
+    assert page.count("<figure") == len(list((folder / "figures").glob("*.svg")))
+
+    record = json.loads((folder / "results.json").read_text(), parse_constant=pytest.fail)
+    assert record == results.to_dict()
+    assert record["controllers"]["droop"]["loops"]["secondary"]["area1"]["delay_margin_s"] is None
+
+    with (folder / "tables" / "time-step-pi.csv").open() as file:
+        lowest = min(float(row["frequency_area3_hz"]) for row in csv.DictReader(file))
+    nadir = record["controllers"]["PI"]["scenarios"]["step"]["areas"]["area3"]["nadir_hz"]
+    assert lowest == pytest.approx(nadir, rel=0.01)
+
+
+def test_the_verdict_names_the_unstable_mode(tmp_path):
+    page = lfc.compare("wscc9-no-support", {"droop": None}, inertia=1).save(tmp_path).read_text("utf-8")
+    assert "is unstable at full inertia: area2 and area3 swing against each other at 1.15 Hz" in page
+
+
+@pytest.mark.parametrize("name", [name for name in bundled("design") if name != "wscc9-wind"])
+def test_every_bundled_design_gives_a_report(name, tmp_path):
+    page = lfc.run(name).save(tmp_path).read_text("utf-8")
+    assert "<figure" in page
+    assert not re.search(r"\b(nan|inf|None)\b", re.sub('src="[^"]*"', "", page))
+
+
+def test_every_bundled_plant_has_a_source_and_a_design():
+    for name in bundled("plant"):
+        plant = lfc.load_plant(name)
+        assert plant.source
+        assert plant.notes
+        assert any(f'plant = "{name}"' in path.read_text("utf-8") for path in bundled("design").values())
