@@ -1,7 +1,8 @@
-"""Long work: how far it has come, and how many threads it takes."""
+"""Long work: how far it has come, when it must stop, and how many threads it takes."""
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -24,6 +25,19 @@ def listening(listener: Callable[[str], None]) -> Iterator[None]:
         yield
     finally:
         _listener.reset(token)
+
+
+class Deadline:
+    def __init__(self, seconds: float) -> None:
+        self._end = time.monotonic() + seconds
+
+    @property
+    def passed(self) -> bool:
+        return time.monotonic() > self._end
+
+    @property
+    def remaining(self) -> float:
+        return max(self._end - time.monotonic(), 1e-3)
 
 
 @cache

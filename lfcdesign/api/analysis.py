@@ -11,13 +11,14 @@ import numpy as np
 from lfcdesign.analysis.loops import FUNCTIONS, LOOPS, channel, is_at_samples, sensitivity_function
 from lfcdesign.analysis.margins import Margins, open_loop_margins
 from lfcdesign.analysis.modes import Mode
+from lfcdesign.analysis.multiloop import DiskMargin
 from lfcdesign.analysis.responses import channel_system, plotting_frequencies
 from lfcdesign.api.arguments import PlantLike, as_model
 from lfcdesign.assessment.evaluation import Evaluation
 from lfcdesign.controllers.closed_loop import ClosedLoop, close_loop
 from lfcdesign.controllers.linear import as_controller
 from lfcdesign.errors import InputError, listed, shown, unknown
-from lfcdesign.linear import LinearSystem, signal
+from lfcdesign.linear import Array, LinearSystem, signal
 from lfcdesign.plant.model import Model
 from lfcdesign.report.palette import COLOURS
 from lfcdesign.work import one_blas_thread
@@ -89,10 +90,18 @@ class Sensitivities:
         area = self._checked(area, loop)
         return self._point(inertia).evaluation.margins[loop][area]
 
+    def disk_margin(self, *, inertia: float | None = None) -> DiskMargin:
+        """How far the gain and phase of all commands may vary at once."""
+        return self._point(inertia).evaluation.disk_margin
+
+    def singular_values(self, omega: Sequence[float], *, inertia: float | None = None) -> Array:
+        """Of S over all commands at `omega` in rad/s, indexed [frequency, value] with the largest first."""
+        return self._point(inertia).evaluation.all_loops.singular_values(np.atleast_1d(np.asarray(omega, float)))
+
     def system(
         self, function: str, area: str | None = None, loop: str = "secondary", *, inertia: float | None = None
     ) -> control.StateSpace:
-        """ "S", "T", "GS", "CS" or "load_to_frequency" as a system. A delay is in it as a Padé approximant."""
+        """One of "S", "T", "GS", "CS" and "load_to_frequency". A delay is in it as a Padé approximant."""
         area, closed = self._checked(area, loop, function), self._point(inertia).closed
         if closed.sampler and not is_at_samples(loop, function):
             raise InputError("with a sampled controller this is no time-invariant system. Use `response` for it.")

@@ -1,16 +1,25 @@
-"""Designing controllers."""
+"""Designing controllers, and exporting them."""
 
 from __future__ import annotations
 
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from lfcdesign.api.arguments import PlantLike, ScenariosLike, as_model, as_scenarios
-from lfcdesign.controllers.linear import StateFeedback
+from lfcdesign.controllers.base import Controller
+from lfcdesign.controllers.linear import StateFeedback, as_controller
 from lfcdesign.controllers.pid import PI, PID
-from lfcdesign.simulation.defaults import steps_in_every_area
-from lfcdesign.synthesis import lqr
+from lfcdesign.errors import InputError, unknown
+from lfcdesign.plant.model import Model
+from lfcdesign.report.export import EXPORTS
+from lfcdesign.report.storage import write_new_files
+from lfcdesign.simulation.defaults import load_steps, steps_in_every_area
+from lfcdesign.synthesis import lqg, lqr, mixed_sensitivity, robust, static_gain
+from lfcdesign.synthesis.effort_matching import EffortTarget, effort_of
 from lfcdesign.synthesis.tuning.options import Tuning
 from lfcdesign.synthesis.tuning.tune import tune
+from lfcdesign.synthesis.verification import require_stable
 from lfcdesign.work import one_blas_thread
 
 
@@ -51,11 +60,79 @@ def tune_pid(
     return _tuned(plant, PID(filter_time=filter_time, delay=delay, sample_time=sample_time), scenario, options)
 
 
+def _target(model: Model, controller: Any, scenario: ScenariosLike | None) -> EffortTarget | None:
+    if controller is None:
+        if scenario is not None:
+            raise InputError("this only says where effort is matched, so it needs match_effort.", "scenario")
+        return None
+    rival = as_controller(controller)
+    return effort_of(f"the {rival.kind}", model, rival, load_steps(model, as_scenarios(model, scenario)))
+
+
 @one_blas_thread()
-def design_lqr(plant: PlantLike, **options: Any) -> StateFeedback:
+def design_lqr(
+    plant: PlantLike, *, match_effort: Any = None, scenario: ScenariosLike | None = None, **options: Any
+) -> StateFeedback:
     """LQR with integral action on ACE, so that frequency and exports return to schedule.
 
     It needs no options. They are the keys of an `lqr` controller in a design file, such as
     `max_frequency="50 mHz"`, `weights={"flow_north_south": 1e4}`, `Q` and `R`, `decentralised` and `sample_time`.
+    `match_effort` is a controller whose effort it is to spend, on the load steps of `scenario` or the default one.
     """
-    return lqr.design_lqr(as_model(plant), lqr.LqrOptions(**options))
+    model = as_model(plant)
+    return lqr.design_lqr(model, lqr.LqrOptions(**options), _target(model, match_effort, scenario))
+
+
+@one_blas_thread()
+def design_lqg(
+    plant: PlantLike, *, match_effort: Any = None, scenario: ScenariosLike | None = None, **options: Any
+) -> Controller:
+    """As `design_lqr`, on states and loads that a Kalman filter estimates from frequencies and tie flows."""
+    model = as_model(plant)
+    return lqg.design_lqg(model, lqg.LqgOptions(**options), _target(model, match_effort, scenario))
+
+
+@one_blas_thread()
+def design_static(plant: PlantLike, **options: Any) -> Controller:
+    """The static gain of a given structure with the least H2 norm: by default, each area on its own signals.
+
+    `options` are the keys of a `static` controller, such as `structure={"north": ["frequency_south"]}`.
+    """
+    model = as_model(plant)
+    return static_gain.design_static(model, static_gain.StaticOptions(**options), steps_in_every_area(model))
+
+
+@one_blas_thread()
+def design_robust(plant: PlantLike, **options: Any) -> StateFeedback:
+    """State feedback whose H2 or H∞ norm is guaranteed over a range of inertia, with its poles in a region.
+
+    `options` are the keys of a `robust` controller, such as `norm="hinf"`, `inertia=(0.4, 1.0)` and
+    `min_damping_ratio=0.3`. The result's `origin.figures["guarantee"]` holds the bound and the value achieved.
+    """
+    return robust.design_robust(as_model(plant), robust.RobustOptions(**options))
+
+
+@one_blas_thread()
+def design_mixed_sensitivity(plant: PlantLike, **options: Any) -> Controller:
+    """Mixed-sensitivity H∞ control of ACE, of the least order that keeps its guarantee.
+
+    `options` are the keys of a `mixed_sensitivity` controller, such as `max_sensitivity=1.4`, `bandwidth` and `order`.
+    """
+    return mixed_sensitivity.design_mixed(as_model(plant), mixed_sensitivity.MixedOptions(**options))
+
+
+def export(
+    plant: PlantLike, controller: Any, path: str | PathLike[str], *, sample_time: float | str | None = None
+) -> Path:
+    """Write a controller's gains and matrices to a new `.json` or `.mat` file.
+
+    With `sample_time`, a continuous controller is made discrete by Tustin's rule, if the loop is then still stable.
+    """
+    path, model, chosen = Path(path), as_model(plant), as_controller(controller)
+    if path.suffix.lower() not in EXPORTS:
+        raise unknown("suffix", path.suffix, EXPORTS)
+    if sample_time is not None:
+        chosen = chosen.replace(sample_time=sample_time)
+        require_stable(model, chosen, "Design it with this sample_time, or choose a shorter one.")
+    write_new_files({path: EXPORTS[path.suffix.lower()](model, chosen)})
+    return path

@@ -2,7 +2,16 @@
 
 # ruff: noqa: F401
 from lfcdesign.api.analysis import closed_loop, margins, sensitivities
-from lfcdesign.api.design import design_lqr, tune_pi, tune_pid
+from lfcdesign.api.design import (
+    design_lqg,
+    design_lqr,
+    design_mixed_sensitivity,
+    design_robust,
+    design_static,
+    export,
+    tune_pi,
+    tune_pid,
+)
 from lfcdesign.api.simulation import simulate
 from lfcdesign.api.studies import compare, run
 from lfcdesign.controllers.pid import PI, PID

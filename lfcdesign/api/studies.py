@@ -12,7 +12,7 @@ from lfcdesign.controllers.base import Controller
 from lfcdesign.report.output import study_files
 from lfcdesign.report.storage import check_writable, write_folder
 from lfcdesign.work import one_blas_thread
-from lfcdesign.workbench.defaults import USUAL_SWEEP, run_tables, run_usual
+from lfcdesign.workbench.defaults import USUAL_KINDS, USUAL_SWEEP, run_tables, run_usual
 from lfcdesign.workbench.design_files import run_design_file
 from lfcdesign.workbench.record import study_record
 from lfcdesign.workbench.results import Study
@@ -34,6 +34,7 @@ class Results:
         """Each controller as it was designed, by name."""
         return {name: result.controller for name, result in self._study.controllers.items()}
 
+    @one_blas_thread()
     def to_dict(self) -> dict[str, Any]:
         """What `results.json` holds."""
         return study_record(self._study)
@@ -67,12 +68,13 @@ def compare(
     areas: Sequence[str] | None = None,
     displace_governors: bool = False,
     requirements: Mapping[str, Any] | None = None,
+    match_effort: bool = True,
 ) -> Results:
     """Analyse and simulate controllers side by side, as inertia falls.
 
     Each controller is one of ours, a python-control system, None for primary control, or the table that a design
-    file would hold for it. With none given, they are primary control, a robust PI and an LQR. `requirements`
-    holds the keys of `[requirements]`.
+    file would hold for it. With none given, they are primary control, a robust PI, and an LQG and an LQR that
+    spend the PI's effort, unless `match_effort` is false. `requirements` holds the keys of `[requirements]`.
     """
     model, inputs, name = with_source(plant)
     tables: dict[str, Any] = {
@@ -82,5 +84,5 @@ def compare(
     }
     tables = {key: table for key, table in tables.items() if table}
     if controllers is None:
-        return Results(run_usual(model, inputs, name, ("PI", "LQR"), **tables))
+        return Results(run_usual(model, inputs, name, USUAL_KINDS, match_effort=match_effort, **tables))
     return Results(run_tables(model, inputs, name, controllers=controllers, **tables))

@@ -10,6 +10,7 @@ from typing import Self
 from lfcdesign.analysis.loops import loop_margins
 from lfcdesign.analysis.margins import Margins
 from lfcdesign.analysis.modes import Mode, modes
+from lfcdesign.analysis.multiloop import AllLoops, DiskMargin
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.errors import located
 from lfcdesign.simulation.metrics import Metrics
@@ -26,6 +27,14 @@ class Evaluation:
     def margins(self) -> dict[str, dict[str, Margins]]:
         """By loop and area."""
         return loop_margins(self.closed)
+
+    @cached_property
+    def all_loops(self) -> AllLoops:
+        return AllLoops(self.closed)
+
+    @cached_property
+    def disk_margin(self) -> DiskMargin:
+        return self.all_loops.disk_margin()
 
     @cached_property
     def modes(self) -> list[Mode]:

@@ -91,10 +91,11 @@ def compare(
     duration: Duration = None,
     delay: Delay = None,
     sample_time: SampleTime = None,
+    match_effort: Annotated[bool, typer.Option(help="Give LQG and LQR the control effort of the PI.")] = True,
     out: Out = None,
     no_report: NoReport = False,
 ) -> None:
-    """Compare a tuned PI with LQR, as inertia falls."""
+    """Compare a tuned PI with LQG and LQR, as inertia falls."""
     _do("studies.compare", locals())
 
 

@@ -23,7 +23,7 @@ from lfcdesign.report.sections.verdict import findings
 from lfcdesign.report.storage import check_writable, slug, write_folder
 from lfcdesign.simulation.defaults import default_scenario, default_step
 from lfcdesign.work import one_blas_thread
-from lfcdesign.workbench.defaults import USUAL_SWEEP, run_tables, run_usual
+from lfcdesign.workbench.defaults import USUAL_KINDS, USUAL_SWEEP, run_tables, run_usual
 from lfcdesign.workbench.design import Sweep
 from lfcdesign.workbench.design_files import run_design_file
 from lfcdesign.workbench.results import Study
@@ -104,7 +104,7 @@ def _on_plant(options: dict[str, Any], usual_sweep: tuple[float, ...], choose: C
             sweep, timing = _sweep(options, usual_sweep), _given(options, "delay", "sample_time")
             chosen, tables = choose(sweep), {"sweep": sweep, **_scenarios(model, options)}
             if isinstance(chosen, tuple):
-                return run_usual(model, inputs, name, chosen, timing, **tables)
+                return run_usual(model, inputs, name, chosen, timing, options.get("match_effort", False), **tables)
             controllers = {"droop": {"type": "none"}} | {key: table | timing for key, table in chosen.items()}
             return run_tables(model, inputs, name, controllers=controllers, **tables)
 
@@ -119,7 +119,7 @@ def _one_controller(options: dict[str, Any]) -> Any:
 
 
 def compare(**options: Any) -> None:
-    _on_plant(options, USUAL_SWEEP, lambda sweep: ("PI", "LQR"))
+    _on_plant(options, USUAL_SWEEP, lambda sweep: USUAL_KINDS)
 
 
 def bode(**options: Any) -> None:

@@ -27,6 +27,9 @@ class Origin:
     method: str
     figures: Mapping[str, Any] = field(default_factory=dict)
 
+    def extended(self, sentence: str, **figures: Any) -> Origin:
+        return Origin(f"{self.method} {sentence}", {**self.figures, **figures})
+
 
 class Timing(Spec):
     """The command is computed every `sample_time` and held, and reaches the units `delay` later."""
@@ -37,6 +40,11 @@ class Timing(Spec):
     @property
     def timing(self) -> dict[str, Any]:
         return {"delay": self.delay, "sample_time": self.sample_time}
+
+    def describe_timing(self) -> str:
+        """How a design took them into account, as the end of a sentence."""
+        sampled = ", designed in discrete time" if self.sample_time else ""
+        return sampled + (", with the delay in its model" if self.delay else "")
 
 
 class WindSupport(Spec):

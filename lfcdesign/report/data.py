@@ -81,6 +81,12 @@ def study_tables(study: Study) -> dict[str, bytes]:
         files[names.new("tables", f"bode-{name}", "csv")] = _bode(study, shown_points(result))
         for scenario in study.scenarios:
             files[names.new("tables", f"time-{scenario}-{name}", "csv")] = _time_response(result.nominal, scenario)
+    if study.tradeoff:
+        curves = study.tradeoff.curves.items()
+        rows = [
+            {"kind": kind, "effort_pu2_per_s": p.effort, "error_pu2_s": p.error} for kind, own in curves for p in own
+        ]
+        files[names.new("tables", "tradeoff", "csv")] = csv_bytes(rows)
     return files
 
 

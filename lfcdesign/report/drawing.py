@@ -18,7 +18,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from lfcdesign.linear import Array
 from lfcdesign.report.page import Figure
-from lfcdesign.report.palette import INK
+from lfcdesign.report.palette import INK, shades
+from lfcdesign.report.wording import percent
 
 WIDTH_INCHES = 10.0
 _MOST_POINTS = 2400
@@ -99,6 +100,20 @@ def panels(
     return grid
 
 
+def small_multiples(canvas: Canvas, count: int, row_inches: float, across: str, up: str) -> list[Axes]:
+    """Titled panels that share both axes, in as many rows as they need."""
+    columns = count if count <= 4 else 3 if count in (5, 6, 9) else 4
+    grid = panels(canvas, -(-count // columns), columns, row_inches, titles=True, sharex=True, sharey=True)
+    for axes in grid[:, 0]:
+        axes.set_ylabel(up)
+    for axes in grid.flat[count - columns : count]:
+        axes.set_xlabel(across)
+        axes.tick_params(labelbottom=True)
+    for axes in grid.flat[count:]:
+        axes.set_visible(False)
+    return list(grid.flat[:count])
+
+
 def log_scale(axes: Axes, which: str) -> None:
     """A log axis labelled with plain numbers."""
     axis: Axis = getattr(axes, f"{which}axis")
@@ -142,6 +157,12 @@ def legend(canvas: Canvas, entries: Sequence[tuple[Any, str]]) -> None:
     # Set afterwards, as matplotlib would drop a label that starts with an underscore.
     for text, label in zip(drawn.get_texts(), labels, strict=True):
         text.set_text(label)
+
+
+def inertia_legend(canvas: Canvas, inertias: Sequence[float], colour: str, **style: Any) -> None:
+    if len(inertias) > 1:
+        tones = zip(inertias, shades(colour, len(inertias)), strict=True)
+        legend(canvas, [key(f"{percent(inertia)} inertia", tone, **style) for inertia, tone in tones])
 
 
 LIMIT_STYLE: dict[str, Any] = {"linestyle": (0, (1, 1.5)), "linewidth": 1.3}

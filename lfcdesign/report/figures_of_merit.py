@@ -71,3 +71,4 @@ def margin_merits(loop: str) -> list[Merit]:
 
 
 DAMPING = criterion_merit("min_damping_ratio")
+DISK_MARGIN = Merit("disk margin of all loops", "deg", lambda point: point.evaluation.disk_margin.phase_deg, True)

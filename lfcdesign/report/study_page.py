@@ -7,12 +7,15 @@ from lfcdesign.report.palette import study_colours
 from lfcdesign.report.plant_tables import plant_summary
 from lfcdesign.report.sections.bode import bode_section
 from lfcdesign.report.sections.controllers import controllers_section
+from lfcdesign.report.sections.gain_map import gain_map_section
 from lfcdesign.report.sections.grid import grid_section
 from lfcdesign.report.sections.margins import margins_section
 from lfcdesign.report.sections.poles import poles_section
 from lfcdesign.report.sections.provenance import provenance_section
 from lfcdesign.report.sections.requirements import requirements_section
 from lfcdesign.report.sections.responses import responses_section
+from lfcdesign.report.sections.robustness import robustness_section
+from lfcdesign.report.sections.tradeoff import tradeoff_section
 from lfcdesign.report.sections.verdict import verdict_section
 from lfcdesign.workbench.results import Study
 
@@ -29,7 +32,10 @@ def study_page(study: Study) -> Page:
         requirements_section(study, colours),
         grid_section(study.model),
         controllers_section(study, colours),
+        tradeoff_section(study, colours),
+        gain_map_section(study, colours),
         bode_section(study, colours),
+        robustness_section(study, colours),
         margins_section(study, colours),
         poles_section(study, colours),
         responses_section(study, colours),

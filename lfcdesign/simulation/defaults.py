@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from lfcdesign.linear import Array
 from lfcdesign.plant.model import Model
 from lfcdesign.plant.network import islands
+from lfcdesign.quantities import POWER
 from lfcdesign.simulation.events import LoadStep
 from lfcdesign.simulation.scenario import Scenario
 
@@ -35,6 +39,19 @@ def default_scenario(model: Model) -> Scenario:
     """A load step where it hurts most: in the area with the least inertia, of those with secondary control."""
     area = min(model.controlled or model.areas, key=model.inertia)
     return Scenario(events=[default_step(model, area)], duration=default_duration(model))
+
+
+def load_steps(model: Model, scenarios: Mapping[str, Scenario]) -> Array:
+    """A row for each area, and a column for each instant at which loads step; the default step if none does."""
+    columns: dict[tuple[str, float], Array] = {}
+    for name, scenario in scenarios.items():
+        for event in scenario.events:
+            if isinstance(event, LoadStep):
+                model.check_areas([event.area])
+                column = columns.setdefault((name, event.at), np.zeros(len(model.areas)))
+                column[model.areas.index(event.area)] += POWER(event.size, model.base)
+    steps = [column for column in columns.values() if column.any()]
+    return np.column_stack(steps) if steps else load_steps(model, {"": default_scenario(model)})
 
 
 def steps_in_every_area(model: Model) -> dict[str, Scenario]:

@@ -10,12 +10,17 @@ import numpy as np
 from scipy.linalg import block_diag, expm
 
 from lfcdesign.controllers.base import Timing
-from lfcdesign.errors import InputError
+from lfcdesign.errors import InfeasibleError, InputError
 from lfcdesign.linear import Array, Labels, LinearSystem, signals
+from lfcdesign.linear.gramians import integrated
 from lfcdesign.linear.pade import order_for, pade
 from lfcdesign.simulation.linear import lasting_frequency
 
 _LARGEST_DELAY_MODEL = 12
+UNREACHABLE = (
+    "no command can move the mode at {pole}, which is not stable. Each island needs a frequency bias above 0 "
+    "somewhere, and one with no secondary control must be stable by itself."
+)
 
 
 class DesignPlant:
@@ -24,7 +29,7 @@ class DesignPlant:
     Matrices here act on [state; commands]. With a sample time, the model is exact from sample to sample.
     """
 
-    def __init__(self, plant: LinearSystem, areas: Sequence[str], timing: Timing, delay_order: int = 0) -> None:
+    def __init__(self, plant: LinearSystem, areas: Sequence[str], timing: Timing) -> None:
         if not areas:
             raise InputError("no area has a unit under secondary control, so there is nothing to design.")
         self.plant, self.period = plant, timing.sample_time or 0.0
@@ -35,7 +40,7 @@ class DesignPlant:
             self._memory, self._arrivals = _queue(len(areas), timing.delay, self.period)
         else:
             fastest = lasting_frequency(np.linalg.eigvals(plant.A))
-            order = delay_order or min(order_for(fastest * timing.delay) - 2, _LARGEST_DELAY_MODEL)
+            order = min(order_for(fastest * timing.delay) - 2, _LARGEST_DELAY_MODEL)
             A, B, C, D = pade(np.full(len(areas), timing.delay), order)
             self._memory, self._arrivals = np.hstack([A, B]), [(math.inf, np.hstack([C, D]))]
         each = len(self._memory) // len(areas)
@@ -86,6 +91,27 @@ class DesignPlant:
     def B(self) -> Array:
         return self.dynamics[:, len(self.states) :]
 
+    def disturbed_by(self, inputs: Sequence[str]) -> Array:
+        """The B of other inputs of the plant. With a sample time, they are held over each sample."""
+        n, B = len(self._B), self.plant.B[:, self.plant.inputs.find(inputs)]
+        if self.period:
+            B = expm(np.block([[self.plant.A, B], [np.zeros((len(inputs), n + len(inputs)))]]) * self.period)[:n, n:]
+        return np.vstack([B, np.zeros((len(self.own_states), len(inputs)))])
+
+    def cost_of_rates(self, cost: Array) -> Array:
+        """A cost on the distance of [state; commands] from rest, as a cost on the rate of the state.
+
+        After a step, the rates obey the same [A B], with the rate of the commands as their input. So an LQR with
+        this cost is the best answer to any step, though it is never told the step's size.
+        """
+        n = len(self.states)
+        moving = np.setdiff1d(np.arange(self.size), self.states.find(self.integrals))
+        rates = (self.dynamics - np.eye(n, self.size) if self.period else self.dynamics)[:, moving]
+        if np.linalg.cond(rates / np.abs(rates).max(axis=1, keepdims=True).clip(1e-300)) > 1e13:
+            raise InfeasibleError(UNREACHABLE.format(pole="0"))
+        distance = np.linalg.inv(rates)
+        return distance.T @ cost[np.ix_(moving, moving)] @ distance
+
     def cost(self, weight: Callable[[int], Array]) -> Array:
         """[Q N; Nᵀ R]. With a sample time, it is the integral over one sample, so swings between samples count."""
         if not self.period:
@@ -107,17 +133,6 @@ class DesignPlant:
             np.hstack([-gain[:, :n], np.zeros((len(gain), len(self.aces)))]),
             *(Labels((*self.plant.states, *self.aces)), Labels(self.commands), self.own_states, self.period),
         )
-
-
-def integrated(rates: Array, weight: Array, seconds: float) -> tuple[Array, Array]:
-    """e^(F·t), and ∫ e^(Fᵀτ)·W·e^(Fτ) dτ up to t. Van Loan's form overflows on long times, so it is doubled up."""
-    n, doublings = len(rates), max(0, math.ceil(math.log2(np.abs(rates).sum(axis=1).max() * seconds + 1e-9)))
-    scale = np.abs(weight).max() or 1.0
-    block = expm(np.block([[-rates.T, weight / scale], [np.zeros((n, n)), rates]]) * seconds / 2**doublings)
-    onward, integral = block[n:, n:], scale * block[n:, n:].T @ block[:n, n:]
-    for _ in range(doublings):
-        onward, integral = onward @ onward, integral + onward.T @ integral @ onward
-    return onward, (integral + integral.T) / 2
 
 
 def _queue(count: int, delay: float, period: float) -> tuple[Array, list[tuple[float, Array]]]:

@@ -3,32 +3,62 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Self
+from collections.abc import Callable, Sequence
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import model_validator
 from scipy.linalg import block_diag
 
+from lfcdesign.analysis.energies import error_weights
 from lfcdesign.controllers.base import Origin
 from lfcdesign.controllers.linear import StateFeedback
 from lfcdesign.errors import InputError
 from lfcdesign.linear import Array, Labels, LinearSystem, signal
 from lfcdesign.plant.model import Model
 from lfcdesign.quantities import STIFFNESS
-from lfcdesign.spec import Flag
-from lfcdesign.synthesis.design_plant import DesignPlant
+from lfcdesign.spec import Flag, one_of
+from lfcdesign.synthesis.design_plant import UNREACHABLE, DesignPlant
+from lfcdesign.synthesis.effort_matching import EffortTarget, at_chosen_effort
 from lfcdesign.synthesis.riccati import optimal_gain
-from lfcdesign.synthesis.verification import require_stable
 from lfcdesign.synthesis.weights import Weights
 
-_UNREACHABLE = (
-    "no command can move the mode at {pole}, which is not stable. Each island needs a frequency bias above 0 "
-    "somewhere, and one with no secondary control must be stable by itself."
-)
+_BRYSON_KEYS = ("max_frequency", "max_ace", "max_command", "recovery_time", "weights", "Q", "R")
 
 
-class LqrOptions(Weights):
+class QuadraticCost(Weights):
+    """`cost = "step"` replaces the weights by ∫ Σ (B·Δf)² + ACE² + effort_weight·(d command/dt)² dt."""
+
+    cost: Annotated[str, one_of("bryson", "step")] = "bryson"
+
+    @model_validator(mode="after")
+    def _check_no_weights(self) -> Self:
+        for key in _BRYSON_KEYS if self.cost == "step" else ():
+            if key in self.model_fields_set:
+                raise InputError('cost = "step" has no weight but effort_weight, so leave this out.', key)
+        return self
+
+    def regulator(self, model: Model, design: DesignPlant) -> Callable[[float], Array]:
+        """The optimal gain, for any weight on effort."""
+        n, count = len(design.states), len(design.commands)
+        if self.cost == "step":
+            weights = error_weights(model)
+            on_state = design.cost_of_rates(design.cost(lambda arrival: self.on_signals(design, weights, arrival)))
+            error = block_diag(on_state, np.zeros((count, count)))
+            effort = block_diag(np.zeros((n, n)), np.eye(count) / (design.period or 1))
+        else:
+            weights = self.by_signal(model)
+            error = design.cost(lambda arrival: self.on_signals(design, weights, arrival))
+            effort = design.cost(lambda arrival: self.on_commands(design, weights))
+        return lambda price: optimal_gain(design.A, design.B, error + price * effort, design.period, UNREACHABLE)[0]
+
+    def describe_cost(self, effort_weight: float) -> str:
+        if self.cost == "step":
+            return f"It minimises the error after any load step, plus {effort_weight:.3g} s² times the effort."
+        return f"It has {self.describe_weights(effort_weight)}."
+
+
+class LqrOptions(QuadraticCost):
     decentralised: Flag = False
 
     @model_validator(mode="after")
@@ -38,39 +68,34 @@ class LqrOptions(Weights):
         return self
 
 
-def lqr_gain(design: DesignPlant, weights: Weights, by_signal: Mapping[str, float]) -> Array:
-    cost = design.cost(lambda arrival: weights.matrix(design, by_signal, arrival))
-    return optimal_gain(design.A, design.B, cost, design.period, _UNREACHABLE)[0]
-
-
-def design_lqr(model: Model, options: LqrOptions) -> StateFeedback:
-    by_signal = options.by_signal(model)
+def lqr_designer(model: Model, options: LqrOptions) -> Callable[[float], StateFeedback]:
+    """The controller for any weight on effort, not yet checked on the whole grid."""
+    scope = "On the full state"
     if options.decentralised and model.controlled:
+        scope = "Each area on its own states and export, with its neighbours taken as stiff"
         designs = [DesignPlant(_own_model(model, area), [area], options) for area in model.controlled]
+        options.by_signal(model)
         _refuse_unused(options, designs)
     else:
         designs = [DesignPlant(model.system, model.controlled, options)]
-    law = _side_by_side([design.law(lqr_gain(design, options, by_signal)) for design in designs])
+    regulators = [options.regulator(model, design) for design in designs]
 
-    scope = (
-        "Each area on its own states and export, with its neighbours taken as stiff"
-        if options.decentralised
-        else "On the full state"
-    )
-    timing = (", designed in discrete time" if options.sample_time else "") + (
-        ", with the delay in its model" if options.delay else ""
-    )
-    controller = StateFeedback(
-        matrices=law,
-        states=[name for design in designs for name in design.states],
-        label="decentralised LQR" if options.decentralised else "LQR",
-        origin=Origin(f"{scope}, with integral action on ACE{timing}. It has {options.describe_weights()}."),
-        **options.timing,
-    )
-    require_stable(
-        model, controller, "Raise effort_weight" + (", or design on the full state." if options.decentralised else "")
-    )
-    return controller
+    def designed(price: float) -> StateFeedback:
+        method = f"{scope}, with integral action on ACE{options.describe_timing()}. {options.describe_cost(price)}"
+        return StateFeedback(
+            matrices=_side_by_side([design.law(gain(price)) for design, gain in zip(designs, regulators, strict=True)]),
+            states=[name for design in designs for name in design.states],
+            label="decentralised LQR" if options.decentralised else "LQR",
+            origin=Origin(method, {"effort_weight": price}),
+            **options.timing,
+        )
+
+    return designed
+
+
+def design_lqr(model: Model, options: LqrOptions, match: EffortTarget | None = None) -> StateFeedback:
+    advice = "Raise effort_weight, or design on the full state." if options.decentralised else "Raise effort_weight."
+    return at_chosen_effort(model, lqr_designer(model, options), options, match, advice)
 
 
 def _own_model(model: Model, area: str) -> LinearSystem:

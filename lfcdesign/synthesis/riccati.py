@@ -6,10 +6,11 @@ import warnings
 
 import control
 import numpy as np
-from scipy.linalg import matrix_balance, solve_continuous_lyapunov, solve_discrete_lyapunov
+from scipy.linalg import matrix_balance
 
 from lfcdesign.errors import InfeasibleError
 from lfcdesign.linear import Array
+from lfcdesign.linear.gramians import gramian
 from lfcdesign.linear.stability import continuous_poles, is_stable, stability_threshold
 
 _WORST_MISMATCH = 1e-4
@@ -47,12 +48,10 @@ def _polished(A: Array, B: Array, cost: Array, dt: float, gain: Array) -> tuple[
         closed, both = A - B @ gain, np.vstack([np.eye(n), -gain])
         if not np.isfinite(closed).all() or not is_stable(np.linalg.eigvals(closed), dt):
             return None
-        running = both.T @ cost @ both
+        achieved = gramian(closed.T, both.T @ cost @ both, dt)
         if dt:
-            achieved = solve_discrete_lyapunov(closed.T, running, method="bilinear")
             better = np.linalg.solve(cost[n:, n:] + B.T @ achieved @ B, cost[n:, :n] + B.T @ achieved @ A)
         else:
-            achieved = solve_continuous_lyapunov(closed.T, -running)
             better = np.linalg.solve(cost[n:, n:], cost[n:, :n] + B.T @ achieved)
         if np.abs(better - gain).max() <= _WORST_MISMATCH * np.abs(gain).max():
             return gain, achieved

@@ -10,7 +10,7 @@ from pydantic import model_validator
 
 from lfcdesign.controllers.base import Timing
 from lfcdesign.errors import InputError, listed, shown, unknown
-from lfcdesign.linear import Array, signal
+from lfcdesign.linear import Array, signal, signals
 from lfcdesign.plant.model import Model
 from lfcdesign.quantities import FREQUENCY, POWER
 from lfcdesign.spec import Check, PositiveFrequency, PositiveNumber, PositivePower, PositiveSeconds, number
@@ -96,29 +96,37 @@ class Weights(Timing):
             found |= dict.fromkeys([signal(name, area) for area in areas] if name in _GROUPS else [name], weight)
         return found
 
-    def matrix(self, design: DesignPlant, by_signal: Mapping[str, float], arrival: int = 0) -> Array:
+    def on_signals(self, design: DesignPlant, by_signal: Mapping[str, float], arrival: int) -> Array:
         """The cost's rate, as a quadratic form over [state; commands]. Signals that `design` lacks are left out."""
         present = {*design.plant.outputs, *design.integrals}
+        names = [*design.plant.states, *design.integrals] if self.Q else [n for n in by_signal if n in present]
+        return _form(design.rows(names, arrival), names, by_signal, self.Q, "Q")
 
-        def form(names: Sequence[str], full: tuple[tuple[float, ...], ...] | None, key: str) -> Array:
-            if full and len(full) != len(names):
-                problem = f"found {len(full)} rows, but it needs {len(names)}, in this order: {listed(names)}."
-                raise InputError(problem, key)
-            rows = design.rows(names, arrival)
-            return rows.T @ (np.array(full) @ rows if full else np.array([[by_signal[name]] for name in names]) * rows)
+    def on_commands(self, design: DesignPlant, by_signal: Mapping[str, float]) -> Array:
+        return _form(design.rows(design.commands), design.commands, by_signal, self.R, "R")
 
-        weighted = (
-            [*design.plant.states, *design.integrals] if self.Q else [name for name in by_signal if name in present]
-        )
-        return form(weighted, self.Q, "Q") + self.effort_weight * form(design.commands, self.R, "R")
+    def whole_cost(self, model: Model, design: DesignPlant) -> Array:
+        weights = self.by_signal(model)
+        effort = self.effort_weight * self.on_commands(design, weights)
+        return design.cost(lambda arrival: self.on_signals(design, weights, arrival) + effort)
 
-    def describe_weights(self) -> str:
-        words = (
-            "a given Q"
-            if self.Q
-            else f"Bryson weights for {self.max_frequency} and a recovery time of {self.recovery_time:g} s"
-        )
-        words += (", a given R" if self.R else "") + (
-            f", own weights on {listed(self.weights)}" if self.weights else ""
-        )
-        return words + (f", and the command's weight times {self.effort_weight:.3g}" if self.effort_weight != 1 else "")
+    def loads(self, model: Model, design: DesignPlant) -> Array:
+        """The B of each area's load, in units of the power that the area is allowed."""
+        sizes = [self.allowed_power(model, area, self.max_ace) for area in model.areas]
+        return design.disturbed_by(signals("load", model.areas)) * sizes
+
+    def describe_weights(self, effort_weight: float) -> str:
+        bryson = f"Bryson weights for {self.max_frequency} and a recovery time of {self.recovery_time:g} s"
+        parts = {
+            "a given Q" if self.Q else bryson: True,
+            "a given R": self.R,
+            f"own weights on {listed(self.weights)}": self.weights,
+            f"the command's weight times {effort_weight:.3g}": effort_weight != 1,
+        }
+        return ", with ".join(words for words, applies in parts.items() if applies)
+
+
+def _form(rows: Array, names: Sequence[str], by_signal: Mapping[str, float], full: Matrix | None, key: str) -> Array:
+    if full and len(full) != len(names):
+        raise InputError(f"found {len(full)} rows, but it needs {len(names)}, in this order: {listed(names)}.", key)
+    return rows.T @ (np.array(full) @ rows if full else np.array([[by_signal[name]] for name in names]) * rows)

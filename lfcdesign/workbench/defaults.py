@@ -15,6 +15,7 @@ from lfcdesign.workbench.results import Study
 from lfcdesign.workbench.study import check_against, run_study
 
 USUAL_SWEEP = (1.0, 0.75, 0.5)
+USUAL_KINDS = ("PI", "LQG", "LQR")
 _USUAL_SENSITIVITY = 1.6
 
 
@@ -30,6 +31,7 @@ def run_usual(
     plant: str,
     kinds: tuple[str, ...],
     timing: Mapping[str, Any] | None = None,
+    match_effort: bool = False,
     **tables: Any,
 ) -> Study:
     """Primary control alone, beside the usual controller of each of these kinds.
@@ -47,7 +49,9 @@ def run_usual(
         kinds, remarks = (), ["No area has a unit under secondary control, so only primary control is shown."]
     for kind in kinds:
         announce(f"Designing {kind}")
-        for attempt, table in enumerate({**table, **(timing or {})} for table in _attempts(kind, design)):
+        for attempt, table in enumerate(
+            {**table, **(timing or {})} for table in _attempts(kind, design, match_effort and "PI" in made)
+        ):
             try:
                 made[kind] = as_recipe(table).build(setting)
             except InfeasibleError as error:
@@ -64,10 +68,11 @@ def run_usual(
     return run_study(design.replace(controllers={**stated, **given}), model, {"Design": text, **inputs}, remarks)
 
 
-def _attempts(kind: str, design: Design) -> list[dict[str, Any]]:
+def _attempts(kind: str, design: Design, matching: bool) -> list[dict[str, Any]]:
     """From the best design to the most modest."""
     if kind != "PI":
-        return [{"type": kind.lower()}]
+        own = {"type": kind.lower()}
+        return [own | {"cost": "step", "match_effort": "PI"}, own] if matching else [own]
     inertias = (1.0, *design.sweep.inertia)
     robust = {"objective": "itae", "max_sensitivity": _USUAL_SENSITIVITY, "inertia": [min(inertias), max(inertias)]}
     return [{"type": "pi", "tune": robust}, {"type": "pi", "tune": {"objective": "itae"}}]

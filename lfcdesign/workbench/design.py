@@ -11,7 +11,7 @@ from lfcdesign.assessment.requirements import Requirements
 from lfcdesign.errors import unknown
 from lfcdesign.plant.displacement import Displacement, InertiaFactor
 from lfcdesign.simulation.scenario import Scenario
-from lfcdesign.spec import FORMAT, Check, Format, Name, Spec, at_least_one, at_most, one_or_many
+from lfcdesign.spec import FORMAT, Check, Flag, Format, Name, Spec, at_least_one, at_most, one_or_many
 from lfcdesign.workbench.recipes import Recipe, as_recipe
 
 MOST_SWEEP_POINTS = 1000
@@ -26,6 +26,13 @@ InertiaFactors = Annotated[
 
 class Sweep(Displacement):
     inertia: InertiaFactors = (1.0,)
+
+
+class Analysis(Spec):
+    """The further analyses of a report. One that is not set is made where it applies, unless the plant is large."""
+
+    tradeoff: Flag | None = None
+    gain_map: Flag | None = None
 
 
 class Design(Spec):
@@ -43,6 +50,7 @@ class Design(Spec):
     scenarios: Mapping[Name, Scenario] = {}
     sweep: Sweep = Sweep()
     requirements: Requirements = Requirements()
+    analysis: Analysis = Analysis()
 
     @model_validator(mode="after")
     def _check_scenario_names(self) -> Self:

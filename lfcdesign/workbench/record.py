@@ -12,11 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from lfcdesign.analysis.energies import StepCosts
 from lfcdesign.analysis.modes import Mode
 from lfcdesign.assessment.limits import Limit
 from lfcdesign.controllers.linear import StateFeedback
 from lfcdesign.controllers.pid import PI
 from lfcdesign.spec import FORMAT, Spec
+from lfcdesign.synthesis.tradeoff import Standing, Tradeoff
 from lfcdesign.workbench.results import ControllerResult, Point, Study
 
 _MOST_MODES = 60
@@ -62,9 +64,23 @@ def study_record(study: Study) -> dict[str, Any]:
             "passed": study.passed,
             "remarks": study.remarks,
             "controllers": {name: _controller_record(result) for name, result in study.controllers.items()},
+            "tradeoff": study.tradeoff and _tradeoff_record(study.tradeoff),
             "versions": versions(),
         }
     )
+
+
+def _tradeoff_record(tradeoff: Tradeoff) -> dict[str, Any]:
+    def costs(point: StepCosts | Standing) -> dict[str, float]:
+        return {"error_pu2_s": point.error, "effort_pu2_per_s": point.effort}
+
+    return {
+        "steps_pu": tradeoff.steps.T,
+        "curves": {kind: list(map(costs, curve)) for kind, curve in tradeoff.curves.items()},
+        "designs": {
+            name: costs(own) | {"least_error_pu2_s": own.least_error} for name, own in tradeoff.designs.items()
+        },
+    }
 
 
 def _controller_record(result: ControllerResult) -> dict[str, Any]:
@@ -103,6 +119,7 @@ def _point_record(point: Point) -> dict[str, Any]:
         "passed": point.passed,
         **gains,
         "loops": evaluation.margins,
+        "disk_margin": evaluation.disk_margin,
         "scenarios": evaluation.metrics,
         "modes": [mode_record(mode) for mode in evaluation.modes[:_MOST_MODES]],
         "requirements": {

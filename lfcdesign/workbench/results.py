@@ -13,13 +13,21 @@ from lfcdesign.analysis.responses import plotting_frequencies
 from lfcdesign.assessment.evaluation import Evaluation
 from lfcdesign.assessment.limits import Limit
 from lfcdesign.assessment.requirements import Verdict
-from lfcdesign.controllers.base import Controller
+from lfcdesign.controllers.base import Controller, PrimaryOnly
 from lfcdesign.controllers.closed_loop import ClosedLoop
+from lfcdesign.controllers.pid import PI
 from lfcdesign.linear import Array
 from lfcdesign.plant.model import Model
+from lfcdesign.simulation.defaults import load_steps
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.simulation.traces import Traces
+from lfcdesign.synthesis.gain_map import GainMap, gain_map
+from lfcdesign.synthesis.tradeoff import Tradeoff, tradeoff
+from lfcdesign.work import announce
 from lfcdesign.workbench.design import Design
+
+# The largest plants that get these analyses unasked.
+_TRADEOFF_STATES, _MAP_STATES = 100, 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +56,11 @@ class Point:
         if scenario not in self._traces:
             self._traces[scenario] = self.evaluation.run(scenario).traces
         return self._traces[scenario]
+
+    def open_loop(self, area: str, hertz: Array) -> Array:
+        """L of the area's secondary loop."""
+        with np.errstate(invalid="ignore"):
+            return 1 / sensitivity_function(self.closed, "secondary", "S", [area], 2 * np.pi * hertz)[0] - 1
 
     def magnitudes(self, loop: str, function: str, areas: Sequence[str], hertz: Array) -> Array:
         """Indexed [area, frequency]. An unstable loop has no steady response to a sine, so its are NaN."""
@@ -99,6 +112,35 @@ class Study:
     def passed(self) -> bool:
         """Whether every controller is stable, and meets every requirement, at every inertia."""
         return all(point.passed for result in self.controllers.values() for point in result.points)
+
+    def _wanted(self, choice: bool | None, most_states: int) -> bool:
+        return len(self.model.system.A) <= most_states if choice is None else choice
+
+    @cached_property
+    def tradeoff(self) -> Tradeoff | None:
+        """By default, where a PI stands beside another kind of secondary control."""
+        controllers = {name: result.controller for name, result in self.controllers.items()}
+        kinds = {isinstance(one, PI) for one in controllers.values() if not isinstance(one, PrimaryOnly)}
+        choice = self.design.analysis.tradeoff
+        if not self._wanted(choice, _TRADEOFF_STATES) or (choice is None and len(kinds) < 2):
+            return None
+        announce("Tracing error against effort")
+        return tradeoff(self.model, controllers, load_steps(self.model, self.scenarios))
+
+    @cached_property
+    def gain_maps(self) -> dict[str, GainMap]:
+        """Over the sweep's two ends, for the first PI that was tuned; or, if none was, for the first that was given."""
+        candidates = {name: r for name, r in self.controllers.items() if isinstance(r.controller, PI)}
+        if not (candidates and self.model.controlled and self._wanted(self.design.analysis.gain_map, _MAP_STATES)):
+            return {}
+        name, result = min(candidates.items(), key=lambda item: item[1].controller.origin is None)
+        assert isinstance(result.controller, PI)
+        announce("Mapping the stable gains")
+        # Gains that are retuned belong to one inertia.
+        points = [result.nominal] if result.critical_inertia is None else [result.points[0], result.points[-1]]
+        models = {point.inertia: point.closed.model for point in points}
+        worst = next(area for area in self.areas_worst_first if area in self.model.controlled)
+        return {name: gain_map(models, result.controller, worst)}
 
     @cached_property
     def bode_hertz(self) -> Array:

@@ -78,3 +78,18 @@ def test_the_five_functions_of_both_loops(delay):
         for function, values in expected.items():
             assert loops.response(function, loop=loop, omega=omega).complex == pytest.approx(values)
             assert loops.system(function, loop=loop)(z) == pytest.approx(values, rel=1e-4)
+
+
+@pytest.mark.parametrize("name", ["one-area", "two-area", "wscc9-wind"])
+def test_all_loops_at_once_agree_with_python_control(name):
+    controller, omega = lfc.PI(kp=0.2, ki=0.3), np.geomspace(0.05, 12, 1500)
+    ours, (loops, commands) = (
+        lfc.sensitivities(name, controller),
+        reference.commands_to_commands(lfc.load_plant(name), controller),
+    )
+    disk = ours.disk_margin()
+    assert (disk.size, disk.gain_db, disk.phase_deg) == pytest.approx(control.disk_margins(loops, omega), rel=1e-3)
+    S = control.ss([], [], [], np.eye(len(commands))).feedback(loops)
+    assert ours.singular_values(omega) == pytest.approx(
+        control.singular_values_response(S, omega).magnitude.reshape(len(commands), -1).T
+    )

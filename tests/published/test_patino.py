@@ -85,3 +85,19 @@ def test_farm_answers_the_wind():
     plant = grid({"grid": area}).linearize()
     assert plant["power_w", "wind_speed_w"].dcgain() == printed("0.186716")
     assert plant.poles().real.min() == printed("-0.22068")
+
+
+def test_table_3_1_comes_out_of_its_margins():
+    sweep = lfc.run("patino-retuned").to_dict()["controllers"]["retuned"]["sweep"]
+    assert [BIAS * point["gains"]["grid"]["ki"] for point in sweep] == pytest.approx(
+        [7, 5.6111, 4.2759, 3.0382], rel=0.02
+    )
+    assert (np.diff([point["scenarios"]["step"]["areas"]["grid"]["nadir_hz"] for point in sweep]) < -0.05).all()
+
+
+def test_a_set_point_pid_rejects_load_badly():
+    found = lfc.run("patino-pid").to_dict()["controllers"]
+    for peak in (1.4, 2):
+        load, set_point = (found[f"{target}, Ms {peak}"] for target in ("load", "set point"))
+        assert [own["loops"]["total"]["grid"]["ms"] for own in (load, set_point)] == pytest.approx([peak] * 2, rel=1e-3)
+        assert set_point["scenarios"]["step"]["iae"] > 3 * load["scenarios"]["step"]["iae"]

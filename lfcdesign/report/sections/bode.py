@@ -16,7 +16,7 @@ from lfcdesign.report.figures_of_merit import has_secondary
 from lfcdesign.report.page import Figure, Folded, Paragraph, Part, Section
 from lfcdesign.report.palette import GREY, shades
 from lfcdesign.report.selection import MOST_AREAS, areas_left_out, shown_areas, shown_points
-from lfcdesign.report.wording import FUNCTION_LABELS, percent
+from lfcdesign.report.wording import FUNCTION_LABELS
 from lfcdesign.workbench.results import Point, Study
 
 _BREAKS = {
@@ -145,8 +145,4 @@ def _draw_column(
 
 def _inertia_legend(canvas: Canvas, points: Mapping[str, Sequence[Point]], colours: Mapping[str, str]) -> None:
     name, own = next(iter(points.items()))
-    if len(own) > 1:
-        tones = shades(colours[name] if len(points) == 1 else GREY, len(own))
-        drawing.legend(
-            canvas, [drawing.key(f"{percent(p.inertia)} inertia", tone) for p, tone in zip(own, tones, strict=True)]
-        )
+    drawing.inertia_legend(canvas, [point.inertia for point in own], colours[name] if len(points) == 1 else GREY)

@@ -6,8 +6,9 @@ import math
 from collections.abc import Mapping, Sequence
 
 from lfcdesign.report import wording
-from lfcdesign.report.figures_of_merit import DAMPING, Merit, has_secondary, margin_merits, response_merits
+from lfcdesign.report.figures_of_merit import DAMPING, DISK_MARGIN, Merit, has_secondary, margin_merits, response_merits
 from lfcdesign.report.page import Cell, Table
+from lfcdesign.report.sections.controllers import measurements
 from lfcdesign.report.wording import figure, percent
 from lfcdesign.workbench.results import Point, Study
 
@@ -20,6 +21,7 @@ def comparison_table(study: Study, colours: Mapping[str, str], inertia: float = 
     rows: list[list[Cell | str]] = [["Stable", *(Cell("yes") if p.stable else Cell("no", "bad") for p in points)]]
     if points[0].verdicts:
         rows.append(["Requirements", *(Cell("pass", "good") if p.passed else Cell("fail", "bad") for p in points)])
+    rows.append(["Must measure", *(measurements(point).brief for point in points)])
     rows.append(_merit_row(DAMPING, points))
     for name, scenario in list(study.scenarios.items())[:_MOST_SCENARIOS_COMPARED]:
         rows.append([f"Scenario {name}"])
@@ -30,11 +32,16 @@ def comparison_table(study: Study, colours: Mapping[str, str], inertia: float = 
     for loop in ("secondary", "total") if any(map(has_secondary, points)) else ("total",):
         rows.append([f"{loop.capitalize()} loop"])
         rows += [_merit_row(merit, points) for merit in margin_merits(loop)]
+        if loop == "secondary":
+            rows.append(_merit_row(DISK_MARGIN, points))
     header = [
         Cell(name, note=wording.kind_unless_named(name, result.controller.kind), colour=colours[name])
         for name, result in results.items()
     ]
-    caption = "Each figure is that of the worst area or tie. The best secondary controller in each row is in bold."
+    caption = (
+        "Each figure is that of the worst area or tie. The best secondary controller in each row is in bold. "
+        "ITAE is ∫t·(Σ|Δf| + Σ|tie flow|) dt, in Hz and pu."
+    )
     return Table([f"At {percent(inertia)} inertia", *header], rows, caption)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from lfcdesign.controllers.base import Controller, PrimaryOnly
 from lfcdesign.controllers.linear import StateFeedback
@@ -38,7 +39,7 @@ def describe(result: ControllerResult) -> str:
         method = controller.origin.method if controller.origin else "As given."
         if result.critical_inertia is None:
             method += " It is tuned anew at each inertia of the sweep."
-        sentences = [method, f"It must measure {measurements(result.nominal)}.", *_timing(controller)]
+        sentences = [method, f"It must measure {measurements(result.nominal).full}.", *_timing(controller)]
     for farm, support in controller.wind_support.items():
         settings = (
             [] if support.inertia_gain is None else [f"an inertia gain of {exact(round(support.inertia_gain, 3), 's')}"]
@@ -48,16 +49,25 @@ def describe(result: ControllerResult) -> str:
     return " ".join(sentences)
 
 
-def measurements(point: Point) -> str:
+class Measurements(NamedTuple):
+    brief: str
+    full: str
+
+
+def measurements(point: Point) -> Measurements:
     model, read = point.closed.model, point.closed.law.inputs
     inner = [name for name in read if not name.startswith(("ace_", "frequency_", "speed_", "export_", "flow_"))]
-    if set(model.system.states) <= set(read):
-        return f"all {len(model.system.states)} states of the grid, those inside governors and turbines included"
+    states = len(model.system.states)
+    if inner and set(model.system.states) <= set(read):
+        return Measurements(f"all {states} states", f"all {states} states of the grid, those inside the units included")
     if inner:
-        return f"{count(len(read), 'signal')}, {len(inner)} of them inside the units or the network"
+        signals = count(len(read), "signal")
+        return Measurements(signals, f"{signals}, {len(inner)} of them inside the units or the network")
     if all(name.startswith("ace_") for name in read):
-        return "ACE alone" if read else "nothing"
-    return "frequencies and tie flows, as a control centre does"
+        return Measurements("ACE", "ACE alone") if read else Measurements("–", "nothing")
+    if not model.ties:
+        return Measurements("Δf", "frequency alone")
+    return Measurements("Δf, tie flows", "frequencies and tie flows, as a control centre does")
 
 
 def _timing(controller: Controller) -> list[str]:

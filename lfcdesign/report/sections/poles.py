@@ -53,30 +53,15 @@ def _draw(study: Study, colours: Mapping[str, str], canvas: Canvas) -> None:
     left = max(1.2 * (-swings.real).max(initial=0), 0.35 * top, 1.5 * (-every.real).min())
     right = max(0.08 * left, 1.3 * every.real.max())
 
-    columns = len(poles) if len(poles) <= 4 else 3
-    grid = drawing.panels(canvas, -(-len(poles) // columns), columns, 2.7, titles=True, sharex=True, sharey=True)
-    for axes, (name, own) in zip(grid.flat, poles.items(), strict=False):
+    grid = drawing.small_multiples(canvas, len(poles), 2.7, "real part (1/s)", "imaginary part (rad/s)")
+    for axes, (name, own) in zip(grid, poles.items(), strict=True):
         _backdrop(axes, left, right, top)
         for values, shade in zip(own, shades(colours[name], len(own)), strict=True):
             axes.plot(values.real, values.imag, "x", color=shade, markersize=6.5, markeredgewidth=1.7)
         axes.set_title(drawing.short(name))
-    for axes in grid.flat[len(poles) :]:
-        axes.grid(False)
-    for axes in grid[-1]:
-        axes.set_xlabel("real part (1/s)")
-    for axes in grid[:, 0]:
-        axes.set_ylabel("imaginary part (rad/s)")
-    points = shown_points(next(iter(study.controllers.values())))
-    if len(points) > 1:
-        tones = shades(GREY if len(poles) > 1 else next(iter(colours.values())), len(points))
-        style = {"marker": "x", "linestyle": "", "markersize": 6.5, "markeredgewidth": 1.7}
-        drawing.legend(
-            canvas,
-            [
-                drawing.key(f"{wording.percent(p.inertia)} inertia", t, **style)
-                for p, t in zip(points, tones, strict=True)
-            ],
-        )
+    inertias = [point.inertia for point in shown_points(next(iter(study.controllers.values())))]
+    style = {"marker": "x", "linestyle": "", "markersize": 6.5, "markeredgewidth": 1.7}
+    drawing.inertia_legend(canvas, inertias, GREY if len(poles) > 1 else next(iter(colours.values())), **style)
 
 
 def _backdrop(axes: Axes, left: float, right: float, top: float) -> None:

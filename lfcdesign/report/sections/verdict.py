@@ -12,6 +12,7 @@ from lfcdesign.report import wording
 from lfcdesign.report.figures_of_merit import has_secondary
 from lfcdesign.report.page import Cell, Findings, Folded, Paragraph, Part, Section, Tone
 from lfcdesign.report.sections.comparison import comparison_table
+from lfcdesign.report.sections.tradeoff import standing_in_words
 from lfcdesign.report.wording import amount, figure, percent
 from lfcdesign.workbench.results import ControllerResult, Point, Study
 
@@ -31,7 +32,11 @@ def verdict_section(study: Study, colours: Mapping[str, str]) -> Section:
 
 def findings(study: Study, colours: Mapping[str, str]) -> Findings:
     lines = [(Cell(name, colour=colours[name]), _judgement(name, result)) for name, result in study.controllers.items()]
-    lines += [(Cell(""), text) for text in (_contrast(study), " ".join(study.remarks)) if text]
+    lines += [
+        (Cell(""), text)
+        for text in (_contrast(study), _retuning(study), standing_in_words(study), " ".join(study.remarks))
+        if text
+    ]
     return Findings(*_headline(study), lines)
 
 
@@ -71,7 +76,7 @@ def _judgement(name: str, result: ControllerResult) -> str:
         )
     if not sentences:
         sentences.append("meets every requirement" if result.nominal.verdicts else "is stable at every inertia studied")
-        sentences[0] += " at each inertia, when retuned for it" if result.critical_inertia is None else ""
+        sentences[0] += ", when retuned for each" if result.critical_inertia is None else ""
     return (f"({kind}) " if kind else "") + " It ".join(f"{text}." for text in sentences) + _reach(result)
 
 
@@ -124,6 +129,21 @@ def _contrast(study: Study) -> str:
         nadir, itae, effort = (_relative(own / base) for own, base in zip(figures[name], figures[first], strict=True))
         clauses.append(f"{name} has {nadir} frequency deviation and {itae} ITAE, for {effort} control effort")
     return f"Against {first}, in scenario {scenario} at full inertia: {'; '.join(clauses)}."
+
+
+def _retuning(study: Study) -> str:
+    """Retuning restores margins, but no gain stands in for inertia in the first second."""
+    scenario, sentences = next(iter(study.scenarios)), []
+    for name, result in study.controllers.items():
+        high, low = result.points[0], result.points[-1]
+        if result.critical_inertia is None and high.stable and low.stable:
+            first, last = (abs(point.evaluation.metrics[scenario].worst("nadir_hz")) for point in (high, low))
+            if last > (1 + _ALIKE) * first:
+                sentences.append(
+                    f"Though {name} is tuned anew for each inertia, its nadir still deepens: "
+                    f"from {amount(first, 'Hz')} to {amount(last, 'Hz')} at {percent(low.inertia)} inertia."
+                )
+    return " ".join(sentences)
 
 
 def _relative(ratio: float) -> str:

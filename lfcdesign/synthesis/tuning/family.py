@@ -53,11 +53,14 @@ class Family:
     def close(self, gains: Array) -> ClosedLoop:
         return self.structure.close(self.model, gains, self.pade_order, self.continuous)
 
+    @property
+    def period(self) -> float:
+        return 0.0 if self.continuous else self.structure.timing.sample_time or 0.0
+
     @cached_property
     def stand_in(self) -> Family:
         """The nearest family with no sampler."""
-        sampled = self.structure.timing.sample_time and not self.continuous
-        return Family(self.structure, self.model, self.pade_order, continuous=True) if sampled else self
+        return Family(self.structure, self.model, self.pade_order, continuous=True) if self.period else self
 
     def affine(self, view: View, origin: Array | None = None, step: float = 1.0) -> list[AffineMatrix]:
         """The matrices that `view` takes from a closed loop. Exact for any origin and step, as they are affine."""

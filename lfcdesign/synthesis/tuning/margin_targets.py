@@ -12,9 +12,9 @@ from lfcdesign.errors import InfeasibleError, InputError
 from lfcdesign.linear import Array
 from lfcdesign.plant.model import Model
 from lfcdesign.quantities import DECIBELS, DEGREES
-from lfcdesign.synthesis.tuning.optimiser import Deadline
 from lfcdesign.synthesis.tuning.options import Tuning
 from lfcdesign.synthesis.tuning.structure import PidStructure
+from lfcdesign.work import Deadline
 
 _CLOSE_ENOUGH = 1e-4
 _STARTS = 5

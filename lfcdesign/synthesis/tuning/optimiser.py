@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 import warnings
 from collections.abc import Callable, Sequence
 from functools import lru_cache
@@ -14,6 +13,7 @@ from scipy.optimize import minimize
 from lfcdesign.linear import Array
 from lfcdesign.synthesis.tuning.constraints import Rows
 from lfcdesign.synthesis.tuning.structure import Knob
+from lfcdesign.work import Deadline
 
 # SLSQP ends on its constraints to within rounding, so it is asked for a little more than is needed.
 _CUSHION = 2e-5
@@ -35,15 +35,6 @@ class Trial(NamedTuple):
     @property
     def rank(self) -> tuple[float, float]:
         return self.shortfall, self.cost
-
-
-class Deadline:
-    def __init__(self, seconds: float) -> None:
-        self._end = time.monotonic() + seconds
-
-    @property
-    def passed(self) -> bool:
-        return time.monotonic() > self._end
 
 
 class _OutOfTime(Exception):

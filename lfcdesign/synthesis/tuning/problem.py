@@ -23,9 +23,10 @@ from lfcdesign.simulation.linear import lasting_frequency
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.synthesis.tuning.constraints import DECAY, Rows, Stage, stacked
 from lfcdesign.synthesis.tuning.family import Family
-from lfcdesign.synthesis.tuning.optimiser import Deadline, Trial, descend, widen
+from lfcdesign.synthesis.tuning.optimiser import Trial, descend, widen
 from lfcdesign.synthesis.tuning.options import Constraints
 from lfcdesign.synthesis.tuning.structure import Structure
+from lfcdesign.work import Deadline
 
 Cost = Callable[[Array, bool], tuple[float, Array]]
 # Makes the cost for a family of loops, given a time step that resolves them.

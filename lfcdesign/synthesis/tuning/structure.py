@@ -46,6 +46,9 @@ class Structure(ABC):
     def trials(self) -> list[Array]:
         """A fixed spread of gains, from which the search picks its starts."""
 
+    def running_law(self, gains: Array, period: float | None) -> LinearSystem:
+        return discretised(self.law(gains), period)
+
     def host(self, model: Model, gains: Array) -> Model:
         return model
 
@@ -58,7 +61,7 @@ class Structure(ABC):
         delay, period = self.timing.delay, self.timing.sample_time
         if continuous and period:
             delay, period = delay + period / 2, None
-        return close_with_law(self.host(model, gains), discretised(self.law(gains), period), delay, pade_order)
+        return close_with_law(self.host(model, gains), self.running_law(gains, period), delay, pade_order)
 
 
 _PID_KNOBS = {"kp": (-50.0, 50.0, 0.5), "ki": (1e-3, 50.0, 0.0), "kd": (-50.0, 50.0, 0.3)}

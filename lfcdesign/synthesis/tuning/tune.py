@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from lfcdesign.analysis.energies import noise_form
 from lfcdesign.analysis.loops import channel
 from lfcdesign.controllers.base import Origin
 from lfcdesign.controllers.pid import PI
@@ -21,12 +22,12 @@ from lfcdesign.simulation.scenario import Scenario, combine
 from lfcdesign.synthesis.tuning.family import Family
 from lfcdesign.synthesis.tuning.infeasibility import explain
 from lfcdesign.synthesis.tuning.margin_targets import meet_margins
-from lfcdesign.synthesis.tuning.optimiser import Deadline
 from lfcdesign.synthesis.tuning.options import Tuning
 from lfcdesign.synthesis.tuning.problem import Cost, CostMaker, Problem
-from lfcdesign.synthesis.tuning.quadratic_costs import H2Cost, under_noise
+from lfcdesign.synthesis.tuning.quadratic_costs import H2Cost, noise_sources
 from lfcdesign.synthesis.tuning.structure import PidStructure
 from lfcdesign.synthesis.tuning.time_costs import SCORES, TimeCost
+from lfcdesign.work import Deadline
 
 
 def tune(model: Model, template: PI, tuning: Tuning, scenarios: Mapping[str, Scenario]) -> PI:
@@ -71,7 +72,9 @@ def _cost_maker(tuning: Tuning, scenarios: Mapping[str, Scenario]) -> CostMaker:
     def make(family: Family, step: float) -> Cost:
         model = family.model
         if tuning.objective == "h2":
-            return H2Cost(family, lambda closed: under_noise(closed, tuning.noise, error_signals(model)))
+            return H2Cost(
+                family, lambda closed: noise_form(closed, noise_sources(model, tuning.noise), error_signals(model))
+            )
         score = SCORES[tuning.objective]
         if tuning.target == "load":
             drives = [scenario.drive(model) for scenario in scenarios.values()]

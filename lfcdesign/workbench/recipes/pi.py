@@ -1,92 +1,21 @@
-"""The `[controllers.NAME]` tables of a design: how each controller is to be made."""
+"""The tables of PI and PID controllers."""
 
 from __future__ import annotations
 
 import math
-from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, InstanceOf, model_validator
+from pydantic import BeforeValidator, model_validator
 
-from lfcdesign.controllers.base import Controller, PrimaryOnly, Timing, WindSupport
-from lfcdesign.controllers.linear import as_controller
+from lfcdesign.controllers.base import Controller, Timing
 from lfcdesign.controllers.pid import PI, PID, Gain
 from lfcdesign.errors import InputError, located, shown, unknown
-from lfcdesign.plant.displacement import Displacement, InertiaRange
-from lfcdesign.plant.model import Model
 from lfcdesign.simulation.defaults import steps_in_every_area
-from lfcdesign.simulation.scenario import Scenario
-from lfcdesign.spec import Check, Name, Names, PositiveSeconds, Spec, typed
-from lfcdesign.synthesis.lqr import LqrOptions, design_lqr
+from lfcdesign.spec import Check, Names, PositiveSeconds
 from lfcdesign.synthesis.tuning.options import Tuning
 from lfcdesign.synthesis.tuning.tune import tune
-
-_Range = TypeVar("_Range", bound=InertiaRange)
-
-
-@dataclass(frozen=True)
-class Setting:
-    """What a recipe may draw on."""
-
-    model: Model
-    # Those that the design states, which may be none.
-    scenarios: Mapping[str, Scenario]
-    displacement: Displacement
-    # The controllers made before this one.
-    built: Mapping[str, Controller]
-
-    def following_sweep(self, options: _Range) -> _Range:
-        """A design's inertia range falls as its sweep does, unless it says otherwise."""
-        inherited = self.displacement.model_fields_set & Displacement.model_fields.keys() - options.model_fields_set
-        return options.replace(**{key: getattr(self.displacement, key) for key in inherited})
-
-
-class Recipe(Spec):
-    type: Name
-    wind_support: Mapping[Name, WindSupport] = {}
-
-    def build(self, setting: Setting) -> Controller:
-        support = PrimaryOnly(wind_support=self.wind_support)
-        controller = self.make(replace(setting, model=support.host(setting.model)))
-        if not self.wind_support:
-            return controller
-        return controller.replace(
-            wind_support=_merged(self.wind_support, controller.wind_support), origin=controller.origin
-        )
-
-    @abstractmethod
-    def make(self, setting: Setting) -> Controller: ...
-
-    def retuned(self, setting: Setting, inertia: float) -> Controller | None:
-        """A controller made anew for one point of the sweep, if this recipe asks for that."""
-        return None
-
-
-def _merged(given: Mapping[str, WindSupport], tuned: Mapping[str, WindSupport]) -> dict[str, WindSupport]:
-    both = {
-        farm: given.get(farm, support).replace(**support.model_dump(exclude_none=True))
-        for farm, support in tuned.items()
-    }
-    return {**given, **both}
-
-
-class GivenRecipe(Recipe):
-    """A controller that was made in Python."""
-
-    type: Literal["given"] = "given"
-    controller: InstanceOf[Controller]
-
-    def make(self, setting: Setting) -> Controller:
-        return self.controller
-
-
-class NoneRecipe(Recipe):
-    type: Literal["none"] = "none"
-
-    def make(self, setting: Setting) -> Controller:
-        return PrimaryOnly()
+from lfcdesign.workbench.recipes.base import Recipe, Setting
 
 
 class TuneTable(Tuning):
@@ -165,25 +94,3 @@ class PidRecipe(PiRecipe):
 
     def template(self) -> PI:
         return PID(kp=self.kp, ki=self.ki, kd=self.kd, filter_time=self.filter_time, **self.timing)
-
-
-class LqrRecipe(LqrOptions, Recipe):
-    type: Literal["lqr"] = "lqr"
-
-    def make(self, setting: Setting) -> Controller:
-        return design_lqr(setting.model, self)
-
-
-RECIPE_TYPES: tuple[type[Recipe], ...] = (NoneRecipe, PiRecipe, PidRecipe, LqrRecipe)
-_FROM_TABLE: Any = typed("controller", *RECIPE_TYPES).func
-
-
-def as_recipe(found: object) -> Recipe:
-    """From a table, or from anything that Python may pass as a controller."""
-    if isinstance(found, Recipe):
-        return found
-    return (
-        _FROM_TABLE(found)
-        if isinstance(found, Mapping | str | int | float | list)
-        else GivenRecipe(controller=as_controller(found))
-    )

@@ -1,0 +1,141 @@
+import control
+import numpy as np
+import pytest
+
+import lfcdesign as lfc
+from lfcdesign.synthesis.lmi import Region, Vertex, synthesise
+from lfcdesign.work import Deadline
+from tests.grids import ring
+
+s = control.tf("s")
+
+
+def weighted_loop(plant, controller, **where):
+    """From the loads to the Bryson-weighted signals, put together from the public closed loop."""
+    described, closed = lfc.load_plant(plant), lfc.closed_loop(plant, controller, **where)
+    nominal, f0 = described.linearize(), described.base.frequency_hz
+    rows, columns = [], []
+    for name, area in described.areas.items():
+        allowed = (float(area.damping.split()[0]) + area.droop_gain(described.base)) * 0.1 / f0
+        for signal, size in ((f"frequency_{name}", 0.1), (f"ace_{name}", allowed)):
+            rows.append(np.pad(nominal.C[nominal.find_output(signal)], (0, closed.nstates - nominal.nstates)) / size)
+        rows.append(np.eye(closed.nstates)[closed.find_state(f"ace_integral_{name}")] / allowed)
+        rows.append(closed.C[closed.find_output(f"command_{name}")] / allowed)
+        columns.append(closed.B[:, closed.find_input(f"load_{name}")] * allowed)
+    return control.ss(closed.A, np.transpose(columns), np.array(rows), 0)
+
+
+@pytest.mark.parametrize(
+    ("plant", "norm", "options"),
+    [
+        ("wscc9-wind", "hinf", {}),
+        ("wscc9-no-support", "h2", {}),
+        ("two-area", "hinf", {"displace_governors": True}),
+        ("two-area", "h2", {"min_damping_ratio": 0.6, "min_decay": 0.7, "max_pole_size": 40}),
+        ("one-area", "h2", {"delay": 0.2}),
+    ],
+)
+def test_the_guarantee_holds_over_the_range(plant, norm, options):
+    controller = lfc.design_robust(plant, norm=norm, inertia=(0.4, 1), **options)
+    guarantee, displaced = controller.origin.figures["guarantee"], options.get("displace_governors", False)
+    loops = [weighted_loop(plant, controller, inertia=a, displace_governors=displaced) for a in np.linspace(0.4, 1, 41)]
+    worst = max(control.norm(loop, 2 if norm == "h2" else "inf") for loop in loops)
+    assert worst == pytest.approx(guarantee["achieved"], rel=2e-3)
+    assert worst <= guarantee["bound"]
+    poles = np.concatenate([loop.poles() for loop in loops])
+    assert poles.real.max() < -options.get("min_decay", 0)
+    assert (-poles.real / np.abs(poles)).min() > options.get("min_damping_ratio", 0)
+    assert np.abs(poles).max() < options.get("max_pole_size", np.inf)
+    # Unscaled and unbounded, the bounded-real inequality gives gains of 24,000 on the WSCC grid.
+    assert np.abs(controller.gain).max() < 3000
+
+
+def test_h2_at_one_inertia_is_the_lqr():
+    best = control.norm(weighted_loop("two-area", lfc.design_lqr("two-area")))
+    guarantee = lfc.design_robust("two-area").origin.figures["guarantee"]
+    assert (guarantee["bound"], guarantee["achieved"]) == pytest.approx((best, best), rel=3e-3)
+
+
+def test_zero_is_no_proof_of_stability():
+    unstable = Vertex(np.array([[1.0, 0.0]]), np.ones((1, 1)), np.eye(2), np.zeros((0, 2)), np.zeros((1, 0)))
+    for norm in ("h2", "hinf"):
+        assert synthesise([unstable], norm, Region(), 0.0, np.eye(1), Deadline(20)) is None
+
+
+@pytest.mark.parametrize("design", [lfc.design_robust, lfc.design_mixed_sensitivity])
+def test_a_solver_keeps_its_time_limit(design):
+    with pytest.raises(lfc.InfeasibleError, match=r"^time_limit"):
+        design("wscc9-wind", time_limit=1e-6)
+
+
+def test_a_large_plant_is_refused_at_once():
+    with pytest.raises(lfc.InputError, match="the limit for matrix inequalities is 30"):
+        lfc.design_robust(ring(12))
+
+
+def test_mixed_sensitivity_with_a_free_command_is_singular():
+    with pytest.raises(lfc.InputError, match=r"command_weight: .* singular"):
+        lfc.design_mixed_sensitivity("two-area", command_weight=0)
+
+
+def test_mixed_sensitivity_against_mixsyn():
+    controller = lfc.design_mixed_sensitivity("one-area", bandwidth="0.05 Hz", load_weight=0)
+    G = control.ss(lfc.load_plant("one-area").linearize()["ace_grid", "command_grid"], inputs=1, outputs=1)
+    W = (s / 1.6 + 0.1 * np.pi) / (s + 0.1 * np.pi * 1e-4)
+    figures = controller.origin.figures
+    assert figures["optimum"] == pytest.approx(
+        control.mixsyn(G, control.ss(W), control.ss([], [], [], 0.3))[2][0], rel=0.01
+    )
+    omega = np.geomspace(1e-4, 1e3, 20_000)
+    C = -controller.system(lfc.load_plant("one-area"))(1j * omega)
+    achieved = (np.hypot(np.abs(W(1j * omega)), 0.3 * np.abs(C)) / np.abs(1 + G(1j * omega) * C)).max()
+    assert figures["guarantee"]["achieved"] == pytest.approx(achieved, rel=1e-3)
+    assert achieved <= 1
+
+
+def test_mixed_sensitivity_is_reduced_as_far_as_it_can_be():
+    figures = lfc.design_mixed_sensitivity("wscc9-wind").origin.figures
+    assert figures["order"] < figures["full_order"]
+    assert lfc.design_mixed_sensitivity("wscc9-wind", order=12).origin.figures["order"] == 12
+    with pytest.raises(lfc.InfeasibleError, match=f"nearest order that keeps it is {figures['order']}"):
+        lfc.design_mixed_sensitivity("wscc9-wind", order=3)
+
+
+def test_a_static_gain_on_every_state_is_the_lqr():
+    states = lfc.load_plant("one-area").linearize().state_labels
+    assert lfc.design_static("one-area", structure={"grid": states}).gain == pytest.approx(
+        lfc.design_lqr("one-area").gain, rel=0.01
+    )
+
+
+def test_a_static_gain_keeps_its_structure_and_beats_any_pi():
+    controller = lfc.design_static("two-area")
+    assert [[name.endswith(command[-5:]) for name in controller.states] for command in controller.commands] == (
+        controller.gain != 0
+    ).tolist()
+    norm = control.norm(weighted_loop("two-area", controller))
+    assert norm == pytest.approx(controller.origin.figures["h2_norm"])
+    assert all(
+        norm < control.norm(weighted_loop("two-area", lfc.PI(kp=kp, ki=ki)))
+        for kp in (-0.3, 0, 0.3)
+        for ki in (0.2, 0.5)
+    )
+
+
+def test_decentralised_lqr_reads_only_its_own_area():
+    controller = lfc.design_lqr("two-area", decentralised=True)
+    for command, gains in zip(controller.commands, controller.gain, strict=True):
+        assert all(command[-5:] in state for state, gain in zip(controller.states, gains, strict=True) if gain)
+
+
+@pytest.mark.parametrize("sample_time", [None, 2])
+def test_lqg_estimates_the_load_and_keeps_the_poles_of_the_lqr(sample_time):
+    lqg = lfc.design_lqg("wscc9-wind", sample_time=sample_time)
+    closed, inputs = lfc.closed_loop("wscc9-wind", lqg), lqg.system(lfc.load_plant("wscc9-wind")).input_labels
+    assert all(name.startswith(("frequency_", "flow_", "ace_")) for name in inputs)
+    for pole in lfc.closed_loop("wscc9-wind", lfc.design_lqr("wscc9-wind", sample_time=sample_time)).poles():
+        assert np.abs(closed.poles() - pole).min() < 1e-4
+    estimate = np.eye(closed.nstates)[closed.find_state("estimate_load_area2")]
+    assert control.ss(closed.A, closed.B[:, :3], estimate, 0, closed.dt).dcgain()[0] == pytest.approx(
+        [0, 1, 0], abs=1e-6
+    )
