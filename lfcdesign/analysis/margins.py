@@ -62,6 +62,7 @@ def phase_crossovers(scan: Scan, sampled: bool) -> tuple[Array, Array, Array]:
     values = scan.values
     in_range = (np.abs(values) > _NEGLIGIBLE / 10) & (np.abs(1 + values) > _NEGLIGIBLE / 10)
     channels, omega = scan.zeros(np.imag, in_range & (np.abs(values + 0.5) > 0.5))
+    channels, omega = (part[omega < scan.omega[-1] * (1 - 1e-7)] for part in (channels, omega))
     returned = scan.value_at(channels, omega).real
     # The response is real at both ends of the axis.
     for at_end, end in ((values[:, 0].real, 0.0), _at_top(scan, sampled)):

@@ -118,7 +118,7 @@ def log_scale(axes: Axes, which: str) -> None:
     """A log axis labelled with plain numbers."""
     axis: Axis = getattr(axes, f"{which}axis")
     getattr(axes, f"set_{which}scale")("log")
-    axis.set_major_locator(_PlainLogLocator())
+    axis.set_major_locator(_PlainLogLocator(4 if which == "x" and axes.get_position().width < 0.25 else 6))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("e-0", "e−")))
     axis.set_minor_locator(NullLocator())
 
@@ -126,10 +126,14 @@ def log_scale(axes: Axes, which: str) -> None:
 class _PlainLogLocator(LogLocator):
     """Decades, with 2 and 5 between them where the axis spans too few."""
 
+    def __init__(self, most_decades: int) -> None:
+        super().__init__()
+        self._most_decades = most_decades
+
     def tick_values(self, vmin: float, vmax: float) -> Any:
         low, high = np.log10(sorted((max(vmin, 1e-300), max(vmax, 1e-300))))
         steps = (1,) if high - low > 1.9 else (1, 2, 5) if high - low > 0.7 else (1, 1.2, 1.5, 2, 3, 4, 5, 7)
-        decades = np.arange(np.floor(low), np.ceil(high) + 1, max(1, np.ceil((high - low) / 6)))
+        decades = np.arange(np.floor(low), np.ceil(high) + 1, max(1, np.ceil((high - low) / self._most_decades - 1e-9)))
         return np.outer(10.0**decades, steps).ravel()
 
 

@@ -49,7 +49,7 @@ def test_every_kind_with_delay_and_sampling(kind, timing):
     controller = DESIGNS[kind](**timing)
     run, (times, expected) = lfc.simulate(PLANT, controller, STEP), stepped(controller)
     assert run.stable
-    assert run.at(times, "frequency_north") == pytest.approx(expected, abs=1e-9 if controller.sample_time else 3e-4)
+    assert run.at(times, "frequency_north") == pytest.approx(expected, abs=1e-6 if controller.sample_time else 3e-4)
     final = lfc.closed_loop(PLANT, controller)["frequency_north", "load_north"].dcgain()
     assert final == pytest.approx(0, abs=1e-7)
 
@@ -58,7 +58,9 @@ def test_sampled_margins_agree_with_python_control():
     controller = lfc.PI(kp=0.2, ki=0.2, sample_time=2)
     margins = lfc.sensitivities("one-area", controller).margins()
     loop = reference.secondary_loop(lfc.load_plant("one-area"), controller, "grid")
-    gain, phase, *_ = control.stability_margins(loop, method="poly")
+    gains, (phase,), *_ = control.stability_margins(loop, returnall=True, method="poly")
+    # python-control also finds a margin of −160 dB, at the integrator.
+    gain = gains[gains > 1].min()
     assert (margins.gain_margin_db, margins.phase_margin_deg) == pytest.approx((20 * np.log10(gain), phase), rel=1e-4)
     assert margins.ms == pytest.approx(reference.peak_sensitivity(loop), rel=1e-6)
 

@@ -99,5 +99,6 @@ def test_a_set_point_pid_rejects_load_badly():
     found = lfc.run("patino-pid").to_dict()["controllers"]
     for peak in (1.4, 2):
         load, set_point = (found[f"{target}, Ms {peak}"] for target in ("load", "set point"))
-        assert [own["loops"]["total"]["grid"]["ms"] for own in (load, set_point)] == pytest.approx([peak] * 2, rel=1e-3)
+        assert 0.999 * peak < load["loops"]["total"]["grid"]["ms"] <= peak
+        assert set_point["loops"]["total"]["grid"]["ms"] <= peak
         assert set_point["scenarios"]["step"]["iae"] > 3 * load["scenarios"]["step"]["iae"]

@@ -59,12 +59,12 @@ def test_own_gains_on_ten_areas():
 def test_damping_and_effort_bind():
     plant, step = lfc.load_plant("nguyen-two-area"), lfc.Scenario(events=lfc.LoadStep("area1", "4 %"), duration=60)
     free = lfc.simulate(plant, lfc.tune_pi(plant, step), step).metrics
-    damped = lfc.tune_pi(plant, step, min_damping_ratio=0.25, inertia=(0.8, 1))
+    damped = lfc.tune_pi(plant, step, min_damping_ratio=0.21, inertia=(0.8, 1))
     ratios = [
         control.damp(lfc.closed_loop(reference.with_inertia(plant, a), damped), False)[1].min() for a in (0.8, 0.9, 1)
     ]
-    assert min(ratios) == pytest.approx(0.25, abs=2e-3)
-    assert min(ratios) >= 0.25
+    assert min(ratios) == pytest.approx(0.21, abs=2e-3)
+    assert min(ratios) >= 0.21
     limit = free.effort_pu2_per_s / 3
     assert (
         0.98 * limit

@@ -82,9 +82,9 @@ def test_the_gain_map_agrees_with_single_loops(controller):
 
 def test_a_request_that_cannot_be_met_exits_with_3(cli):
     Path("d.toml").write_text(
-        'format = 1\nplant = "one-area"\ncontrollers.a = { type = "pi", tune.min_damping_ratio = 0.99 }'
+        'format = 1\nplant = "one-area"\ncontrollers.a = { type = "pi", tune.max_sensitivity = 0.9 }'
     )
     status, _, errors = cli("run", "d.toml")
     assert status == 3
-    assert "d.toml: controllers.a.tune.min_damping_ratio" in errors
+    assert "d.toml: controllers.a.tune.max_sensitivity" in errors
     assert "The nearest value that can be kept is" in errors

@@ -87,8 +87,8 @@ def _reachable(verdict: Verdict) -> str:
         return _shown(verdict, 0)
     digit = 10.0 ** (math.floor(math.log10(verdict.value)) - 2)
     steps = (
-        math.ceil(1.001 * verdict.value / digit)
+        math.ceil(1.003 * verdict.value / digit)
         if verdict.criterion.is_ceiling
-        else math.floor(0.999 * verdict.value / digit)
+        else math.floor(0.99 * verdict.value / digit)
     )
     return _shown(verdict, steps * digit)
