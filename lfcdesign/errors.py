@@ -1,4 +1,4 @@
-"""The two ways a request fails, and the wording that all messages share."""
+"""The ways a request fails, and the wording that all messages share."""
 
 from __future__ import annotations
 
@@ -31,6 +31,10 @@ class InputError(LocatedError, ValueError):
 
 class InfeasibleError(LocatedError):
     """A valid request that no design was found to meet. The command line exits with status 3."""
+
+
+class DivergenceError(ArithmeticError):
+    """The metrics were asked for of a nonlinear run that had to stop. In a study, such a run is a result."""
 
 
 @contextmanager

@@ -143,6 +143,17 @@ RATE_LIMIT = Kind(
     '"3 %/min"',
     {"pu/s": Unit(), "pu/min": Unit(1 / 60), "%/min": Unit(0.01 / 60), "MW/min": Unit(1 / 60, -1)},
 )
+ENERGY = Kind(
+    "an energy", '"50 MWh"', {"kWh": Unit(3.6, -1), "MWh": Unit(3600, -1), "GWh": Unit(3.6e6, -1), "MWs": Unit(1, -1)}
+)
+PITCH_DROOP = Kind("a pitch droop", '"10 deg/Hz"', {"deg/Hz": Unit(1, 0, 1)})
+PITCH_RATE = Kind("a pitch rate", '"10 deg/s"', {"deg/s": Unit()})
 WIND_SPEED = Kind("a wind speed", '"9 m/s"', {"m/s": Unit()})
 DECIBELS = Kind("a gain margin", '"6 dB"', {"dB": Unit()})
 DEGREES = Kind("an angle", '"45 deg"', {"deg": Unit(), "°": Unit()})
+# For scaling or sweeping a value whose kind the key that takes it will check.
+ANY = Kind(
+    "a value",
+    '"5 %"',
+    {unit: Unit() for kind in list(vars().values()) if isinstance(kind, Kind) for unit in kind.units},
+)

@@ -6,7 +6,7 @@ import math
 import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sized
 from dataclasses import dataclass
-from numbers import Real
+from numbers import Integral, Real
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Strict, ValidationError
@@ -125,6 +125,15 @@ def number(**bounds: float) -> Check:
     return converted(quantities.NUMBER, **bounds)
 
 
+def whole(least: int, most: int) -> Check:
+    def check(found: Any) -> int:
+        if isinstance(found, bool) or not isinstance(found, Integral) or not least <= int(found) <= most:
+            raise InputError(f"found {shown(found)}, but this takes a whole number from {least} to {most}.")
+        return int(found)
+
+    return Check(check, advice="Give a whole number.")
+
+
 def each_area(kind: Kind, **bounds: float) -> Check:
     """For one value that holds in all areas, or a table with a value for each."""
     convert: Any = converted(kind, **bounds).func
@@ -147,7 +156,7 @@ def one_of(*choices: str) -> Check:
     return Check(lambda found: _choose("value", found, choices), advice=advice)
 
 
-def typed(what: str, *classes: type[Spec]) -> Check:
+def typed(what: str, *classes: type[Spec], default: str = "") -> Check:
     """For a table whose `type` key says which class describes it."""
     by_type = {cls.model_fields["type"].default: cls for cls in classes}
     advice = f"Choose from {listed(by_type, 'or')}."
@@ -161,8 +170,9 @@ def typed(what: str, *classes: type[Spec]) -> Check:
             for key in found:
                 if str(key).casefold() == "type":
                     raise unknown("key", key, ["type"], key)
-            raise InputError(f"this key is missing. {advice}", "type")
-        chosen = _choose(f"{what} type", found["type"], by_type, "type")
+            if not default:
+                raise InputError(f"this key is missing. {advice}", "type")
+        chosen = _choose(f"{what} type", found.get("type", default), by_type, "type")
         return by_type[chosen](**{**found, "type": chosen})
 
     return Check(build)
@@ -222,6 +232,7 @@ Name = Annotated[str, Check(_check_name, advice="Give a name in quotes.")]
 Names = Annotated[tuple[Name, ...], BeforeValidator(one_or_many), AfterValidator(at_least_one("name"))]
 Flag = Annotated[bool, Strict()]
 Number = Annotated[float, number()]
+Seed = Annotated[int, whole(0, 2**63 - 1)]
 PositiveNumber = Annotated[float, number(above=0)]
 Seconds = Annotated[float, converted(quantities.TIME, least=0)]
 PositiveSeconds = Annotated[float, converted(quantities.TIME, above=0)]

@@ -37,7 +37,7 @@ def channel(loop: str, area: str, function: str) -> Channel:
     return {
         "S": Channel(command, command),
         "T": Channel(command, command, gain=-1, offset=-1),
-        "GS": Channel(signal("ace", area), command),
+        "GS": Channel(signal("_measured ace", area), command),
         "CS": Channel(command, signal("_ace error", area), gain=-1),
     }[function]
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -27,6 +27,8 @@ class Mode:
     stable: bool
     participation: Mapping[str, float]
     description: str
+    # Its place among the loop's eigenvalues.
+    place: int = field(default=0, repr=False)
 
     @property
     def frequency_hz(self) -> float:
@@ -70,7 +72,7 @@ def modes(closed: ClosedLoop) -> list[Mode]:
         ranked = np.argsort(-shares[:, place], kind="stable")
         notable = {states[k]: float(shares[k, place]) for k in ranked[: max(1, (shares[:, place] > _NOTABLE).sum())]}
         words = _describe(closed, pole, shares[:, place], closed.resolvent.right[:, place], list(notable))
-        found.append(Mode(pole, pole.real < threshold, notable, words))
+        found.append(Mode(pole, pole.real < threshold, notable, words, int(place)))
     return sorted(found, key=lambda mode: (round(mode.damping_ratio, 9), -mode.pole.real))
 
 

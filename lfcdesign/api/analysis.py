@@ -23,7 +23,7 @@ from lfcdesign.plant.model import Model
 from lfcdesign.report.palette import COLOURS
 from lfcdesign.work import one_blas_thread
 from lfcdesign.workbench.design import Sweep
-from lfcdesign.workbench.results import Point
+from lfcdesign.workbench.point import Point
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -14,6 +14,7 @@ from lfcdesign.plant.model import Model, assemble
 from lfcdesign.plant.plant import Plant
 from lfcdesign.simulation.defaults import default_duration
 from lfcdesign.simulation.events import Event
+from lfcdesign.simulation.events.switching import TieTrip, UnitTrip
 from lfcdesign.simulation.scenario import Scenario
 
 PlantLike: TypeAlias = Plant | str | PathLike[str]
@@ -46,7 +47,10 @@ def as_scenario(model: Model, found: Any, duration: float | str | None = None) -
             f"found {shown(found)}, but this takes an event such as LoadStep, a list of them, or a Scenario."
         )
     usual = max(event.end for event in events) + default_duration(model)
-    return Scenario(events=events, duration=usual if duration is None else duration)
+    trips = any(isinstance(event, UnitTrip | TieTrip) for event in events)
+    return Scenario(
+        events=events, duration=usual if duration is None else duration, model="nonlinear" if trips else "linear"
+    )
 
 
 def as_scenarios(model: Model, found: Any) -> dict[str, Scenario]:

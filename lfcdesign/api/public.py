@@ -2,6 +2,7 @@
 
 # ruff: noqa: F401
 from lfcdesign.api.analysis import closed_loop, margins, sensitivities
+from lfcdesign.api.derivatives import closed_form_nadir, derivatives
 from lfcdesign.api.design import (
     design_lqg,
     design_lqr,
@@ -13,14 +14,27 @@ from lfcdesign.api.design import (
     tune_pid,
 )
 from lfcdesign.api.simulation import simulate
-from lfcdesign.api.studies import compare, run
+from lfcdesign.api.studies import compare, run, wind_limit
 from lfcdesign.controllers.pid import PI, PID
-from lfcdesign.errors import InfeasibleError, InputError
+from lfcdesign.errors import DivergenceError, InfeasibleError, InputError
 from lfcdesign.files.plants import load_plant
 from lfcdesign.plant.area import Area
 from lfcdesign.plant.network import Tie
 from lfcdesign.plant.plant import Plant
+from lfcdesign.plant.storage import Storage
 from lfcdesign.plant.units import GasUnit, HydroUnit, ReheatUnit, SteamUnit, Tgov1Unit, TransferFunctionUnit
-from lfcdesign.plant.wind import WindFarm
-from lfcdesign.simulation.events import LoadRamp, LoadSeries, LoadStep, WindRamp, WindSeries, WindStep
+from lfcdesign.plant.wind import DfigFarm, WindFarm
+from lfcdesign.simulation.events.noise import LoadNoise, MeterNoise, WindTurbulence
+from lfcdesign.simulation.events.shapes import (
+    LoadPulse,
+    LoadRamp,
+    LoadSeries,
+    LoadStep,
+    WindGust,
+    WindRamp,
+    WindSeries,
+    WindStep,
+)
+from lfcdesign.simulation.events.switching import ScheduleChange, TieTrip, UnitTrip
 from lfcdesign.simulation.scenario import Scenario
+from lfcdesign.workers import use_workers

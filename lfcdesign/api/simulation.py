@@ -13,7 +13,7 @@ from lfcdesign.api.analysis import closed_at
 from lfcdesign.api.arguments import PlantLike, ScenarioLike, as_model, as_scenario
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.controllers.linear import as_controller
-from lfcdesign.errors import InputError
+from lfcdesign.errors import DivergenceError, InputError
 from lfcdesign.linear import Array, signal
 from lfcdesign.report.page import Figure as Drawing
 from lfcdesign.report.palette import COLOURS
@@ -37,8 +37,16 @@ class Simulation:
         self._closed, self._kind, self._traces = closed, kind, run.traces
         self.scenario: Scenario = scenario
         self.stable: bool = closed.stable
-        self.metrics: Metrics = run.metrics
+        self._metrics = run.metrics
+        # Why a nonlinear run ended early, if it did.
+        self.stopped: str | None = run.metrics.stopped.describe() if run.metrics.stopped else None
         self.time: Array = run.traces.even_times(_FEWEST_TIMES, _MOST_TIMES)
+
+    @property
+    def metrics(self) -> Metrics:
+        if self.stopped:
+            raise DivergenceError(f"the run has no metrics: {self.stopped}.")
+        return self._metrics
 
     @property
     def signals(self) -> list[str]:
@@ -52,12 +60,12 @@ class Simulation:
         times = np.asarray(times, float)
         if not np.all(times <= self._traces.times[-1] + 1e-9):
             raise InputError(f"the run ends at {self._traces.times[-1]:g} s, so it has no value at {times.max():g} s.")
-        return self._traces.select([name]).at(times.ravel())[0].reshape(times.shape)
+        return self._traces.select([name]).values_at(times.ravel()).reshape(times.shape)
 
     @property
     def response(self) -> control.TimeResponseData:
         """Every signal, as python-control holds a time response."""
-        values = self._traces.at(self.time)[0]
+        values = self._traces.values_at(self.time)
         return control.TimeResponseData(
             self.time, values, output_labels=self.signals, issiso=False, sysname="closed_loop"
         )
@@ -83,6 +91,7 @@ def simulate(
     scenario: ScenarioLike | None = None,
     *,
     duration: float | str | None = None,
+    model: str | None = None,
     inertia: float = 1.0,
     areas: Sequence[str] | None = None,
     displace_governors: bool = False,
@@ -90,9 +99,11 @@ def simulate(
     """The response of a plant under a controller, or under primary control alone for None.
 
     `scenario` is an event, a list of events or a `Scenario`; by default, a load step in the lightest area. An
-    unstable loop gives `stable = False`, its signals, and NaN for every metric.
+    unstable loop gives `stable = False`, its signals, and from a linear run NaN for every metric. `model` is
+    "linear" or "nonlinear", in place of the scenario's own.
     """
-    model = as_model(plant)
-    chosen = as_scenario(model, default_scenario(model) if scenario is None else scenario, duration)
-    closed = closed_at(model, controller, inertia, areas, displace_governors)
+    assembled = as_model(plant)
+    chosen = as_scenario(assembled, default_scenario(assembled) if scenario is None else scenario, duration)
+    chosen = chosen if model is None else chosen.replace(model=model)
+    closed = closed_at(assembled, controller, inertia, areas, displace_governors)
     return Simulation(closed, as_controller(controller).kind, chosen, run_scenario(closed, chosen))

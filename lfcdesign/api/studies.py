@@ -12,7 +12,7 @@ from lfcdesign.controllers.base import Controller
 from lfcdesign.report.output import study_files
 from lfcdesign.report.storage import check_writable, write_folder
 from lfcdesign.work import one_blas_thread
-from lfcdesign.workbench.defaults import USUAL_KINDS, USUAL_SWEEP, run_tables, run_usual
+from lfcdesign.workbench.defaults import USUAL_KINDS, USUAL_SWEEP, run_limit, run_tables, run_usual
 from lfcdesign.workbench.design_files import run_design_file
 from lfcdesign.workbench.record import study_record
 from lfcdesign.workbench.results import Study
@@ -69,12 +69,14 @@ def compare(
     displace_governors: bool = False,
     requirements: Mapping[str, Any] | None = None,
     match_effort: bool = True,
+    **more: Any,
 ) -> Results:
     """Analyse and simulate controllers side by side, as inertia falls.
 
     Each controller is one of ours, a python-control system, None for primary control, or the table that a design
     file would hold for it. With none given, they are primary control, a robust PI, and an LQG and an LQR that
-    spend the PI's effort, unless `match_effort` is false. `requirements` holds the keys of `[requirements]`.
+    spend the PI's effort, unless `match_effort` is false. `requirements` holds the keys of `[requirements]`. `more`
+    are further tables of a design: `analysis`, `vary`, `maps`, `ensembles` and `penetration`.
     """
     model, inputs, name = with_source(plant)
     tables: dict[str, Any] = {
@@ -82,7 +84,28 @@ def compare(
         "sweep": {"inertia": inertia, "areas": areas, "displace_governors": displace_governors},
         "requirements": requirements,
     }
-    tables = {key: table for key, table in tables.items() if table}
+    tables = {key: table for key, table in tables.items() if table} | more
     if controllers is None:
         return Results(run_usual(model, inputs, name, USUAL_KINDS, match_effort=match_effort, **tables))
     return Results(run_tables(model, inputs, name, controllers=controllers, **tables))
+
+
+@one_blas_thread()
+def wind_limit(
+    plant: PlantLike,
+    controller: Any = None,
+    scenarios: ScenariosLike | None = None,
+    *,
+    requirements: Mapping[str, Any] | None = None,
+    areas: Sequence[str] | None = None,
+    **options: Any,
+) -> Results:
+    """How much of the conventional plant in `areas` wind can replace, with and without emulation.
+
+    With no controller, it is found for primary control and for a robust PI. `options` are the keys of `[penetration]`,
+    such as `retire` and `target`. The answer is in `to_dict()["penetration"]`.
+    """
+    model, inputs, name = with_source(plant)
+    tables = {"scenarios": as_scenarios(model, scenarios), "requirements": requirements, "penetration": options}
+    sweep = {"inertia": USUAL_SWEEP, "areas": areas, "displace_governors": True}
+    return Results(run_limit(model, inputs, name, controller, sweep=sweep, **tables))

@@ -16,12 +16,21 @@ from lfcdesign.errors import located
 from lfcdesign.simulation.metrics import Metrics
 from lfcdesign.simulation.run import Run, run_scenario
 from lfcdesign.simulation.scenario import Scenario
+from lfcdesign.simulation.traces import Traces
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
     closed: ClosedLoop
     scenarios: Mapping[str, Scenario]
+
+    @classmethod
+    def with_traces(cls, closed: ClosedLoop, name: str, scenario: Scenario) -> tuple[Self, Traces]:
+        """Of one scenario, which is run only once for both."""
+        evaluation = cls(closed, {name: scenario})
+        run = evaluation.run(name, all_signals=False)
+        vars(evaluation)["metrics"] = {name: run.metrics}
+        return evaluation, run.traces
 
     @cached_property
     def margins(self) -> dict[str, dict[str, Margins]]:
@@ -43,6 +52,11 @@ class Evaluation:
     @cached_property
     def metrics(self) -> dict[str, Metrics]:
         return {name: self.run(name, all_signals=False).metrics for name in self.scenarios}
+
+    @property
+    def diverges(self) -> bool:
+        nonlinear = any(scenario.model == "nonlinear" for scenario in self.scenarios.values())
+        return nonlinear and any(metrics.stopped for metrics in self.metrics.values())
 
     def run(self, scenario: str, all_signals: bool = True) -> Run:
         with located("scenarios", scenario):

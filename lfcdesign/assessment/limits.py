@@ -15,13 +15,12 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
 from lfcdesign.analysis.modes import modes, physical_poles
-from lfcdesign.assessment.requirements import Verdict
+from lfcdesign.assessment.requirements import STABILITY, Verdict
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.linear import Array
 from lfcdesign.linear.stability import continuous_poles, stability_threshold
 
 LOWEST_INERTIA = 0.01
-STABILITY = "stability"
 # Steps are in the logarithm of inertia.
 _SHORTEST_STEP, _LONGEST_STEP, _TOLERANCE = 0.001, 0.15, 1e-7
 # A generous bound on how sharply a mode's damping ratio bends against the logarithm of inertia.

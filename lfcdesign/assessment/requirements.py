@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -25,6 +25,7 @@ from lfcdesign.spec import (
 
 GainMargin = Annotated[str, written(quantities.DECIBELS, above=0, most=100)]
 PhaseMargin = Annotated[str, written(quantities.DEGREES, above=0, most=180)]
+STABILITY, UNSTABLE, DIVERGED = "stability", "unstable", "diverges"
 Loop = Annotated[str, one_of(*LOOPS)]
 # Values with the place where each was found.
 Readings = Iterable[tuple[float, str]]
@@ -45,7 +46,7 @@ class Criterion:
     def worst(self, evaluation: Evaluation, loop: str) -> tuple[float, str]:
         """The value nearest to failing, and its place. NaN is the worst of all."""
         if not evaluation.closed.stable:
-            return math.nan, "unstable"
+            return math.nan, UNSTABLE
         sign = 1 if self.is_ceiling else -1
         readings = list(self.read(evaluation, loop)) or [(0.0, "")]
         return max(readings, key=lambda reading: math.inf if math.isnan(reading[0]) else sign * reading[0])
@@ -77,6 +78,8 @@ def _margin(key: str) -> Callable[[Evaluation, str], Readings]:
 def _metric(key: str, part: str = "areas") -> Callable[[Evaluation, str], Readings]:
     def read(evaluation: Evaluation, loop: str) -> Readings:
         for scenario, metrics in evaluation.metrics.items():
+            if metrics.stopped:
+                yield math.nan, DIVERGED
             for name, values in getattr(metrics, part).items():
                 yield abs(getattr(values, key)), f"{name}, scenario {scenario}"
 
@@ -134,6 +137,15 @@ class Limits(Spec):
         return [
             Verdict(CRITERIA[key], limit, *CRITERIA[key].worst(evaluation, self.loop)) for key, limit in limits.items()
         ]
+
+
+def least_slack(evaluation: Evaluation, verdicts: Sequence[Verdict]) -> tuple[float, str]:
+    """How far the loop is from failing, and what is nearest: a requirement's key, "stability" or "divergence"."""
+    if not evaluation.closed.stable:
+        return -math.inf, STABILITY
+    if evaluation.diverges:
+        return -math.inf, "divergence"
+    return min(((verdict.slack, verdict.criterion.key) for verdict in verdicts), default=(math.inf, STABILITY))
 
 
 class Requirements(Limits):

@@ -76,6 +76,12 @@ def run(
     strict: Annotated[
         bool, typer.Option("--strict", help="Exit with 1 if a requirement fails or a loop is unstable.")
     ] = False,
+    workers: Annotated[
+        int | None, typer.Option(help="Processes for sweeps, maps and ensembles. Default: all cores.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(help="Send that work to this Dask scheduler.", metavar="ADDRESS")
+    ] = None,
 ) -> None:
     """Run a design, and write its report."""
     _do("studies.run", locals())
@@ -155,11 +161,42 @@ def simulate(
     displace_governors: Displace = False,
     delay: Delay = None,
     sample_time: SampleTime = None,
+    nonlinear: Annotated[
+        bool, typer.Option("--nonlinear", help="Include dead bands, limits and the full rotor.")
+    ] = False,
     out: Out = None,
     no_report: NoReport = False,
 ) -> None:
     """Simulate a load step, with and without secondary control."""
     _do("studies.simulate", locals())
+
+
+@app.command()
+def limit(
+    plant: Plant,
+    size: Size = None,
+    area: Area = None,
+    max_deviation: Annotated[
+        str | None, typer.Option(help='Such as "0.2 Hz". With no limit given: 0.5 Hz and 1 Hz/s.', metavar="HZ")
+    ] = None,
+    max_rocof: Annotated[str | None, typer.Option(help='Over 500 ms, such as "0.5 Hz/s".', metavar="RATE")] = None,
+    capacity: Annotated[
+        str | None, typer.Option(help="Of the conventional units. Default: their ratings.", metavar="POWER")
+    ] = None,
+    retire: Annotated[
+        list[str] | None, typer.Option(help="A unit to retire in steps; repeat for more.", metavar="AREA.UNIT")
+    ] = None,
+    step: Annotated[
+        str | None, typer.Option(help="How much retires at a time. Default: a fifth.", metavar="POWER")
+    ] = None,
+    target: Annotated[
+        str | None, typer.Option(help='Find the least support for this share, such as "60 %".', metavar="SHARE")
+    ] = None,
+    out: Out = None,
+    no_report: NoReport = False,
+) -> None:
+    """Find how much wind the grid can take."""
+    _do("studies.limit", locals())
 
 
 @app.command()

@@ -10,7 +10,7 @@ from lfcdesign.controllers.closed_loop import close_loop
 from lfcdesign.errors import listed
 from lfcdesign.plant.network import islands
 from lfcdesign.report import wording
-from lfcdesign.report.plant_tables import area_table, farm_table, plant_summary, tie_table
+from lfcdesign.report.plant_tables import plant_summary, plant_tables
 from lfcdesign.work import one_blas_thread
 
 
@@ -18,9 +18,8 @@ from lfcdesign.work import one_blas_thread
 def check(plant: str) -> None:
     model = as_model(plant)
     say(f"{model.plant.name}: {plant_summary(model)}.", "bold")
-    for table in (area_table(model), farm_table(model), tie_table(model)):
-        if table.rows:
-            show_table(table)
+    for table in plant_tables(model):
+        show_table(table)
     groups = islands(model.areas, model.plant.ties)
     if len(groups) > 1:
         say(f"The grid is in {len(groups)} islands: {'; '.join(map(listed, groups))}.")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -19,14 +19,16 @@ from lfcdesign.report.output import study_files
 from lfcdesign.report.palette import study_colours
 from lfcdesign.report.sections.comparison import comparison_table
 from lfcdesign.report.sections.controllers import gains_table
+from lfcdesign.report.sections.penetration import penetration_table
 from lfcdesign.report.sections.verdict import findings
 from lfcdesign.report.storage import check_writable, slug, write_folder
 from lfcdesign.simulation.defaults import default_scenario, default_step
 from lfcdesign.work import one_blas_thread
-from lfcdesign.workbench.defaults import USUAL_KINDS, USUAL_SWEEP, run_tables, run_usual
+from lfcdesign.workbench.defaults import USUAL_KINDS, USUAL_SWEEP, run_limit, run_tables, run_usual
 from lfcdesign.workbench.design import Sweep
 from lfcdesign.workbench.design_files import run_design_file
 from lfcdesign.workbench.results import Study
+from lfcdesign.workers import use_workers
 
 _MOST_GAIN_ROWS = 20
 
@@ -49,6 +51,8 @@ def _finish(name: str, out: Path | None, no_report: bool, work: Callable[[], Stu
         ):
             say(f"{controller_name}: {result.controller.origin.method}")
             show_table(table)
+    if study.answers.penetration:
+        show_table(penetration_table(study, colours))
     show_findings(findings(study, colours))
     say()
     for path in moved:
@@ -57,8 +61,13 @@ def _finish(name: str, out: Path | None, no_report: bool, work: Callable[[], Stu
     return study
 
 
-def run(design: str, out: Path | None, no_report: bool, strict: bool) -> None:
-    study = _finish(design, out, no_report, lambda: run_design_file(design))
+def run(
+    design: str, out: Path | None, no_report: bool, strict: bool, workers: int | None, scheduler: str | None
+) -> None:
+    with ExitStack() as stack:
+        with _as_options({"workers": workers, "scheduler": scheduler}):
+            stack.enter_context(use_workers(workers, scheduler=scheduler))
+        study = _finish(design, out, no_report, lambda: run_design_file(design))
     if strict and not study.passed:
         raise typer.Exit(1)
 
@@ -83,9 +92,9 @@ def _sweep(options: dict[str, Any], usual: tuple[float, ...]) -> Sweep:
 
 def _scenarios(model: Model, options: dict[str, Any]) -> dict[str, Any]:
     area, size, duration = (options.get(key) for key in ("area", "size", "duration"))
-    if area is size is duration is None:
+    if area is size is duration is None and not options.get("nonlinear"):
         return {}
-    usual = default_scenario(model)
+    usual = default_scenario(model).replace(model="nonlinear" if options.get("nonlinear") else "linear")
     step = default_step(model, area) if area in model.areas else usual.events[0]
     step = step.replace(**_given({"area": area, "size": size}))
     return {"scenarios": {"step": usual.replace(events=[step], **_given({"duration": duration}))}}
@@ -120,6 +129,20 @@ def _one_controller(options: dict[str, Any]) -> Any:
 
 def compare(**options: Any) -> None:
     _on_plant(options, USUAL_SWEEP, lambda sweep: USUAL_KINDS)
+
+
+def limit(**options: Any) -> None:
+    def work() -> Study:
+        model, inputs, name = with_source(options["plant"])
+        with _as_options(options):
+            tables = {
+                "requirements": _given(options, "max_deviation", "max_rocof"),
+                "penetration": _given(options, "capacity", "retire", "step", "target"),
+                "sweep": {"inertia": USUAL_SWEEP, "displace_governors": True},
+            }
+            return run_limit(model, inputs, name, **tables, **_scenarios(model, options))
+
+    _finish(options["plant"], options["out"], options["no_report"], work)
 
 
 def bode(**options: Any) -> None:

@@ -51,8 +51,10 @@ class ClosedLoop:
         return is_stable(self.resolvent.poles, self.law.dt)
 
     def acts_on(self, area: str) -> bool:
-        """Whether the controller commands this area at all."""
-        (row,) = self.law.outputs.find([signal("command", area)])
+        return self.drives(signal("command", area))
+
+    def drives(self, actuator: str) -> bool:
+        (row,) = self.law.outputs.find([actuator])
         return bool(self.law.C[row].any() or self.law.D[row].any())
 
 
@@ -71,26 +73,27 @@ def close_with_law(model: Model, law: LinearSystem, delay: float | Array, pade_o
         return ClosedLoop(model, law, delays, sensed, *sampled_loop(model.system, sensed, law, delays))
     if delays.any() and not pade_order:
         pade_order = needed_pade_order(sensed, law, delays.max())
-    return ClosedLoop(model, law, delays, sensed, _continuous_loop(model.system, sensed, law, delays, pade_order))
+    return ClosedLoop(model, law, delays, sensed, continuous_loop(model.system, sensed, law, delays, pade_order))
 
 
 def _sensed(model: Model, measured: Labels) -> LinearSystem:
-    """The measurements, where a faulty frequency meter is off in every signal that holds that frequency."""
-    sensed = model.system.select(measured, model.system.inputs)
+    """The measurements: ACE after its filter, and a faulty meter's error in every signal that holds it."""
+    aces = {signal("ace", area): signal("_measured ace", area) for area in model.areas}
+    sensed = replace(
+        model.system.select([aces.get(name, name) for name in measured], model.system.inputs), outputs=measured
+    )
     for area in model.areas:
-        bias = model.bias(area)
-        frequency_meter = {"speed": 1.0, "frequency": model.base.frequency_hz, "ace": bias}
+        bias, frequency_meter = model.bias(area), {"speed": 1.0, "frequency": model.base.frequency_hz}
         # An error of 1 pu in ACE comes from the frequency meter; with no bias, from the tie meters.
-        ace_meter = {key: gain / bias for key, gain in frequency_meter.items()} if bias else {"ace": 1, "export": 1}
+        ace_meter = {key: gain / bias for key, gain in frequency_meter.items()} if bias else {"export": 1.0}
         for error, meter in (("_frequency error", frequency_meter), ("_ace error", ace_meter)):
             for quantity, gain in meter.items():
                 if signal(quantity, area) in measured:
-                    row, column = (measured.find([signal(quantity, area)]), sensed.inputs.find([signal(error, area)]))
-                    sensed.D[row, column] += gain
+                    sensed.D[measured.find([signal(quantity, area)]), sensed.inputs.find([signal(error, area)])] += gain
     return sensed
 
 
-def _continuous_loop(
+def continuous_loop(
     plant: LinearSystem, sensed: LinearSystem, law: LinearSystem, delays: Array, order: int
 ) -> LinearSystem:
     count, driven = len(law.outputs), plant.inputs.find(law.outputs)

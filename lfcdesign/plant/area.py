@@ -2,23 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Self
 
 from pydantic import SerializeAsAny, model_validator
 
-from lfcdesign.errors import InputError, located
+from lfcdesign.errors import InputError, located, shown
 from lfcdesign.linear import signal
+from lfcdesign.plant.elements import dead_zone, relay
 from lfcdesign.plant.equations import Block, Signal
+from lfcdesign.plant.storage import Storage
 from lfcdesign.plant.units import UNIT_TYPES, Unit
-from lfcdesign.plant.wind import WindFarm
-from lfcdesign.quantities import DAMPING, INERTIA, Base
-from lfcdesign.spec import Flag, Name, Spec, typed, written
+from lfcdesign.plant.units.base import DeadBand
+from lfcdesign.plant.wind import DfigFarm, WindFarm
+from lfcdesign.quantities import DAMPING, FREQUENCY, INERTIA, POWER, Base
+from lfcdesign.spec import Flag, Name, PositiveFrequency, PositivePower, Seconds, Spec, typed, written
 
 Damping = Annotated[str, written(DAMPING, least=0)]
 
 # Lets three shares of 0.33 stand for thirds.
 _SHARE_ROUNDING = 0.011
+
+
+class SheddingStage(Spec):
+    """Sheds `size` for good, once frequency has stayed `below` a value such as "49.2 Hz" for `delay`."""
+
+    below: PositiveFrequency
+    size: PositivePower
+    delay: Seconds = 0.2
 
 
 class Area(Spec):
@@ -32,7 +43,13 @@ class Area(Spec):
     bias: Damping | None = None
     secondary_control: Flag = True
     units: Mapping[Name, Annotated[SerializeAsAny[Unit], typed("unit", *UNIT_TYPES)]] = {}
-    wind: Mapping[Name, WindFarm] = {}
+    wind: Mapping[Name, Annotated[SerializeAsAny[WindFarm], typed("farm", WindFarm, DfigFarm, default="generic")]] = {}
+    storage: Mapping[Name, Storage] = {}
+    ace_filter: Seconds = 0.0
+    ace_dead_band: Annotated[str, written(POWER, least=0)] | None = None
+    command_limit: PositivePower | None = None
+    virtual_storage: DeadBand | None = None
+    load_shedding: tuple[SheddingStage, ...] = ()
 
     @model_validator(mode="after")
     def _check_participation(self) -> Self:
@@ -63,32 +80,92 @@ class Area(Spec):
             return DAMPING(self.damping, base) + self.droop_gain(base)
         return DAMPING(self.bias, base)
 
-    def blocks(self, name: str, base: Base) -> list[Block]:
+    def inertia_shares(self, base: Base) -> dict[str, float]:
+        """Each unit's part of the area's inertia. Those that state none split what the others leave, by rating."""
+        whole = INERTIA(self.inertia, base)
+        given = {
+            key: INERTIA(u.inertia, u.own_base(base)) * u.size(base) / whole
+            for key, u in self.units.items()
+            if u.inertia
+        }
+        if sum(given.values()) > 1 + 1e-6:
+            total = f"{sum(given.values()) * whole * base.power_mw:.6g} MWs"
+            raise InputError(
+                f"found {shown(self.inertia)}, but this includes the units' own, which is {total}.", "inertia"
+            )
+        others = sum(unit.size(base) for key, unit in self.units.items() if key not in given)
+        rest = max(0.0, 1 - sum(given.values()))
+        return {
+            key: given[key] if key in given else rest * unit.size(base) / others for key, unit in self.units.items()
+        }
+
+    def blocks(self, name: str, base: Base) -> Iterator[Block]:
+        self.inertia_shares(base)
         shares = self.participation()
         total = sum(shares.values()) or 1.0
-        blocks = [self._balance(name, base)]
-        blocks += [unit.block(name, key, shares[key] / total, base) for key, unit in self.units.items()]
-        for key, farm in self.wind.items():
-            with located("wind", key):
-                blocks.append(farm.block(name, key, base))
-        return blocks
+        yield self._balance(name, base)
+        for key, unit in self.units.items():
+            with located("units", key):
+                block = unit.block(name, key, shares[key] / total, base)
+            yield block
+        for table, sources in (("wind", self.wind), ("storage", self.storage)):
+            for key, source in sources.items():
+                with located(table, key):
+                    block = source.block(name, key, base)
+                yield block
 
     def _balance(self, name: str, base: Base) -> Block:
         block = Block(name)
 
-        def over_units(quantity: str) -> Signal:
-            return sum((block.input(signal(quantity, name, unit)) for unit in self.units), Signal())
+        def total(names: Iterator[str]) -> Signal:
+            return sum(map(block.input, names), Signal())
 
         speed = block.state("speed")
-        export = block.input(signal("export", name))
-        mechanical = block.tap("mechanical", over_units("unit_power"))
-        wind = sum((block.input(signal("power", farm)) for farm in self.wind), Signal())
+        mechanical = block.tap("mechanical", total(signal("unit_power", name, unit) for unit in self.units))
+        converters = total(signal("power", source) for source in (*self.wind, *self.storage))
         load = block.input(signal("load", name)) + block.tap("damping", DAMPING(self.damping, base) * speed)
-        surplus = mechanical + wind - load - export
+        surplus = mechanical + converters - load + self._shed(block, speed, base) - block.input(signal("export", name))
         block.set_rate(speed, block.tap("inertia", surplus / (2 * INERTIA(self.inertia, base))))
 
         block.output(signal("frequency", name), base.frequency_hz * speed)
-        block.output(signal("ace", name), export + block.tap("bias", self.bias_gain(base) * speed))
         block.output(signal("mechanical_power", name), mechanical)
-        block.output(signal("_total setpoint", name), over_units("_setpoint"))
+        block.output(signal("_total setpoint", name), total(signal("_setpoint", name, unit) for unit in self.units))
+        return block
+
+    def _shed(self, block: Block, speed: Signal, base: Base) -> Signal:
+        shed = Signal()
+        for position, stage in enumerate(self.load_shedding):
+            threshold, words = FREQUENCY(stage.below, base) - 1, f"load shedding at {stage.below}"
+            if not -0.2 < threshold < 0:
+                problem = (
+                    f"found {shown(stage.below)}, but this takes a frequency a little under {base.frequency_hz:g} Hz."
+                )
+                raise InputError(problem, "load_shedding", position, "below")
+            tripped = block.element(f"stage {position}", relay(threshold, stage.delay), speed, limit=words)
+            shed += POWER(stage.size, base) * tripped
+        if self.load_shedding:
+            block.report("shed_load", shed)
+        return shed
+
+    def metering(self, name: str, base: Base) -> Block:
+        """The frequency that governors see, ACE, and ACE as the controller gets it."""
+        block, bias = Block(name), self.bias_gain(base)
+        speed = seen = block.input(signal("speed", name))
+        if self.virtual_storage is not None:
+            seen = block.element("virtual storage", dead_zone(FREQUENCY(self.virtual_storage, base)), speed)
+            account = block.state("virtual energy", linear=False)
+            block.set_rate(account, block.tap("account", bias * (speed - seen)))
+            block.report("virtual_energy", account)
+        seen += block.input(signal("_frequency error", name))
+        ace = (
+            block.input(signal("export", name))
+            - block.input(signal("_schedule", name))
+            + block.tap("bias", bias * seen)
+        )
+        measured = block.lag("ace_meter", ace + block.input(signal("_ace error", name)), self.ace_filter)
+        if self.ace_dead_band is not None:
+            measured = block.element("ACE dead band", dead_zone(POWER(self.ace_dead_band, base)), measured)
+        block.output(signal("_seen speed", name), seen)
+        block.output(signal("ace", name), ace)
+        block.output(signal("_measured ace", name), measured)
         return block

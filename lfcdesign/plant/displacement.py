@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Annotated
 
 import numpy as np
@@ -17,6 +18,21 @@ from lfcdesign.spec import Flag, Names, Spec, converted, one_or_many
 InertiaFactor = Annotated[float, converted(RATIO, least=0.001, most=10)]
 
 
+def governors_left(model: Model, name: str, left: Mapping[str, float]) -> dict[Tap, float]:
+    """The factors that leave these shares of an area's units. The bias follows, and what is left takes the command."""
+    area = model.plant.areas[name]
+    if not left:
+        return {}
+    lost = sum((1 - share) * area.units[unit].droop_gain(model.base) for unit, share in left.items())
+    shares = area.participation()
+    commanded = sum(share * left.get(unit, 1) for unit, share in shares.items()) / (sum(shares.values()) or 1)
+    factors = {Tap(label, (name,)): 1 - lost / model.response(name) for label in ("bias", "account")}
+    for unit in area.units:
+        factors |= {Tap(label, (name, unit)): left.get(unit, 1) for label in ("droop", "turbine_damping")}
+        factors[Tap("share", (name, unit))] = round(left.get(unit, 1) / commanded, 12) if commanded else 1
+    return {tap: factor for tap, factor in factors.items() if tap.input in model.system.inputs}
+
+
 class Displacement(Spec):
     """Which areas lose inertia (all, by default), and whether their governors go with it."""
 
@@ -29,12 +45,9 @@ class Displacement(Spec):
             model.check_areas(self.areas or ())
         factors = {}
         for name in self.areas or model.areas:
-            area = model.plant.areas[name]
             factors[Tap("inertia", (name,))] = 1 / inertia
-            if self.displace_governors and area.units:
-                factors |= {Tap("droop", (name, unit)): inertia for unit in area.units}
-                lost = (1 - inertia) * area.droop_gain(model.base)
-                factors[Tap("bias", (name,))] = 1 - lost / model.response(name)
+            if self.displace_governors:
+                factors |= governors_left(model, name, dict.fromkeys(model.plant.areas[name].units, inertia))
         return model.scaled(factors)
 
 

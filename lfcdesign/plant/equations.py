@@ -11,6 +11,7 @@ import numpy as np
 
 from lfcdesign.linear import signal
 from lfcdesign.plant.connection import refuse_clashes
+from lfcdesign.plant.elements import Element, Shape, clip
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,10 @@ class Block:
     def __init__(self, *owner: str) -> None:
         self.owner = owner
         self.taps: list[Tap] = []
+        self.elements: list[Element] = []
+        self.extra_states: list[Tap] = []
+        self.reports: list[str] = []
+        self.actuators: list[str] = []
         self._inputs: dict[str, None] = {}
         self._rates: list[tuple[str, Signal]] = []
         self._outputs: list[tuple[str, Signal]] = []
@@ -78,13 +83,45 @@ class Block:
     def output(self, name: str, value: Signal) -> None:
         self._outputs.append((name, value))
 
-    def state(self, label: str) -> Signal:
-        """A state, whose derivative `set_rate` must give. Other blocks can read it by its name."""
-        return Signal({signal(label, *self.owner): 1.0})
+    def report(self, quantity: str, value: Signal) -> None:
+        """An output that only a nonlinear run shows."""
+        self.reports.append(signal(quantity, *self.owner))
+        self.output(f"_{self.reports[-1]}", value)
+
+    def actuator(self, quantity: str) -> Signal:
+        """An input that a controller may drive, besides the areas' commands."""
+        self.actuators.append(signal(quantity, *self.owner))
+        return self.input(self.actuators[-1])
+
+    def state(self, label: str, *, linear: bool = True) -> Signal:
+        """A state, whose derivative `set_rate` must give. Other blocks can read it by its name.
+
+        One that is not `linear` exists in nonlinear runs alone. The linear model has a port for it, which stays at 0.
+        """
+        if linear:
+            return Signal({signal(label, *self.owner): 1.0})
+        self.extra_states.append(Tap(label, self.owner))
+        return self.input(self.extra_states[-1].input)
 
     def set_rate(self, state: Signal, rate: Signal) -> None:
         (name,) = state.weights
+        for extra in self.extra_states:
+            if extra.input == name:
+                self.output(extra.output, rate)
+                return
         self._rates.append((name, rate))
+
+    def element(self, label: str, shape: Shape, *arguments: Signal, limit: str = "") -> Signal:
+        """A memoryless function. The linear model has its slopes, and a port through which the rest of it comes in.
+
+        `limit` says in words what it means when the element is active, if a report should tell of that.
+        """
+        element = Element(label, self.owner, shape, limit)
+        self.elements.append(element)
+        for name, argument in zip(element.arguments, arguments, strict=True):
+            self.output(name, argument)
+        linear_part = sum((slope * argument for slope, argument in zip(shape.slopes, arguments, strict=True)), Signal())
+        return linear_part + self.input(element.input)
 
     def tap(self, label: str, value: Signal) -> Signal:
         tap = Tap(label, self.owner)
@@ -92,14 +129,26 @@ class Block:
         self.output(tap.output, value)
         return value + self.input(tap.input)
 
-    def lag(self, label: str, value: Signal, time: float, *, lead: float = 0.0, tap: str = "") -> Signal:
+    def lag(
+        self,
+        label: str,
+        value: Signal,
+        time: float,
+        *,
+        lead: float = 0.0,
+        tap: str = "",
+        rate_limit: float | None = None,
+        linear: bool = True,
+    ) -> Signal:
         """(1 + lead·s)/(1 + time·s), with no state when `time` is 0. A `tap` scales 1/time."""
         if time == 0:
             return value
-        state = self.state(label)
+        state = self.state(label, linear=linear)
         rate = (value - state) / time
         if tap:
             rate = self.tap(tap, rate)
+        if rate_limit is not None:
+            rate = self.element(f"{label} rate", clip(-rate_limit, rate_limit), rate, limit=f"{label} rate limit")
         self.set_rate(state, rate)
         return state + lead * rate
 

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from lfcdesign.errors import located, unknown
 from lfcdesign.linear import LinearSystem, signal, signals
 from lfcdesign.plant.connection import connect
+from lfcdesign.plant.elements import Element
 from lfcdesign.plant.equations import Tap
 from lfcdesign.plant.network import network_block, tie_names
 from lfcdesign.plant.plant import Plant
@@ -28,6 +30,11 @@ class Model:
     ties: tuple[str, ...]
     farms: tuple[str, ...]
     taps: tuple[Tap, ...]
+    elements: tuple[Element, ...]
+    extra_states: tuple[Tap, ...]
+    # The outputs that only nonlinear runs show, and the inputs of farms that a controller may drive.
+    reports: tuple[str, ...]
+    farm_inputs: tuple[str, ...]
     # The states of each area and of its units and farms; the angles belong to none.
     area_states: Mapping[str, tuple[str, ...]]
     # The factor on each tap that is not at 1.
@@ -42,14 +49,14 @@ class Model:
             *signals("flow", self.ties),
             *signals("mechanical_power", self.areas),
             *(signal("unit_power", *owner) for owner in units),
-            *signals("power", self.farms),
+            *signals("power", (*self.farms, *self.plant.stores)),
             *signals("rotor_speed", self.farms),
         ]
 
     @property
     def actuators(self) -> list[str]:
         """The inputs that a controller may drive."""
-        return signals("command", self.areas)
+        return [*signals("command", self.areas), *self.farm_inputs]
 
     def bias(self, area: str) -> float:
         return self.plant.areas[area].bias_gain(self.base) * self.scales.get(Tap("bias", (area,)), 1.0)
@@ -93,21 +100,44 @@ def assemble(plant: Plant) -> Model:
     blocks, area_states = [], {}
     for name, area in plant.areas.items():
         with located("areas", name):
-            own = area.blocks(name, base)
-        blocks += own
+            own = list(area.blocks(name, base))
+        blocks += [*own, area.metering(name, base)]
         area_states[name] = tuple(state for block in own for state in block.states)
     blocks.append(network_block(areas, plant.ties, base))
 
-    taps = tuple(tap for block in blocks for tap in block.taps)
+    def gathered(part: str) -> tuple[Any, ...]:
+        return tuple(item for block in blocks for item in getattr(block, part))
+
+    taps, elements, extra_states, farm_inputs = map(gathered, ("taps", "elements", "extra_states", "actuators"))
     inputs = [
-        *signals("load", areas),
-        *signals("command", areas),
+        *(name for quantity in ("load", "command") for name in signals(quantity, areas)),
         *signals("wind_speed", farms),
-        *signals("_frequency error", areas),
-        *signals("_ace error", areas),
-        *signals("_added setpoint", areas),
-        *(tap.input for tap in taps),
+        *farm_inputs,
+        *(
+            name
+            for port in ("_schedule", "_frequency error", "_ace error", "_added setpoint")
+            for name in signals(port, areas)
+        ),
+        *(port.input for port in (*taps, *elements, *extra_states)),
     ]
     system = connect([block.to_control() for block in blocks], inputs)
-    controlled = tuple(name for name, area in plant.areas.items() if area.is_controlled)
-    return Model(plant, base, system, areas, controlled, tuple(tie_names(plant.ties)), farms, taps, area_states, {})
+    controlled, ties = (
+        tuple(name for name, area in plant.areas.items() if area.is_controlled),
+        tuple(tie_names(plant.ties)),
+    )
+    return Model(
+        plant,
+        base,
+        system,
+        areas,
+        controlled,
+        ties,
+        farms,
+        taps,
+        elements,
+        extra_states,
+        gathered("reports"),
+        farm_inputs,
+        area_states,
+        {},
+    )

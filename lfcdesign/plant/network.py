@@ -14,7 +14,7 @@ from lfcdesign.linear import signal
 from lfcdesign.plant.area import Damping
 from lfcdesign.plant.equations import Block, Signal
 from lfcdesign.quantities import DAMPING, STIFFNESS, Base
-from lfcdesign.spec import Check, Name, Spec, written
+from lfcdesign.spec import Check, Name, Power, Spec, written
 
 _TWO_AREAS = 'Name two different areas, such as ["north", "south"].'
 
@@ -35,6 +35,8 @@ class Tie(Spec):
     stiffness: Annotated[str, written(STIFFNESS, above=0)]
     damping: Damping = "0 pu"
     name: Name | None = None
+    # The flow at the operating point, which is lost when the tie trips.
+    flow: Power = "0 pu"
 
 
 def tie_names(ties: Sequence[Tie]) -> list[str]:
@@ -74,6 +76,7 @@ def network_block(areas: Sequence[str], ties: Sequence[Tie], base: Base) -> Bloc
         start, end = tie.between
         flow = STIFFNESS(tie.stiffness, base) * (angle[start] - angle[end])
         flow += DAMPING(tie.damping, base) * (speed[start] - speed[end])
+        flow = block.tap(f"flow {name}", flow)
         block.output(signal("flow", name), flow)
         export[start] += flow
         export[end] -= flow

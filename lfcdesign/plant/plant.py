@@ -10,6 +10,7 @@ from pydantic import AfterValidator, model_validator
 from lfcdesign.errors import InputError, shown, unknown
 from lfcdesign.plant.area import Area
 from lfcdesign.plant.network import Tie
+from lfcdesign.plant.storage import Storage
 from lfcdesign.plant.wind import WindFarm
 from lfcdesign.quantities import BASE_POWER, NOMINAL_FREQUENCY, Base
 from lfcdesign.spec import FORMAT, Check, Format, Name, Spec, at_least_one, written
@@ -42,12 +43,13 @@ class Plant(Spec):
                     raise unknown("area", end, self.areas, "ties", position, "between")
         homes: dict[str, str] = {}
         for name, area in self.areas.items():
-            for farm in area.wind:
-                if homes.setdefault(farm, name) != name:
+            for table, source in (*(("wind", key) for key in area.wind), *(("storage", key) for key in area.storage)):
+                if source in homes:
                     raise InputError(
-                        f"area {shown(homes[farm])} has a farm of this name too. Give each farm its own name.",
-                        *("areas", name, "wind", farm),
+                        f"area {shown(homes[source])} has a farm or store of this name too. Give each its own name.",
+                        *("areas", name, table, source),
                     )
+                homes[source] = name
         return self
 
     @property
@@ -59,6 +61,11 @@ class Plant(Spec):
     def farms(self) -> dict[str, WindFarm]:
         """The wind farms of all areas, by name."""
         return {name: farm for area in self.areas.values() for name, farm in area.wind.items()}
+
+    @property
+    def stores(self) -> dict[str, Storage]:
+        """The storage of all areas, by name."""
+        return {name: store for area in self.areas.values() for name, store in area.storage.items()}
 
     def with_farms(self, changes: Mapping[str, Mapping[str, Any]]) -> Self:
         """A copy with some keys of some farms changed: `{"coast": {"inertia_gain": 0}}`."""
@@ -82,3 +89,14 @@ class Plant(Spec):
 
         model = assemble(self)
         return model.system.select(model.outputs, model.system.inputs.public).to_control("plant")
+
+    def nonlinear(self) -> control.NonlinearIOSystem:
+        """The plant with its dead bands, limits and rotors, on the signals of `linearize`.
+
+        Its states are those of `linearize`, then those that only it needs. Relays, which shed load and protect
+        rotors, switch in time and so exist only in `simulate`.
+        """
+        from lfcdesign.plant.model import assemble
+        from lfcdesign.plant.program import as_control_system
+
+        return as_control_system(assemble(self))

@@ -18,12 +18,13 @@ from lfcdesign.controllers.pid import PI
 from lfcdesign.linear import Array
 from lfcdesign.report.selection import shown_areas, shown_points
 from lfcdesign.report.storage import FileNames
+from lfcdesign.workbench.point import Point
 from lfcdesign.workbench.record import mode_record
-from lfcdesign.workbench.results import Point, Study
+from lfcdesign.workbench.results import Study
 
 Row = Mapping[str, Any]
 _TIME_POINTS, _MOST_TIME_POINTS = 1200, 20_000
-_UNITS = {"frequency": "hz", "wind": "m_per_s", "pitch": "deg"}
+_UNITS = {"frequency": "hz", "wind": "m_per_s", "pitch": "deg", "virtual": "pu_s"}
 
 
 def json_bytes(record: Mapping[str, Any]) -> bytes:
@@ -160,5 +161,5 @@ def _time_response(point: Point, scenario: str) -> bytes:
     units = [_UNITS.get(name.split("_")[0], "pu") for name in traces.names]
     return columns_csv(
         {"time_s": times}
-        | {f"{n}_{u}": row for n, u, row in zip(traces.names, units, traces.at(times)[0], strict=True)}
+        | {f"{n}_{u}": row for n, u, row in zip(traces.names, units, traces.values_at(times), strict=True)}
     )

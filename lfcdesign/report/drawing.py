@@ -21,6 +21,7 @@ from lfcdesign.report.page import Figure
 from lfcdesign.report.palette import INK, shades
 from lfcdesign.report.wording import percent
 
+Style = dict[str, Any]
 WIDTH_INCHES = 10.0
 _MOST_POINTS = 2400
 _STYLE = {

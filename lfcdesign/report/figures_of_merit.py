@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from lfcdesign.assessment.requirements import CRITERIA
-from lfcdesign.workbench.results import Point
+from lfcdesign.workbench.point import Point
 
 
 class Merit(NamedTuple):

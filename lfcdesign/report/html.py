@@ -21,6 +21,8 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
 )
 
+_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+
 
 def _figures(parts: Iterable[Part]) -> Iterator[Figure]:
     for part in parts:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -74,7 +74,14 @@ class Folded:
     parts: Sequence[Part]
 
 
-Part = Table | Figure | Paragraph | Heading | Code | Findings | Folded
+@dataclass(frozen=True)
+class Slider:
+    """Plots and findings that follow a slider. Without scripts, and in print, the page is whole without it."""
+
+    data: Mapping[str, Any]
+
+
+Part = Slider | Table | Figure | Paragraph | Heading | Code | Findings | Folded
 
 
 @dataclass(frozen=True)

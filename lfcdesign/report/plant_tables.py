@@ -58,6 +58,27 @@ def farm_table(model: Model) -> Table:
     return Table(["Wind farm", "Area", *header], rows, labels=2)
 
 
+def store_table(model: Model) -> Table:
+    rows = []
+    for area_name, area in model.plant.areas.items():
+        for name, store in area.storage.items():
+            rating = RATING(store.rating, model.base) * model.base.power_mw
+            settings = store.energy or "1 h", percent(store.state_of_charge), percent(store.efficiency)
+            rows.append([name, area_name, exact(rating), *settings, exact(store.inertia_gain), store.droop or "none"])
+    header: list[Cell | str] = [
+        Cell("Rating", note="MW"),
+        "Energy",
+        "Charge",
+        "Round trip",
+        Cell("Inertia gain", note="s"),
+    ]
+    return Table(["Storage", "Area", *header, "Droop"], rows, labels=2)
+
+
+def plant_tables(model: Model) -> list[Table]:
+    return [table for make in (area_table, farm_table, store_table, tie_table) if (table := make(model)).rows]
+
+
 def tie_table(model: Model) -> Table:
     rows = [
         [name, *tie.between, figure(STIFFNESS(tie.stiffness, model.base), 4), figure(DAMPING(tie.damping, model.base))]

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import TypeVar
+
 import numpy as np
 
-from lfcdesign.workbench.results import ControllerResult, Point, Study
+from lfcdesign.workbench.point import Point
+from lfcdesign.workbench.results import ControllerResult, Study
 
+_Item = TypeVar("_Item")
 MOST_AREAS, MOST_INERTIAS, MOST_ROWS = 3, 6, 12
 
 
@@ -19,7 +24,10 @@ def areas_left_out(study: Study, most: int = MOST_AREAS) -> str:
     return f" These are the {most} worst of {total} areas." if total > most else ""
 
 
+def spread_over(items: Sequence[_Item], most: int = MOST_INERTIAS) -> list[_Item]:
+    """Evenly, with both ends."""
+    return [items[k] for k in np.unique(np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int))]
+
+
 def shown_points(result: ControllerResult, most: int = MOST_INERTIAS) -> list[Point]:
-    """Inertias spread over the sweep, with both of its ends."""
-    points = result.points
-    return [points[k] for k in np.unique(np.linspace(0, len(points) - 1, min(most, len(points))).round().astype(int))]
+    return spread_over(result.points, most)

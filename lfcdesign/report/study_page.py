@@ -7,15 +7,20 @@ from lfcdesign.report.palette import study_colours
 from lfcdesign.report.plant_tables import plant_summary
 from lfcdesign.report.sections.bode import bode_section
 from lfcdesign.report.sections.controllers import controllers_section
+from lfcdesign.report.sections.derivatives import derivatives_section
+from lfcdesign.report.sections.ensembles import ensembles_section
 from lfcdesign.report.sections.gain_map import gain_map_section
 from lfcdesign.report.sections.grid import grid_section
 from lfcdesign.report.sections.margins import margins_section
+from lfcdesign.report.sections.penetration import penetration_section
 from lfcdesign.report.sections.poles import poles_section
 from lfcdesign.report.sections.provenance import provenance_section
 from lfcdesign.report.sections.requirements import requirements_section
 from lfcdesign.report.sections.responses import responses_section
 from lfcdesign.report.sections.robustness import robustness_section
+from lfcdesign.report.sections.slider import slider
 from lfcdesign.report.sections.tradeoff import tradeoff_section
+from lfcdesign.report.sections.variations import variations_section
 from lfcdesign.report.sections.verdict import verdict_section
 from lfcdesign.workbench.results import Study
 
@@ -28,7 +33,8 @@ _SCOPE = (
 def study_page(study: Study) -> Page:
     colours = study_colours(study)
     sections = [
-        verdict_section(study, colours),
+        verdict_section(study, colours, slider(study, colours)),
+        penetration_section(study, colours),
         requirements_section(study, colours),
         grid_section(study.model),
         controllers_section(study, colours),
@@ -37,8 +43,11 @@ def study_page(study: Study) -> Page:
         bode_section(study, colours),
         robustness_section(study, colours),
         margins_section(study, colours),
+        derivatives_section(study, colours),
+        variations_section(study, colours),
         poles_section(study, colours),
         responses_section(study, colours),
+        ensembles_section(study, colours),
         provenance_section(study.inputs, _SCOPE),
     ]
     plant = f"{study.model.plant.name}: " if study.title != study.model.plant.name else ""

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+from lfcdesign.assessment.requirements import CRITERIA
+
 FUNCTION_LABELS = {"S": "S", "T": "T", "GS": "G·S", "CS": "C·S", "load_to_frequency": "load → frequency"}
 
 
@@ -51,6 +53,11 @@ def kind_unless_named(name: str, kind: str) -> str:
 
 def titled(label: str, unit: str) -> str:
     return label[:1].upper() + label[1:] + (f" ({unit})" if unit else "")
+
+
+def binding(key: str | None) -> str:
+    """What fails, from a requirement's key."""
+    return CRITERIA[key].label if key in CRITERIA else "any of them" if key == "any" else key or ""
 
 
 def distinct_digits(value: float, limit: float) -> int:

@@ -10,7 +10,7 @@ from lfcdesign.linear import Array
 from lfcdesign.plant.model import Model
 from lfcdesign.plant.network import islands
 from lfcdesign.quantities import POWER
-from lfcdesign.simulation.events import LoadStep
+from lfcdesign.simulation.events.shapes import LoadStep
 from lfcdesign.simulation.scenario import Scenario
 
 # A default step would leave frequency about this far off, under primary control alone.

@@ -27,17 +27,23 @@ def lasting_frequency(poles: Array) -> float:
     return float(np.abs(poles[np.abs(poles.imag) > -2 * poles.real]).max(initial=1.5))
 
 
-def linear_response(closed: ClosedLoop, drive: Drive, outputs: Sequence[str]) -> Traces:
-    """The outputs, then the inputs that move."""
-    poles = np.linalg.eigvals(closed.flow.A) if closed.sampler else closed.resolvent.poles
-    if not closed.stable:
-        drive = _cut_short(drive, continuous_poles(closed.resolvent.poles, closed.law.dt).real.max())
+def linear_response(closed: ClosedLoop, drive: Drive, outputs: Sequence[str], like: ClosedLoop | None = None) -> Traces:
+    """The outputs, then the inputs that move. `like` is a loop with the same poles, if they are known there."""
+    like = like or closed
+    poles = np.linalg.eigvals(like.flow.A) if like.sampler else like.resolvent.poles
+    if not like.stable:
+        drive = _cut_short(drive, continuous_poles(like.resolvent.poles, like.law.dt).real.max())
     accuracy = _GENTLE_POLE_TIMES_STEP if closed.sampler else _POLE_TIMES_STEP
     timeline = Timeline(closed, drive, _pace(poles, drive.duration / _FEWEST_STEPS, accuracy))
     moving = motion(closed, drive.inputs, outputs)
     states = timeline.states(moving).T
     shown = np.vstack([moving.outputs, np.eye(len(drive.inputs), len(states), k=len(closed.flow.A))])
-    return Traces(Labels((*outputs, *drive.inputs)), timeline.times, shown @ states, (shown @ moving.rates) @ states)
+    traces = Traces(Labels((*outputs, *drive.inputs)), timeline.times, shown @ states, (shown @ moving.rates) @ states)
+    return (
+        traces.select([*outputs, *Labels(drive.inputs).public])
+        if any(name[0] == "_" for name in drive.inputs)
+        else traces
+    )
 
 
 def _pace(poles: Array, longest: float, pole_times_step: float) -> Pace:

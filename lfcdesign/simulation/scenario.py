@@ -9,8 +9,10 @@ from pydantic import AfterValidator, SerializeAsAny, model_validator
 
 from lfcdesign.errors import InputError, located
 from lfcdesign.linear import Array
+from lfcdesign.plant.equations import Tap
 from lfcdesign.plant.model import Model
 from lfcdesign.simulation.events import EVENT_TYPES, Event, Waveform
+from lfcdesign.simulation.events.switching import TieTrip, UnitTrip
 from lfcdesign.spec import Check, PositiveFrequency, PositiveSeconds, Spec, at_least_one, one_of, one_or_many, typed
 
 # Times that agree to this many decimals are one instant, so that 0.1 + 0.2 falls on 0.3.
@@ -32,6 +34,11 @@ class Drive(NamedTuple):
     slopes: Array
     duration: float
 
+    def sudden_times(self) -> Array:
+        """The start, and each time at which an input jumps."""
+        reached = self.values[:-1] + self.slopes[:-1] * np.diff(self.times)[:, None]
+        return np.append(0.0, self.times[1:][~np.isclose(reached, self.values[1:], atol=1e-12).all(axis=1)])
+
     def widened(self, inputs: list[str]) -> Drive:
         """The same drive on more inputs, with the new ones at 0."""
         placing = np.eye(len(inputs))[[inputs.index(name) for name in self.inputs]]
@@ -43,8 +50,10 @@ class Scenario(Spec):
 
     events: Events
     duration: PositiveSeconds
-    model: Annotated[str, one_of("linear")] = "linear"
+    model: Annotated[str, one_of("linear", "nonlinear")] = "linear"
     settling_band: PositiveFrequency = "20 mHz"
+    # The ε₁ of CPS1 and BAAL.
+    cps_epsilon: PositiveFrequency = "18 mHz"
 
     @model_validator(mode="after")
     def _check_times(self) -> Self:
@@ -52,6 +61,8 @@ class Scenario(Spec):
             if event.at >= self.duration:
                 problem = f"found {event.at:g} s, but the scenario ends at {self.duration:g} s."
                 raise InputError(problem, "events", position, "at")
+            if isinstance(event, UnitTrip | TieTrip) and self.model == "linear":
+                raise InputError('a trip changes the grid itself, so it needs model = "nonlinear".', "events", position)
         return self
 
     def describe(self) -> str:
@@ -59,8 +70,12 @@ class Scenario(Spec):
 
     def drive(self, model: Model) -> Drive:
         waveforms: list[Waveform] = []
+        lost: list[Tap | None] = []
         for position, event in enumerate(self.events):
             with located("events", position):
+                lost.append(event.switched_off(model))
+                if lost[-1] and lost[-1] in lost[:-1]:
+                    raise InputError("this has tripped already, in an earlier event.")
                 waveforms += event.waveforms(model, self.duration)
         return combine(waveforms, self.duration)
 

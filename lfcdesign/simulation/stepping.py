@@ -171,8 +171,7 @@ def _stretches(closed: ClosedLoop, drive: Drive, pace: Pace) -> Iterator[Stretch
         for which, offset in enumerate(closed.sampler.offsets):
             jumps |= dict.fromkeys(np.round(samples + offset, TIME_DECIMALS), which)
     corners = dict(zip(drive.times, np.hstack([drive.values, drive.slopes]), strict=True))
-    reached = drive.values[:-1] + drive.slopes[:-1] * np.diff(drive.times)[:, None]
-    sudden = {0.0, *drive.times[1:][~np.isclose(reached, drive.values[1:], atol=1e-12).all(axis=1)], *jumps}
+    sudden = {*drive.sudden_times(), *jumps}
     instants = sorted(time for time in {*corners, *jumps} if time < round(drive.duration, TIME_DECIMALS))
 
     level, last_jump = 0, 0.0

@@ -31,6 +31,9 @@ class Traces:
         rows = self.names.find(names)
         return Traces(Labels(names), self.times, self.values[rows], self.slopes[rows])
 
+    def since(self, point: int) -> Traces:
+        return Traces(self.names, self.times[point:], self.values[:, point:], self.slopes[:, point:]) if point else self
+
     @cached_property
     def steps(self) -> Array:
         return np.diff(self.times)
@@ -41,14 +44,21 @@ class Traces:
         leaving, arriving = (self.steps[intervals] * self.slopes[rows, intervals + end] for end in (0, 1))
         return start, leaving, 3 * rise - 2 * leaving - arriving, leaving + arriving - 2 * rise
 
-    def at(self, times: Array) -> tuple[Array, Array]:
-        """Values and slopes at any times: just after a jump, and 0 before the start."""
+    def _within(self, times: Array) -> tuple[Array, Array]:
+        """The interval of each time, just after any jump, and the share of it that has passed."""
         intervals = np.clip(np.searchsorted(self.times, times, side="right") - 1, 0, len(self.steps) - 1)
-        steps = self.steps[intervals]
-        part = (times - self.times[intervals]) / steps
-        a, b, c, d = self._cubic(slice(None), intervals)
-        begun = times >= self.times[0]
-        return begun * (a + part * (b + part * (c + part * d))), begun * (b + part * (2 * c + 3 * part * d)) / steps
+        return intervals, (times - self.times[intervals]) / self.steps[intervals]
+
+    def values_at(self, times: Array, rows: Array | slice = slice(None)) -> Array:
+        """0 before the start."""
+        intervals, part = self._within(times)
+        a, b, c, d = self._cubic(rows, intervals)
+        return (times >= self.times[0]) * (a + part * (b + part * (c + part * d)))
+
+    def slopes_at(self, times: Array) -> Array:
+        intervals, part = self._within(times)
+        _, b, c, d = self._cubic(slice(None), intervals)
+        return (b + part * (2 * c + 3 * part * d)) / self.steps[intervals]
 
     def even_times(self, fewest: int, most: int) -> Array:
         """Times at a round spacing, close enough to show what the points show."""
@@ -85,6 +95,16 @@ class Traces:
     def integral(self) -> Array:
         return self._integral(self.values, self.slopes)
 
+    def integral_up_to(self, times: Array) -> Array:
+        """Indexed [signal, time]."""
+        steps, values, slopes = self.steps, self.values, self.slopes
+        pieces = (values[:, :-1] + values[:, 1:]) * steps / 2 + (slopes[:, :-1] - slopes[:, 1:]) * steps**2 / 12
+        intervals = np.clip(np.searchsorted(self.times, times) - 1, 0, len(steps) - 1)
+        elapsed = times - self.times[intervals]
+        part, (a, b, c, d) = elapsed / steps[intervals], self._cubic(slice(None), intervals)
+        before = (pieces.cumsum(axis=1) - pieces)[:, intervals]
+        return before + elapsed * (a + part * (b / 2 + part * (c / 3 + part * d / 4)))
+
     def integral_of_square(self) -> Array:
         return self._integral(self.values**2, 2 * self.values * self.slopes)
 
@@ -110,12 +130,20 @@ class Traces:
         return (2 * (left**2 + right**2) - left * right - 3 * mean * (left + right) + 18 * mean**2) @ steps / 15
 
     def jumps(self) -> Array:
-        """The change at each repeated time, and at the start."""
-        return np.hstack([self.values[:, :1], np.diff(self.values)[:, self.steps == 0]])
+        """The change at each repeated time, and at the start of a run."""
+        return np.hstack([self._first_jump(), np.diff(self.values)[:, self.steps == 0]])
+
+    def _first_jump(self) -> Array:
+        return self.values[:, :1] * (self.times[0] == 0)
 
     def travel(self) -> Array:
         """∫|dy|: every move up and down, jumps included."""
-        return np.abs(self.values[:, 0]) + np.abs(np.diff(self.values)).sum(axis=1)
+        return np.abs(self._first_jump()[:, 0]) + np.abs(np.diff(self.values)).sum(axis=1)
+
+    def time_outside(self, band: float) -> Array:
+        excess = np.abs(self.values) - band
+        high, low = np.maximum(excess[:, :-1], excess[:, 1:]), np.minimum(excess[:, :-1], excess[:, 1:])
+        return np.clip(high / np.maximum(high - low, 1e-30), 0, 1) @ self.steps
 
     def last_outside(self, band: float) -> Array:
         """When each signal last comes into ±band: 0 if it never leaves, NaN if it ends outside."""
@@ -143,19 +171,18 @@ class Traces:
         part = brentq(excess, start, 1) if excess(start) > 0 >= excess(1) else start
         return self.times[interval] + part * self.steps[interval]
 
-    def steepest_over(self, window: float) -> Array:
-        """Each signal's largest (y(t) − y(t − window))/window, signed, with y = 0 before the start."""
+    def steepest_over(self, window: float, since: float = 0.0) -> Array:
+        """Each signal's largest (y(t) − y(t − window))/window from t = `since`, signed, with y = 0 before the start."""
         corners = np.append(self.times[:-1][self.steps == 0], self.times[0])
         ends = np.concatenate([self.times, corners + window])
-        ends = ends[ends <= self.times[-1]]
+        ends = ends[(ends <= self.times[-1]) & (ends >= since)]
 
-        def change(ends: Array) -> Array:
-            return self.at(ends)[0] - self.at(ends - window)[0]
+        def change(ends: Array, rows: Array | slice = slice(None)) -> Array:
+            return self.values_at(ends, rows) - self.values_at(ends - window, rows)
 
         # The best of the points, then the best of a fine comb around it.
         best = ends[np.abs(change(ends)).argmax(axis=1)]
         comb = self.steps.max() * np.linspace(-1, 1, 81)
         rows = np.arange(len(best))
-        nearby = change(np.minimum(best[:, None] + comb, self.times[-1]).ravel()).reshape(len(rows), len(rows), -1)
-        own = nearby[rows, rows]
+        own = change(np.clip(best[:, None] + comb, since, self.times[-1]), rows[:, None])
         return own[rows, np.abs(own).argmax(axis=1)] / window

@@ -29,31 +29,38 @@ class DesignPlant:
     Matrices here act on [state; commands]. With a sample time, the model is exact from sample to sample.
     """
 
-    def __init__(self, plant: LinearSystem, areas: Sequence[str], timing: Timing) -> None:
+    def __init__(
+        self, plant: LinearSystem, areas: Sequence[str], timing: Timing, more_inputs: Sequence[str] = ()
+    ) -> None:
         if not areas:
             raise InputError("no area has a unit under secondary control, so there is nothing to design.")
         self.plant, self.period = plant, timing.sample_time or 0.0
-        self.commands, self.aces = signals("command", areas), signals("ace", areas)
+        self.commands, self.aces = [*signals("command", areas), *more_inputs], signals("ace", areas)
+        self._meters, count = signals("_measured ace", areas), len(self.commands)
         self.integrals = signals("ace_integral", areas)
         self._B = plant.B[:, plant.inputs.find(self.commands)]
         if self.period:
-            self._memory, self._arrivals = _queue(len(areas), timing.delay, self.period)
+            self._memory, self._arrivals = _queue(count, timing.delay, self.period)
         else:
             fastest = lasting_frequency(np.linalg.eigvals(plant.A))
             order = min(order_for(fastest * timing.delay) - 2, _LARGEST_DELAY_MODEL)
-            A, B, C, D = pade(np.full(len(areas), timing.delay), order)
+            A, B, C, D = pade(np.full(count, timing.delay), order)
             self._memory, self._arrivals = np.hstack([A, B]), [(math.inf, np.hstack([C, D]))]
-        each = len(self._memory) // len(areas)
+        each = len(self._memory) // count
         memory = [f"memory{k + 1}_{command}" for command in self.commands for k in range(each)]
         self.own_states = Labels((*self.integrals, *memory))
         self.states = Labels((*plant.states, *self.own_states))
-        self.size = len(self.states) + len(areas)
+        self.size = len(self.states) + count
 
     def rows(self, names: Sequence[str], arrival: int = 0) -> Array:
         """Named signals, as rows over [state; commands]."""
         plant, own = self.plant, np.eye(self.size)[len(self.plant.A) :]
         on_plant = self._on_plant(plant.C, plant.D[:, plant.inputs.find(self.commands)], arrival)
         return np.vstack([on_plant, own])[Labels((*plant.outputs, *self.own_states, *self.commands)).find(names)]
+
+    @property
+    def measured_aces(self) -> Array:
+        return self.rows(self._meters)
 
     def _on_plant(self, on_states: Array, on_commands: Array, arrival: int) -> Array:
         arrived = on_commands @ self._arrivals[arrival][1]
@@ -79,7 +86,7 @@ class DesignPlant:
             for arrival, (seconds, _) in enumerate(self._arrivals):
                 moved = expm(self._flow(arrival) * seconds) @ moved
         from_ace, from_own = self.own_dynamics
-        own = from_ace @ self.rows(self.aces)
+        own = from_ace @ self.measured_aces
         own[:, n:] += from_own
         return np.vstack([(moved if self.period else self._flow(0))[:n], own])
 

@@ -101,7 +101,7 @@ class _Plane:
         top = np.pi / self._period * (1 - 1e-9) if self._period else 10 * fastest
         omega = frequency_grid(poles.real + 1j * np.abs(poles.imag), 50, top)[1:]
         self._omega = omega[omega > 1e-4]
-        plant = Transfer(opened.invariant.select(signals("ace", areas), signals("command", areas))).matrices(
+        plant = Transfer(opened.invariant.select(signals("_measured ace", areas), signals("command", areas))).matrices(
             self._omega
         )
         # With one scalar controller c, each S_ii is Σ_k share_ik/(1 + c·λ_k) over the plant's eigenvalues λ.

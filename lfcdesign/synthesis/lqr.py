@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Annotated, Self
 
 import numpy as np
@@ -60,6 +60,14 @@ class QuadraticCost(Weights):
 
 class LqrOptions(QuadraticCost):
     decentralised: Flag = False
+    # Whether it also drives the rotor voltage and pitch reference of each DFIG farm.
+    drive_farms: Flag = False
+
+    def farm_inputs(self, model: Model, farms: Iterable[str]) -> list[str]:
+        if self.drive_farms and (self.cost == "step" or not model.farm_inputs):
+            raise InputError('this needs a farm of type = "dfig", and the Bryson cost.', "drive_farms")
+        names = (signal(quantity, farm) for farm in farms for quantity in ("rotor_voltage", "pitch_reference"))
+        return [name for name in names if self.drive_farms and name in model.farm_inputs]
 
     @model_validator(mode="after")
     def _check_local_weights(self) -> Self:
@@ -73,11 +81,12 @@ def lqr_designer(model: Model, options: LqrOptions) -> Callable[[float], StateFe
     scope = "On the full state"
     if options.decentralised and model.controlled:
         scope = "Each area on its own states and export, with its neighbours taken as stiff"
-        designs = [DesignPlant(_own_model(model, area), [area], options) for area in model.controlled]
+        own = {area: options.farm_inputs(model, model.plant.areas[area].wind) for area in model.controlled}
+        designs = [DesignPlant(_own_model(model, area, more), [area], options, more) for area, more in own.items()]
         options.by_signal(model)
         _refuse_unused(options, designs)
     else:
-        designs = [DesignPlant(model.system, model.controlled, options)]
+        designs = [DesignPlant(model.system, model.controlled, options, options.farm_inputs(model, model.farms))]
     regulators = [options.regulator(model, design) for design in designs]
 
     def designed(price: float) -> StateFeedback:
@@ -98,33 +107,35 @@ def design_lqr(model: Model, options: LqrOptions, match: EffortTarget | None = N
     return at_chosen_effort(model, lqr_designer(model, options), options, match, advice)
 
 
-def _own_model(model: Model, area: str) -> LinearSystem:
+def _own_model(model: Model, area: str, inputs: Sequence[str]) -> LinearSystem:
     """The area alone, with its export as a state: Patiño (2018), chapter 4."""
     system, states, export = model.system, list(model.area_states[area]), signal("export", area)
-    own, (command, load) = (
-        system.states.find(states),
-        system.inputs.find([signal("command", area), signal("load", area)]),
-    )
+    own = system.states.find(states)
+    load, *commands = system.inputs.find([signal("load", area), signal("command", area), *inputs])
     others = np.setdiff1d(np.arange(len(system.A)), own)
     outputs = [
         name for name, row in zip(system.outputs, system.C, strict=True) if row[own].any() and not row[others].any()
     ]
-    outputs = [name for name in outputs if name not in (export, signal("ace", area))]
+    outputs = [name for name in outputs if name not in (export, signal("ace", area)) and name[0] != "_"]
     rows, speed = (system.outputs.find(outputs), np.array([name == signal("speed", area) for name in states], float))
 
     # Export draws on the area as load does. Taking it out of A leaves no tie damping there to count twice.
     drain, ties = system.B[own, load], [tie for tie in model.plant.ties if area in tie.between]
     A = system.A[np.ix_(own, own)] - np.outer(drain, system.C[system.outputs.find([export])[0], own])
-    B, C, D = system.B[own][:, [command]], system.C[np.ix_(rows, own)], system.D[rows][:, [command]]
+    B, C, D = system.B[np.ix_(own, commands)], system.C[np.ix_(rows, own)], system.D[np.ix_(rows, commands)]
     ace = model.bias(area) * speed
     if ties:
         stiffness = 2 * math.pi * model.base.frequency_hz * sum(STIFFNESS(tie.stiffness, model.base) for tie in ties)
         A = np.block([[A, drain[:, None]], [stiffness * speed, np.zeros(1)]])
-        B, C, D = np.vstack([B, [0]]), block_diag(C, 1), np.vstack([D, [0]])
+        B, C, D = np.pad(B, ((0, 1), (0, 0))), block_diag(C, 1), np.pad(D, ((0, 1), (0, 0)))
         states, outputs, ace = [*states, export], [*outputs, export], np.append(ace, 1)
     return LinearSystem(
-        *(A, B, np.vstack([C, ace]), np.vstack([D, [0]])),
-        *(Labels([signal("command", area)]), Labels([*outputs, signal("ace", area)]), Labels(states)),
+        *(A, B, np.vstack([C, ace, ace]), np.pad(D, ((0, 2), (0, 0)))),
+        *(
+            Labels([signal("command", area), *inputs]),
+            Labels([*outputs, signal("ace", area), signal("_measured ace", area)]),
+            Labels(states),
+        ),
     )
 
 

@@ -97,7 +97,7 @@ def _commands_to_ace(model: Model, timing: Timing) -> control.StateSpace:
     """A sampled plant goes back through Tustin's rule, which keeps every H∞ norm, and its controller goes forth."""
     design = DesignPlant(model.system, model.controlled, timing)
     kept = np.setdiff1d(np.arange(len(design.states)), design.states.find(design.integrals))
-    A, B, C = design.A[np.ix_(kept, kept)], design.B[kept], design.rows(design.aces)[:, kept]
+    A, B, C = design.A[np.ix_(kept, kept)], design.B[kept], design.measured_aces[:, kept]
     D = np.zeros((len(C), len(C)))
     if design.period:
         inverse, rate = np.linalg.inv(A + np.eye(len(A))), 2 / design.period

@@ -56,7 +56,11 @@ class Tradeoff:
 
 def tradeoff(model: Model, controllers: Mapping[str, Controller], steps: Array) -> Tradeoff | None:
     """None if no controller brings ACE back to 0."""
-    costs = {name: step_costs(close_loop(model, controller), steps) for name, controller in controllers.items()}
+    loops = {name: close_loop(model, controller) for name, controller in controllers.items()}
+    # One that also drives a farm has means that the effort does not count.
+    costs = {
+        name: step_costs(loop, steps) for name, loop in loops.items() if not any(map(loop.drives, model.farm_inputs))
+    }
     finite = {name: own for name, own in costs.items() if own and own.effort > 0}
     if not finite:
         return None

@@ -12,10 +12,12 @@ from lfcdesign.controllers.base import Timing
 from lfcdesign.errors import InputError, listed, shown, unknown
 from lfcdesign.linear import Array, signal, signals
 from lfcdesign.plant.model import Model
+from lfcdesign.plant.wind import DfigFarm
 from lfcdesign.quantities import FREQUENCY, POWER
 from lfcdesign.spec import Check, PositiveFrequency, PositiveNumber, PositivePower, PositiveSeconds, number
 from lfcdesign.synthesis.design_plant import DesignPlant
 
+_INPUTS = ("command", "rotor_voltage", "pitch_reference")
 _GROUPS = ("frequency", "ace", "ace_integral", "export", "command")
 
 
@@ -65,7 +67,7 @@ class Weights(Timing):
                     f"{'R' if key == 'max_command' else 'Q'} replaces this, so give only one of them.", key
                 )
         for name in self.weights:
-            matrix = "R" if name.startswith("command") else "Q"
+            matrix = "R" if name.startswith(_INPUTS) else "Q"
             if getattr(self, matrix):
                 raise InputError(f"{matrix} replaces this weight, so give only one of them.", "weights", name)
         if self.R and np.linalg.eigvalsh(self.R).min() <= 0:
@@ -85,12 +87,15 @@ class Weights(Timing):
             found[signal("ace", area)] = ace**-2
             found[signal("ace_integral", area)] = (ace * self.recovery_time) ** -2
             found[signal("command", area)] = self.allowed_power(model, area, self.max_command) ** -2
+        for name, farm in model.plant.farms.items():
+            if isinstance(farm, DfigFarm) and getattr(self, "drive_farms", False):
+                found |= {signal(quantity, name): size**-2 for quantity, size in farm.allowed_sizes().items()}
         known = [*_GROUPS, *dict.fromkeys([*found, *model.system.outputs.public])]
         # A group comes first, so that a single signal can differ from it.
         for name, weight in sorted(self.weights.items(), key=lambda item: item[0] not in _GROUPS):
             if name not in known:
                 raise unknown("signal", name, known, "weights", name)
-            if weight == 0 and name.startswith(("command", "ace_integral")):
+            if weight == 0 and name.startswith((*_INPUTS, "ace_integral")):
                 raise InputError("found 0, but commands and integrals of ACE need a weight above 0.", "weights", name)
             areas = model.areas if name in ("frequency", "export") else model.controlled
             found |= dict.fromkeys([signal(name, area) for area in areas] if name in _GROUPS else [name], weight)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from lfcdesign.errors import InfeasibleError
 from lfcdesign.files.toml import toml_text
 from lfcdesign.plant.model import Model
+from lfcdesign.simulation.defaults import default_scenario
 from lfcdesign.work import announce
 from lfcdesign.workbench.design import Design
 from lfcdesign.workbench.recipes import GivenRecipe, Setting, as_recipe
@@ -16,6 +17,7 @@ from lfcdesign.workbench.study import check_against, run_study
 
 USUAL_SWEEP = (1.0, 0.75, 0.5)
 USUAL_KINDS = ("PI", "LQG", "LQR")
+_USUAL_REQUIREMENTS = {"max_deviation": "0.5 Hz", "max_rocof": "1 Hz/s"}
 _USUAL_SENSITIVITY = 1.6
 
 
@@ -32,21 +34,21 @@ def run_usual(
     kinds: tuple[str, ...],
     timing: Mapping[str, Any] | None = None,
     match_effort: bool = False,
+    remarks: Sequence[str] = (),
     **tables: Any,
 ) -> Study:
     """Primary control alone, beside the usual controller of each of these kinds.
 
     A plant is worth a report even if one of them cannot be made, so that becomes a remark in it.
     """
-    design = Design(
-        plant=plant, controllers={"droop": {"type": "none"}}, **{"sweep": {"inertia": USUAL_SWEEP}, **tables}
-    )
+    tables, droop = {"sweep": {"inertia": USUAL_SWEEP}, **tables}, {"droop": {"type": "none"}}
+    design = Design(plant=plant, controllers=droop | {kind: {"type": "lqr"} for kind in kinds}, **tables)
     check_against(design, model)
-    stated, remarks = dict(design.controllers), []
+    stated, remarks = {"droop": design.controllers["droop"]}, list(remarks)
     made: dict[str, Any] = {}
     setting = Setting(model, design.scenarios, design.sweep, made)
     if not model.controlled:
-        kinds, remarks = (), ["No area has a unit under secondary control, so only primary control is shown."]
+        kinds, remarks = (), [*remarks, "No area has a unit under secondary control, so only primary control is shown."]
     for kind in kinds:
         announce(f"Designing {kind}")
         for attempt, table in enumerate(
@@ -66,6 +68,20 @@ def run_usual(
     given = {name: GivenRecipe(controller=controller) for name, controller in made.items()}
     text = toml_text(design.replace(controllers=stated))
     return run_study(design.replace(controllers={**stated, **given}), model, {"Design": text, **inputs}, remarks)
+
+
+def run_limit(model: Model, inputs: Mapping[str, str], plant: str, controller: Any = None, **tables: Any) -> Study:
+    """How much wind a grid can take. What had to be assumed for that is said in the verdict."""
+    scenarios = tables.get("scenarios") or {"step": default_scenario(model)}
+    requirements = tables.get("requirements") or _USUAL_REQUIREMENTS
+    remarks = [] if tables.get("scenarios") else [f"No disturbance was given, so {scenarios['step'].describe()}."]
+    if not tables.get("requirements"):
+        remarks.append("No limits were given, so these are {} and {} over 500 ms.".format(*requirements.values()))
+    tables = {"penetration": {}, **tables, "scenarios": scenarios, "requirements": requirements}
+    if controller is None:
+        return run_usual(model, inputs, plant, ("PI",), remarks=remarks, **tables)
+    design = Design(plant=plant, controllers={"controller": controller}, **tables)
+    return run_study(design, model, {"Design": toml_text(design), **inputs}, remarks)
 
 
 def _attempts(kind: str, design: Design, matching: bool) -> list[dict[str, Any]]:

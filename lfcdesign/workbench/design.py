@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, SerializeAsAny, model_validator
 
+from lfcdesign.assessment.penetration import Penetration
 from lfcdesign.assessment.requirements import Requirements
 from lfcdesign.errors import unknown
 from lfcdesign.plant.displacement import Displacement, InertiaFactor
+from lfcdesign.quantities import RATIO
 from lfcdesign.simulation.scenario import Scenario
-from lfcdesign.spec import FORMAT, Check, Flag, Format, Name, Spec, at_least_one, at_most, one_or_many
+from lfcdesign.spec import FORMAT, Check, Flag, Format, Name, Spec, at_least_one, at_most, converted, one_or_many
+from lfcdesign.workbench.ensembles import Ensemble
 from lfcdesign.workbench.recipes import Recipe, as_recipe
-
-MOST_SWEEP_POINTS = 1000
+from lfcdesign.workbench.variations import MOST_SWEEP_POINTS, Map, Vary
 
 InertiaFactors = Annotated[
     tuple[InertiaFactor, ...],
@@ -33,6 +35,8 @@ class Analysis(Spec):
 
     tradeoff: Flag | None = None
     gain_map: Flag | None = None
+    derivatives: Flag | None = None
+    inertia_error: Annotated[float, converted(RATIO, above=0, most=0.9)] = 0.2
 
 
 class Design(Spec):
@@ -51,10 +55,22 @@ class Design(Spec):
     sweep: Sweep = Sweep()
     requirements: Requirements = Requirements()
     analysis: Analysis = Analysis()
+    vary: Mapping[Name, Vary] = {}
+    maps: Mapping[Name, Map] = {}
+    ensembles: Mapping[Name, Ensemble] = {}
+    penetration: Penetration | None = None
 
     @model_validator(mode="after")
-    def _check_scenario_names(self) -> Self:
+    def _check_names(self) -> Self:
         for name in self.requirements.scenarios or ():
             if name not in self.scenarios:
                 raise unknown("scenario", name, self.scenarios, "requirements", "scenarios")
+        tables: dict[tuple[str, ...], Any] = {("penetration",): self.penetration}
+        tables |= {
+            (part, key): table for part in ("vary", "maps", "ensembles") for key, table in getattr(self, part).items()
+        }
+        for place, table in tables.items():
+            for name in (table and table.controllers) or ():
+                if name not in self.controllers:
+                    raise unknown("controller", name, self.controllers, *place, "controllers")
         return self

@@ -13,13 +13,18 @@ from typing import Any
 import numpy as np
 
 from lfcdesign.analysis.energies import StepCosts
+from lfcdesign.analysis.loops import LOOPS
 from lfcdesign.analysis.modes import Mode
 from lfcdesign.assessment.limits import Limit
 from lfcdesign.controllers.linear import StateFeedback
 from lfcdesign.controllers.pid import PI
 from lfcdesign.spec import FORMAT, Spec
 from lfcdesign.synthesis.tradeoff import Standing, Tradeoff
-from lfcdesign.workbench.results import ControllerResult, Point, Study
+from lfcdesign.workbench.ensembles import PERCENTILES, Spread
+from lfcdesign.workbench.inquiries import WindLimits
+from lfcdesign.workbench.point import Point
+from lfcdesign.workbench.results import ControllerResult, Study
+from lfcdesign.workbench.variations import Axis, Variation
 
 _MOST_MODES = 60
 
@@ -63,11 +68,77 @@ def study_record(study: Study) -> dict[str, Any]:
             "sweep": {"areas": sweep.areas or model.areas, "displace_governors": sweep.displace_governors},
             "passed": study.passed,
             "remarks": study.remarks,
-            "controllers": {name: _controller_record(result) for name, result in study.controllers.items()},
+            "controllers": {
+                name: _controller_record(result) | _derivative_record(study, name)
+                for name, result in study.controllers.items()
+            },
             "tradeoff": study.tradeoff and _tradeoff_record(study.tradeoff),
+            **_answers_record(study),
             "versions": versions(),
         }
     )
+
+
+def _derivative_record(study: Study, name: str) -> dict[str, Any]:
+    found = {
+        parameter: {
+            "nadir_hz": {key: derivative.nadirs(scenario) for key, scenario in list(study.scenarios.items())[:1]},
+            "ms": {loop: derivative.peak_sensitivities(loop) for loop in LOOPS},
+            "modes": [
+                {"real_per_s": move.real, "imag_rad_per_s": move.imag} for move in derivative.poles[:_MOST_MODES]
+            ],
+        }
+        for parameter, derivative in study.derivatives.get(name, {}).items()
+    }
+    return {"derivatives": found} if found else {}
+
+
+def _answers_record(study: Study) -> dict[str, Any]:
+    answers, design = study.answers, study.design
+
+    def axis(own: Axis) -> dict[str, Any]:
+        return {"parameter": own.parameter, "unit": own.unit, "is_factor": own.factors is not None}
+
+    def variation(found: Variation) -> dict[str, Any]:
+        points = [{"value": value, **_point_record(point)} for value, point in found.points.items()]
+        return {"points": points, "boundaries": [crossing._asdict() for crossing in found.boundaries]}
+
+    def ensemble(found: Spread) -> dict[str, Any]:
+        sizes = np.percentile(np.abs(found.nadirs_hz), PERCENTILES) if len(found.nadirs_hz) else ()
+        deviations = dict(zip(map(str, PERCENTILES), sizes, strict=False))
+        return {
+            "scenario": found.scenario,
+            "runs": found.runs,
+            "violations": found.violations,
+            "deviation_percentiles_hz": deviations,
+        }
+
+    def limits(found: WindLimits) -> dict[str, Any]:
+        record: dict[str, Any] = {"capacity_mw": found.capacity_mw, **found.methods}
+        if found.support:
+            gain, droop, storage = found.support
+            record["least_support"] = {
+                "inertia_gain_s": gain,
+                "droop_percent": 100 / droop if droop else math.inf,
+                "storage_mw": storage,
+            }
+        return record
+
+    record = {
+        "vary": {
+            key: axis(design.vary[key]) | {"controllers": {n: variation(v) for n, v in own.items()}}
+            for key, own in answers.variations.items()
+        },
+        "maps": {
+            key: {"x": axis(design.maps[key].x), "y": axis(design.maps[key].y), "controllers": own}
+            for key, own in answers.maps.items()
+        },
+        "ensembles": {
+            key: {name: ensemble(found) for name, found in own.items()} for key, own in answers.ensembles.items()
+        },
+        "penetration": {name: limits(found) for name, found in answers.penetration.items()},
+    }
+    return {key: part for key, part in record.items() if part}
 
 
 def _tradeoff_record(tradeoff: Tradeoff) -> dict[str, Any]:

@@ -8,65 +8,27 @@ from functools import cached_property
 
 import numpy as np
 
-from lfcdesign.analysis.loops import sensitivity_function
 from lfcdesign.analysis.responses import plotting_frequencies
+from lfcdesign.assessment.derivatives import Derivative, Envelope, derivatives, envelope
 from lfcdesign.assessment.evaluation import Evaluation
 from lfcdesign.assessment.limits import Limit
-from lfcdesign.assessment.requirements import Verdict
 from lfcdesign.controllers.base import Controller, PrimaryOnly
-from lfcdesign.controllers.closed_loop import ClosedLoop
+from lfcdesign.controllers.closed_loop import close_loop
 from lfcdesign.controllers.pid import PI
 from lfcdesign.linear import Array
 from lfcdesign.plant.model import Model
 from lfcdesign.simulation.defaults import load_steps
 from lfcdesign.simulation.scenario import Scenario
-from lfcdesign.simulation.traces import Traces
 from lfcdesign.synthesis.gain_map import GainMap, gain_map
 from lfcdesign.synthesis.tradeoff import Tradeoff, tradeoff
 from lfcdesign.work import announce
 from lfcdesign.workbench.design import Design
+from lfcdesign.workbench.inquiries import Answers
+from lfcdesign.workbench.point import Point
 
 # The largest plants that get these analyses unasked.
-_TRADEOFF_STATES, _MAP_STATES = 100, 40
-
-
-@dataclass(frozen=True, eq=False)
-class Point:
-    """One controller at one inertia."""
-
-    inertia: float
-    controller: Controller
-    evaluation: Evaluation
-    verdicts: Sequence[Verdict]
-    _traces: dict[str, Traces] = field(default_factory=dict)
-
-    @property
-    def closed(self) -> ClosedLoop:
-        return self.evaluation.closed
-
-    @property
-    def stable(self) -> bool:
-        return self.closed.stable
-
-    @property
-    def passed(self) -> bool:
-        return self.stable and all(verdict.passed for verdict in self.verdicts)
-
-    def traces(self, scenario: str) -> Traces:
-        if scenario not in self._traces:
-            self._traces[scenario] = self.evaluation.run(scenario).traces
-        return self._traces[scenario]
-
-    def open_loop(self, area: str, hertz: Array) -> Array:
-        """L of the area's secondary loop."""
-        with np.errstate(invalid="ignore"):
-            return 1 / sensitivity_function(self.closed, "secondary", "S", [area], 2 * np.pi * hertz)[0] - 1
-
-    def magnitudes(self, loop: str, function: str, areas: Sequence[str], hertz: Array) -> Array:
-        """Indexed [area, frequency]. An unstable loop has no steady response to a sine, so its are NaN."""
-        if not self.stable:
-            return np.full((len(areas), len(hertz)), np.nan)
-        return np.abs(sensitivity_function(self.closed, loop, function, areas, 2 * np.pi * hertz))
+_TRADEOFF_STATES, _MAP_STATES, _DERIVATIVE_STATES, _SLIDER_STATES = 100, 40, 100, 100
+_SLIDER_STOPS = 13
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +61,7 @@ class Study:
     inputs: Mapping[str, str]
     # What a reader should know of choices that were made for them.
     remarks: Sequence[str] = ()
+    answers: Answers = field(default_factory=Answers)
 
     @property
     def title(self) -> str:
@@ -141,6 +104,49 @@ class Study:
         models = {point.inertia: point.closed.model for point in points}
         worst = next(area for area in self.areas_worst_first if area in self.model.controlled)
         return {name: gain_map(models, result.controller, worst)}
+
+    @cached_property
+    def derivatives(self) -> dict[str, dict[str, Derivative]]:
+        """At full inertia, by stable controller and parameter. By default, in a study of falling inertia."""
+        choice = self.design.analysis.derivatives
+        if not self._wanted(choice, _DERIVATIVE_STATES) or (choice is None and len(self.inertias) == 1):
+            return {}
+        announce("Finding the derivatives")
+        points = {name: result.nominal for name, result in self.controllers.items() if result.nominal.stable}
+        return {name: derivatives(p.evaluation, p.controller, self.design.sweep.areas) for name, p in points.items()}
+
+    def envelope(self, name: str, times: Array) -> Envelope | None:
+        """Of the first scenario, under the design's error in inertia."""
+        controller, only_inertia = (
+            self.controllers[name].controller,
+            self.design.sweep.replace(displace_governors=False),
+        )
+        host, scenario = controller.host(self.model), next(iter(self.scenarios.values()))
+        error = self.design.analysis.inertia_error
+        return envelope(lambda factor: close_loop(only_inertia.apply(host, factor), controller), scenario, error, times)
+
+    @cached_property
+    def slider_points(self) -> dict[str, list[Point]]:
+        """The sweep, filled in where that is quick and the controllers stay the same."""
+        inertias, results = self.inertias, self.controllers
+        if len(self.model.system.A) <= _SLIDER_STATES and all(result.critical_inertia for result in results.values()):
+            filling = np.linspace(inertias[0], inertias[-1], _SLIDER_STOPS).round(2).tolist()
+            inertias = sorted(
+                {*inertias, *(a for a in filling if min(abs(a - own) for own in inertias) > 0.011)}, reverse=True
+            )
+        announce("Filling in the slider")
+        found = {}
+        for name, result in results.items():
+            known, host = {point.inertia: point for point in result.points}, result.controller.host(self.model)
+            for inertia in set(inertias) - known.keys():
+                evaluation = Evaluation(
+                    close_loop(self.design.sweep.apply(host, inertia), result.controller), self.scenarios
+                )
+                known[inertia] = Point(
+                    inertia, result.controller, evaluation, self.design.requirements.verdicts(evaluation)
+                )
+            found[name] = [known[inertia] for inertia in inertias]
+        return found
 
     @cached_property
     def bode_hertz(self) -> Array:

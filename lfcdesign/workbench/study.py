@@ -14,8 +14,11 @@ from lfcdesign.simulation.defaults import default_scenario
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.work import announce
 from lfcdesign.workbench.design import Design
+from lfcdesign.workbench.inquiries import inquire
+from lfcdesign.workbench.point import Point
 from lfcdesign.workbench.recipes import Setting
-from lfcdesign.workbench.results import ControllerResult, Point, Study
+from lfcdesign.workbench.results import ControllerResult, Study
+from lfcdesign.workers import spread
 
 
 def check_against(design: Design, model: Model) -> None:
@@ -38,7 +41,7 @@ def run_study(design: Design, model: Model, inputs: Mapping[str, str], remarks: 
             built[name] = recipe.build(setting)
             close_loop(model, built[name])
     results = {name: _assess(name, design, setting, scenarios) for name in built}
-    return Study(design, model, scenarios, results, inputs, remarks)
+    return Study(design, model, scenarios, results, inputs, remarks, inquire(design, setting, scenarios))
 
 
 def _assess(name: str, design: Design, setting: Setting, scenarios: Mapping[str, Scenario]) -> ControllerResult:
@@ -49,16 +52,16 @@ def _assess(name: str, design: Design, setting: Setting, scenarios: Mapping[str,
         return close_loop(design.sweep.apply(host, inertia), controller)
 
     def point_at(inertia: float) -> Point:
-        announce(f"Analysing {name} at {100 * inertia:g} % inertia")
         with located("controllers", name):
             retuned = design.controllers[name].retuned(setting, inertia)
             closed = close_loop(design.sweep.apply(setting.model, inertia), retuned) if retuned else closed_at(inertia)
         evaluation = Evaluation(closed, scenarios).worked_out()
         return Point(inertia, retuned or controller, evaluation, design.requirements.verdicts(evaluation))
 
-    points = {inertia: point_at(inertia) for inertia in dict.fromkeys((1.0, *design.sweep.inertia))}
+    inertias = list(dict.fromkeys((1.0, *design.sweep.inertia)))
+    points = dict(zip(inertias, spread(point_at, inertias, f"Analysing {name}"), strict=True))
     critical = limit = None
-    if points[1.0].controller is controller:
+    if not getattr(design.controllers[name], "retune", False):
         announce(f"Finding how far inertia can fall with {name}")
         with located("controllers", name):
             critical = critical_inertia(closed_at)

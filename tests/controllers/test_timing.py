@@ -58,10 +58,10 @@ def test_sampled_margins_agree_with_python_control():
     controller = lfc.PI(kp=0.2, ki=0.2, sample_time=2)
     margins = lfc.sensitivities("one-area", controller).margins()
     loop = reference.secondary_loop(lfc.load_plant("one-area"), controller, "grid")
-    gains, (phase,), *_ = control.stability_margins(loop, returnall=True, method="poly")
-    # python-control also finds a margin of −160 dB, at the integrator.
-    gain = gains[gains > 1].min()
-    assert (margins.gain_margin_db, margins.phase_margin_deg) == pytest.approx((20 * np.log10(gain), phase), rel=1e-4)
+    assert margins.phase_margin_deg == pytest.approx(control.stability_margins(loop, method="poly")[1], rel=1e-4)
+    # python-control misses this gain margin, which lies on the Nyquist frequency.
+    at_limit = control.feedback(10 ** (margins.gain_margin_db / 20) * loop)
+    assert np.abs(at_limit.poles()).max() == pytest.approx(1)
     assert margins.ms == pytest.approx(reference.peak_sensitivity(loop), rel=1e-6)
 
 

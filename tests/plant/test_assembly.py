@@ -75,7 +75,11 @@ def test_names_of_the_signals():
 
 def test_connection_equals_interconnect():
     plant = random_plant(3, count=3)
-    blocks = [block for name, area in plant.areas.items() for block in area.blocks(name, plant.base)]
+    blocks = [
+        block
+        for name, area in plant.areas.items()
+        for block in (*area.blocks(name, plant.base), area.metering(name, plant.base))
+    ]
     blocks = [block.to_control() for block in (*blocks, network_block(list(plant.areas), plant.ties, plant.base))]
     ours = assemble(plant).system
     made = {name for block in blocks for name in block.output_labels}

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Literal
 
 from lfcdesign.plant.equations import Block, Signal
-from lfcdesign.plant.units.base import Unit
+from lfcdesign.plant.units.base import LowOrder, Unit
 from lfcdesign.quantities import Base
 from lfcdesign.spec import Factor, Fraction, Seconds
 
@@ -23,4 +23,15 @@ class GasUnit(Unit):
     def power(self, block: Block, setpoint: Signal, speed: Signal, base: Base) -> Signal:
         demand = block.lag("governor", setpoint, self.governor_time)
         valve = block.lag("valve", (1 - self.no_load_fuel) * demand, self.valve_time)
-        return block.lag("turbine", self.torque_gain * valve, self.fuel_time, tap="fuel_time")
+        return block.lag(
+            "turbine",
+            self.torque_gain * valve,
+            self.fuel_time,
+            tap="fuel_time",
+            rate_limit=self.ramp(base, self.fuel_time),
+        )
+
+    def low_order(self, base: Base) -> LowOrder:
+        return LowOrder(
+            (1 - self.no_load_fuel) * self.torque_gain, 0, self.governor_time + self.valve_time + self.fuel_time
+        )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Literal
 
 from lfcdesign.plant.equations import Block, Signal
-from lfcdesign.plant.units.base import Unit
+from lfcdesign.plant.units.base import LowOrder, Unit
 from lfcdesign.quantities import Base
 from lfcdesign.spec import Fraction, PositiveSeconds, Seconds
 
@@ -16,13 +16,18 @@ class _Steam(Unit):
 
     def power(self, block: Block, setpoint: Signal, speed: Signal, base: Base) -> Signal:
         valve = block.lag("valve", setpoint, self.governor_time)
-        return block.lag("turbine", valve, self.turbine_time, tap="turbine_time")
+        return block.lag(
+            "turbine", valve, self.turbine_time, tap="turbine_time", rate_limit=self.ramp(base, self.turbine_time)
+        )
 
 
 class SteamUnit(_Steam):
     """A non-reheat steam unit: 1/((1 + T_g·s)(1 + T_t·s))."""
 
     type: Literal["steam"] = "steam"
+
+    def low_order(self, base: Base) -> LowOrder:
+        return LowOrder(1, 0, self.governor_time + self.turbine_time)
 
 
 class ReheatUnit(_Steam):
@@ -36,3 +41,6 @@ class ReheatUnit(_Steam):
         steam = super().power(block, setpoint, speed, base)
         reheated = block.lag("reheater", steam, self.reheat_time)
         return self.high_pressure_fraction * steam + (1 - self.high_pressure_fraction) * reheated
+
+    def low_order(self, base: Base) -> LowOrder:
+        return LowOrder(1, self.high_pressure_fraction, self.reheat_time)

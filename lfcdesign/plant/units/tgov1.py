@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Annotated, Literal
 
 from lfcdesign.plant.equations import Block, Signal
-from lfcdesign.plant.units.base import Unit
+from lfcdesign.plant.units.base import LowOrder, Unit
 from lfcdesign.quantities import DAMPING, Base
 from lfcdesign.spec import PositiveSeconds, Seconds, written
 
@@ -23,6 +23,9 @@ class Tgov1Unit(Unit):
     turbine_damping: Annotated[str, written(DAMPING, least=0)] = "0 pu"
 
     def power(self, block: Block, setpoint: Signal, speed: Signal, base: Base) -> Signal:
-        valve = block.lag("valve", setpoint, self.governor_time)
+        valve = block.lag("valve", setpoint, self.governor_time, rate_limit=self.ramp(base, self.governor_time))
         power = block.lag("turbine", valve, self.turbine_time, lead=self.lead_time, tap="turbine_time")
-        return power - DAMPING(self.turbine_damping, base) * speed
+        return power - block.tap("turbine_damping", DAMPING(self.turbine_damping, base) * speed)
+
+    def low_order(self, base: Base) -> LowOrder:
+        return LowOrder(1, self.lead_time / self.turbine_time, self.turbine_time)

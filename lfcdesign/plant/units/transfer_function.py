@@ -10,7 +10,7 @@ from pydantic import model_validator
 
 from lfcdesign.errors import InputError, shown
 from lfcdesign.plant.equations import Block, Signal
-from lfcdesign.plant.units.base import Unit
+from lfcdesign.plant.units.base import LowOrder, Unit
 from lfcdesign.quantities import Base
 from lfcdesign.spec import Check, Number, one_or_many
 
@@ -41,16 +41,29 @@ class TransferFunctionUnit(Unit):
         return self
 
     def power(self, block: Block, setpoint: Signal, speed: Signal, base: Base) -> Signal:
-        numerator, denominator = (np.trim_zeros(part, "f") for part in (self.numerator, self.denominator))
-        # A factor s on both sides would leave a hidden pole at 0, and with it a false verdict of instability.
-        while numerator[-1] == denominator[-1] == 0:
-            numerator, denominator = numerator[:-1], denominator[:-1]
+        self.ramp(base, 0)
+        numerator, denominator = self._cancelled()
         # stages[k] is the k-th derivative of setpoint/denominator(s).
         stages = [block.state(f"stage{k + 1}") for k in range(len(denominator) - 1)]
         stages.append((setpoint - _polynomial(denominator[1:], stages)) / denominator[0])
         for stage, rate in pairwise(stages):
             block.set_rate(stage, rate)
         return _polynomial(numerator, stages)
+
+    def low_order(self, base: Base) -> LowOrder:
+        """It keeps the slowest lag, the settled gain and the mean delay."""
+        (b1, b0), (a1, a0) = ((0.0, *part)[-2:] for part in self._cancelled())
+        slowest = np.abs(np.roots(self._cancelled()[1])).min(initial=1e6)
+        if not (a0 and b0):
+            raise InputError("the closed-form nadir needs every unit to settle at a finite power other than 0.")
+        return LowOrder(b0 / a0, 1 - (a1 / a0 - b1 / b0) * slowest, 1 / slowest)
+
+    def _cancelled(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """A factor s on both sides would leave a hidden pole at 0, and with it a false verdict of instability."""
+        numerator, denominator = (np.trim_zeros(part, "f") for part in (self.numerator, self.denominator))
+        while numerator[-1] == denominator[-1] == 0:
+            numerator, denominator = numerator[:-1], denominator[:-1]
+        return numerator, denominator
 
 
 def _polynomial(coefficients: tuple[float, ...], stages: list[Signal]) -> Signal:

@@ -17,7 +17,8 @@ from lfcdesign.report.page import Figure, Folded, Paragraph, Part, Section
 from lfcdesign.report.palette import GREY, shades
 from lfcdesign.report.selection import MOST_AREAS, areas_left_out, shown_areas, shown_points
 from lfcdesign.report.wording import FUNCTION_LABELS
-from lfcdesign.workbench.results import Point, Study
+from lfcdesign.workbench.point import Point
+from lfcdesign.workbench.results import Study
 
 _BREAKS = {
     "secondary": "broken at the area's command, with droop closed",
@@ -70,13 +71,18 @@ def bode_section(study: Study, colours: Mapping[str, str]) -> Section:
 
 
 def gang_figure(
-    loop: str, area: str, points: Mapping[str, Sequence[Point]], colours: Mapping[str, str], hertz: Array
+    loop: str,
+    area: str,
+    points: Mapping[str, Sequence[Point]],
+    colours: Mapping[str, str],
+    hertz: Array,
+    labels: Sequence[str] = (),
 ) -> Figure:
     unstable = any(not point.stable for own in points.values() for point in own)
     caption = f"The {loop} loop of {area}, {_BREAKS[loop]}."
     if unstable:
-        caption += " An inertia at which a loop is unstable has no curve."
-    return Figure(f"bode-{loop}-{area}", caption, partial(_draw_gang, loop, area, points, colours, hertz))
+        caption += " Where a loop is unstable, it has no curve."
+    return Figure(f"bode-{loop}-{area}", caption, partial(_draw_gang, loop, area, points, colours, hertz, labels))
 
 
 def _draw_gang(
@@ -85,6 +91,7 @@ def _draw_gang(
     points: Mapping[str, Sequence[Point]],
     colours: Mapping[str, str],
     hertz: Array,
+    labels: Sequence[str],
     canvas: Canvas,
 ) -> None:
     grid = drawing.panels(canvas, len(points), 4, 1.5, sharex=True, sharey="col")
@@ -95,7 +102,7 @@ def _draw_gang(
         column[0].set_title(f"|{FUNCTION_LABELS[function]}|")
     for row, name in zip(grid, points, strict=True):
         row[0].set_ylabel(f"{drawing.short(name, 18)}\nmagnitude (pu/pu)")
-    _inertia_legend(canvas, points, colours)
+    _legend(canvas, points, colours, labels)
 
 
 def _draw_load(
@@ -119,7 +126,7 @@ def _draw_load(
         axes.set_xlabel("frequency (Hz)")
     for axes in grid[:, 0]:
         axes.set_ylabel("|Δf/load| (Hz/pu)")
-    _inertia_legend(canvas, points, colours)
+    _legend(canvas, points, colours)
 
 
 def _draw_column(
@@ -143,6 +150,12 @@ def _draw_column(
     column[-1].set_xlabel("frequency (Hz)")
 
 
-def _inertia_legend(canvas: Canvas, points: Mapping[str, Sequence[Point]], colours: Mapping[str, str]) -> None:
+def _legend(
+    canvas: Canvas, points: Mapping[str, Sequence[Point]], colours: Mapping[str, str], labels: Sequence[str] = ()
+) -> None:
     name, own = next(iter(points.items()))
-    drawing.inertia_legend(canvas, [point.inertia for point in own], colours[name] if len(points) == 1 else GREY)
+    colour = colours[name] if len(points) == 1 else GREY
+    if labels:
+        drawing.legend(canvas, list(map(drawing.key, labels, shades(colour, len(labels)))))
+    else:
+        drawing.inertia_legend(canvas, [point.inertia for point in own], colour)

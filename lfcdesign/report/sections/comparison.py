@@ -10,7 +10,8 @@ from lfcdesign.report.figures_of_merit import DAMPING, DISK_MARGIN, Merit, has_s
 from lfcdesign.report.page import Cell, Table
 from lfcdesign.report.sections.controllers import measurements
 from lfcdesign.report.wording import figure, percent
-from lfcdesign.workbench.results import Point, Study
+from lfcdesign.workbench.point import Point
+from lfcdesign.workbench.results import Study
 
 _MOST_SCENARIOS_COMPARED = 3
 

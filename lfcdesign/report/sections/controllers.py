@@ -12,7 +12,8 @@ from lfcdesign.errors import listed
 from lfcdesign.report.page import Cell, Folded, Heading, Paragraph, Part, Section, Table
 from lfcdesign.report.selection import MOST_ROWS, shown_points
 from lfcdesign.report.wording import count, exact, figure, kind_unless_named, percent
-from lfcdesign.workbench.results import ControllerResult, Point, Study
+from lfcdesign.workbench.point import Point
+from lfcdesign.workbench.results import ControllerResult, Study
 
 _MOST_GAINS_SHOWN = 1200
 

@@ -15,7 +15,7 @@ from lfcdesign.quantities import STIFFNESS
 from lfcdesign.report.drawing import WIDTH_INCHES, short
 from lfcdesign.report.page import Figure, Folded, Paragraph, Part, Section
 from lfcdesign.report.palette import INK
-from lfcdesign.report.plant_tables import area_table, farm_table, tie_table
+from lfcdesign.report.plant_tables import plant_tables
 from lfcdesign.report.selection import MOST_ROWS
 from lfcdesign.report.wording import amount, count, exact
 
@@ -31,7 +31,7 @@ def grid_section(model: Model) -> Section:
     if len(model.areas) > _MOST_BOXES:
         caption = "The areas and their ties. Discs show inertia, and line widths stiffness. Areas with wind are green."
     parts.append(Figure("grid", caption, partial(_draw, model)))
-    tables: list[Part] = [table for table in (area_table(model), farm_table(model), tie_table(model)) if table.rows]
+    tables: list[Part] = [*plant_tables(model)]
     return Section(
         "The grid", parts + (tables if len(model.areas) <= MOST_ROWS else [Folded("Areas, farms and ties", tables)])
     )

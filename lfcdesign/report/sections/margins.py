@@ -11,11 +11,13 @@ from matplotlib.figure import Figure as Canvas
 
 from lfcdesign.analysis.loops import LOOPS
 from lfcdesign.errors import listed
+from lfcdesign.linear import Array
 from lfcdesign.report import drawing
 from lfcdesign.report.figures_of_merit import DAMPING, Merit, has_secondary, margin_merits, response_merits
 from lfcdesign.report.page import Cell, Figure, Folded, Paragraph, Part, Section, Table
 from lfcdesign.report.selection import MOST_ROWS, areas_left_out, shown_areas, shown_points
 from lfcdesign.report.wording import figure, percent, titled
+from lfcdesign.workbench.point import Point
 from lfcdesign.workbench.results import Study
 
 _MARKERS = "osD^vPX"
@@ -61,7 +63,8 @@ def _draw(study: Study, colours: Mapping[str, str], rows: Mapping[str, Sequence[
             limit = (
                 limits.get(merit.requirement) if (title == f"{requirements.loop} loop" if title else in_scope) else None
             )
-            _draw_merit(axes, study, colours, merit, limit)
+            points = {name: result.points for name, result in study.controllers.items()}
+            draw_merit(axes, 100 * np.array(study.inertias), points, colours, merit, limit)
             axes.set_title(titled(merit.label, ""))
             limited |= limit is not None
         row[0].set_ylabel(f"{title}\n{row[0].get_ylabel()}".strip())
@@ -76,17 +79,20 @@ def _draw(study: Study, colours: Mapping[str, str], rows: Mapping[str, Sequence[
     drawing.legend(canvas, keys + ([drawing.limit_key()] if limited else []))
 
 
-def _draw_merit(axes: Axes, study: Study, colours: Mapping[str, str], merit: Merit, limit: float | None) -> None:
+def draw_merit(
+    axes: Axes,
+    across: Sequence[float] | Array,
+    points: Mapping[str, Sequence[Point]],
+    colours: Mapping[str, str],
+    merit: Merit,
+    limit: float | None,
+) -> None:
     drawn = [] if limit is None else [limit]
-    for k, (name, result) in enumerate(study.controllers.items()):
-        values = np.abs([merit.read(point) if point.stable else np.nan for point in result.points])
+    for k, (name, own) in enumerate(points.items()):
+        values = np.abs([merit.read(point) if point.stable else np.nan for point in own])
         marker = _MARKERS[k % len(_MARKERS)] if len(values) <= 15 else None
         axes.plot(
-            100 * np.array(study.inertias),
-            np.where(np.isfinite(values), values, np.nan),
-            color=colours[name],
-            marker=marker,
-            clip_on=False,
+            across, np.where(np.isfinite(values), values, np.nan), color=colours[name], marker=marker, clip_on=False
         )
         drawn += values[np.isfinite(values)].tolist()
     if len(drawn) <= (limit is not None):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 
-from lfcdesign.assessment.requirements import Verdict
+from lfcdesign.assessment.requirements import DIVERGED, UNSTABLE, Verdict
 from lfcdesign.errors import listed
 from lfcdesign.report import wording
 from lfcdesign.report.page import Cell, Section, Table
@@ -38,7 +38,7 @@ def requirements_section(study: Study, colours: Mapping[str, str]) -> Section | 
 
 def _verdict_cell(verdict: Verdict) -> Cell:
     if math.isnan(verdict.value):
-        return Cell("✗ unstable" if verdict.where == "unstable" else "✗ not settled", "bad")
+        return Cell(f"✗ {verdict.where}" if verdict.where in (UNSTABLE, DIVERGED) else "✗ not settled", "bad")
     if verdict.passed:
         return Cell(f"{figure(verdict.value)} ✓", "good")
     return Cell(f"{figure(verdict.value, wording.distinct_digits(verdict.value, verdict.limit))} ✗", "bad")

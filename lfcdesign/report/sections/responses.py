@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,21 +13,37 @@ from matplotlib.figure import Figure as Canvas
 from lfcdesign.linear import signal
 from lfcdesign.plant.model import Model
 from lfcdesign.report import drawing
-from lfcdesign.report.page import Cell, Figure, Heading, Paragraph, Part, Section, Table
+from lfcdesign.report.drawing import Style
+from lfcdesign.report.page import Figure, Heading, Paragraph, Part, Section
 from lfcdesign.report.palette import INK
+from lfcdesign.report.sections.response_tables import limits_and_scores, metrics_table
 from lfcdesign.report.selection import MOST_AREAS, areas_left_out, shown_areas
-from lfcdesign.report.wording import exact, figure, percent
+from lfcdesign.report.wording import exact, percent
 from lfcdesign.simulation.traces import Traces
+from lfcdesign.workbench.point import Point
 from lfcdesign.workbench.results import Study
 
-_MOST_TABLE_AREAS = 5
+# Quantity, label and scale; None stands for the power base in MW.
+_FARM_ROWS = (
+    ("wind_speed", "wind (m/s)", 1.0),
+    ("power", "power (MW)", None),
+    ("rotor_speed", "rotor speed (%)", 100.0),
+    ("pitch_angle", "pitch (deg)", 1.0),
+)
+_STORE_ROWS = (("power", "power (MW)", None), ("charge", "state of charge (%)", 100.0))
+_SHEDDING_ROWS, _ACCOUNT_ROWS = (
+    (("shed_load", "load shed (MW)", None),),
+    (("virtual_energy", "energy stored (MW·s)", None),),
+)
+_TWIN_STYLE: dict[str, Any] = {"linestyle": (0, (2, 1.5)), "linewidth": 0.9}
 
 
 class Curve(NamedTuple):
     traces: Traces
     colour: Any
     stable: bool = True
-    linestyle: Any = "-"
+    # The linear run that goes with a nonlinear one.
+    twin: Traces | None = None
 
 
 class Panel(NamedTuple):
@@ -39,49 +55,58 @@ class Panel(NamedTuple):
 
 def responses_section(study: Study, colours: Mapping[str, str]) -> Section:
     parts: list[Part] = []
-    areas, lowest = shown_areas(study), study.inertias[-1]
     for name, scenario in study.scenarios.items():
-        limit = study.design.requirements.limits(study.model.base).get("max_deviation")
-        limit = limit if name in (study.design.requirements.scenarios or study.scenarios) else None
-        parts += [
-            Heading(f"Scenario {name}"),
-            Paragraph(f"Over {exact(scenario.duration, 's')}: {scenario.describe()}."),
-        ]
-        curves, low = (
-            {
-                c: Curve(p.traces(name), colours[c], p.stable)
-                for c, r in study.controllers.items()
-                for p in r.points
-                if p.inertia == at
-            }
-            for at in (1.0, lowest)
-        )
-        rows = [(row, curves) for row in area_panels(study.model, areas)]
-        if lowest < 1:
-            label = f"Δf at {percent(lowest)}\ninertia (Hz)"
-            rows.insert(1, ([panel._replace(label=label) for panel in rows[0][0]], low))
-        cut = (
-            " An unstable response is faint and dashed, and leaves the panel."
-            if any(not c.stable for c in (*curves.values(), *low.values()))
-            else ""
-        )
-        caption = f"Scenario {name}, at full inertia unless marked.{cut}{areas_left_out(study)}"
-        parts.append(Figure(f"time-{name}", caption, partial(draw_rows, rows, limit)))
-        if any(_moves(curve.traces, study.model.farms) for curve in curves.values()):
-            rows = [(row, curves) for row in farm_panels(study.model, next(iter(curves.values())).traces)]
-            parts.append(
-                Figure(
-                    f"wind-{name}",
-                    f"The wind farms in scenario {name}, as changes from their operating points.",
-                    partial(draw_rows, rows, None),
-                )
-            )
-        parts.append(_table(study, colours, name))
+        text = f"A {scenario.model} run of {exact(scenario.duration, 's')}: {scenario.describe()}."
+        parts += [Heading(f"Scenario {name}"), Paragraph(text), *_figures(study, colours, name)]
+        parts += [metrics_table(study, colours, name), *limits_and_scores(study, colours, name)]
     return Section("Time responses", parts)
 
 
-def _moves(traces: Traces, farms: Sequence[str]) -> bool:
-    return any(np.abs(traces[signal("power", farm)]).max() > 1e-12 for farm in farms)
+def _figures(study: Study, colours: Mapping[str, str], name: str) -> Iterator[Figure]:
+    model, requirements, lowest = study.model, study.design.requirements, study.inertias[-1]
+    limit = (
+        requirements.limits(model.base).get("max_deviation")
+        if name in (requirements.scenarios or study.scenarios)
+        else None
+    )
+    nonlinear = study.scenarios[name].model == "nonlinear"
+
+    def curve(point: Point, colour: str) -> Curve:
+        twin = point.linear_traces(name) if nonlinear and point.stable else None
+        return Curve(point.traces(name), colour, point.stable and not point.evaluation.metrics[name].stopped, twin)
+
+    curves = {key: curve(result.nominal, colours[key]) for key, result in study.controllers.items()}
+    low = {key: curve(result.points[-1], colours[key]) for key, result in study.controllers.items()}
+    rows = [(row, curves) for row in area_panels(model, shown_areas(study))]
+    if lowest < 1:
+        rows.insert(1, ([panel._replace(label=f"Δf at {percent(lowest)}\ninertia (Hz)") for panel in rows[0][0]], low))
+    caption = f"Scenario {name}, at full inertia unless marked."
+    if not all(own.stable for own in (*curves.values(), *low.values())):
+        caption += " A response that grows without end is faint and dashed."
+    yield Figure(f"time-{name}", caption + areas_left_out(study), partial(draw_rows, rows, limit))
+
+    areas = model.plant.areas.items()
+    sources = {
+        "wind": ("The wind farms", model.farms, _FARM_ROWS),
+        "storage": ("The storage", tuple(model.plant.stores), _STORE_ROWS),
+        "shedding": ("Load shedding", [key for key, area in areas if area.load_shedding], _SHEDDING_ROWS),
+        "virtual-storage": ("Virtual storage", [key for key, area in areas if area.virtual_storage], _ACCOUNT_ROWS),
+    }
+    for key, (title, owners, quantities) in sources.items():
+        panels = [
+            [
+                Panel(signal(quantity, owner), owner, label, scale or model.base.power_mw)
+                for owner in owners[:MOST_AREAS]
+            ]
+            for quantity, label, scale in quantities
+        ]
+        if rows := [(row, curves) for row in panels if any(_moves(own.traces, row) for own in curves.values())]:
+            caption = f"{title} in scenario {name}, as changes from the operating point."
+            yield Figure(f"{key}-{name}", caption, partial(draw_rows, rows, None))
+
+
+def _moves(traces: Traces, panels: Sequence[Panel]) -> bool:
+    return any(panel.signal in traces.names and np.abs(traces[panel.signal]).max() > 1e-12 for panel in panels)
 
 
 def area_panels(model: Model, areas: Sequence[str]) -> list[list[Panel]]:
@@ -98,27 +123,10 @@ def area_panels(model: Model, areas: Sequence[str]) -> list[list[Panel]]:
     ]
 
 
-def farm_panels(model: Model, traces: Traces) -> list[list[Panel]]:
-    quantities = [
-        ("wind_speed", "wind (m/s)", 1.0),
-        ("power", "power (MW)", model.base.power_mw),
-        ("rotor_speed", "rotor speed (%)", 100.0),
-    ]
-    rows = [
-        [Panel(signal(quantity, farm), farm, label, scale) for farm in model.farms[:MOST_AREAS]]
-        for quantity, label, scale in quantities
-    ]
-    return [row for row in rows if any(panel.signal in traces.names for panel in row)]
-
-
 def draw_rows(rows: Sequence[tuple[Sequence[Panel], Mapping[str, Curve]]], limit: float | None, canvas: Canvas) -> None:
     """A row for each quantity and a column for each area or farm; or, for just one, the quantities side by side."""
     alone = len(rows[0][0]) == 1
-    shape = (
-        ((2, 2) if len(rows) == 4 else (-(-len(rows) // 3), min(len(rows), 3)))
-        if alone
-        else (len(rows), len(rows[0][0]))
-    )
+    shape = ((2, 2) if len(rows) == 4 else (1, len(rows))) if alone else (len(rows), len(rows[0][0]))
     grid = drawing.panels(canvas, *shape, 1.9 if alone else 1.45, sharex=True, sharey=False if alone else "row")
     cells, limited = grid.reshape(-1, len(rows[0][0])), False
     for row, (panels, curves) in zip(cells, rows, strict=False):
@@ -139,7 +147,9 @@ def draw_rows(rows: Sequence[tuple[Sequence[Panel], Mapping[str, Curve]]], limit
         axes.set_title("" if alone else drawing.short(panel.title))
     for axes in grid[-1]:
         axes.set_xlabel("time (s)")
-    keys = [drawing.key(name, curve.colour, linestyle=curve.linestyle) for name, curve in rows[0][1].items()]
+    keys = [drawing.key(name, curve.colour) for name, curve in rows[0][1].items()]
+    if any(curve.twin for curve in rows[0][1].values()):
+        keys.append(drawing.key("linear model", **_TWIN_STYLE))
     drawing.legend(canvas, keys + ([drawing.limit_key()] if limited else []))
 
 
@@ -150,56 +160,19 @@ def _draw_panel(axes: Axes, panel: Panel, curves: Mapping[str, Curve]) -> tuple[
     for curve in curves.values():
         if panel.signal in curve.traces.names:
             times, values = curve.traces.times, panel.scale * curve.traces[panel.signal]
-            style = (
-                {"linestyle": curve.linestyle}
-                if curve.stable or not any_stable
-                else {"linestyle": "--", "linewidth": 0.6, "zorder": 1.9, "alpha": 0.3}
-            )
+            style: Style = {} if curve.stable or not any_stable else {"linestyle": "--", "linewidth": 0.6, "alpha": 0.3}
+            is_input = panel.signal.startswith("wind_speed")
             axes.plot(
                 *drawing.thinned(np.append(0, times), np.append(0, values)),
-                color=INK if panel.signal.startswith(("wind_speed", "load")) else curve.colour,
+                color=INK if is_input else curve.colour,
                 **style,
             )
+            if curve.twin and panel.signal in curve.twin.names and not is_input:
+                axes.plot(
+                    *drawing.thinned(curve.twin.times, panel.scale * curve.twin[panel.signal]),
+                    color=curve.colour,
+                    **_TWIN_STYLE,
+                )
             if curve.stable or not any_stable:
                 low, high = min(low, values.min()), max(high, values.max())
     return low, high
-
-
-def _table(study: Study, colours: Mapping[str, str], scenario: str) -> Table:
-    rows: list[list[Cell | str]] = []
-    megawatts = study.model.base.power_mw
-    for name, result in study.controllers.items():
-        rows.append(
-            [
-                Cell(
-                    name + (": unstable, so it has no figures" if not result.nominal.stable else ""),
-                    colour=colours[name],
-                )
-            ]
-        )
-        for area in shown_areas(study, _MOST_TABLE_AREAS) if result.nominal.stable else ():
-            m = result.nominal.evaluation.metrics[scenario].areas[area]
-            before = (
-                m.nadir_hz,
-                m.nadir_time_s,
-                m.final_hz if abs(m.final_hz) > 5e-5 else 0.0,
-                m.rocof_initial_hz_per_s,
-                m.rocof_500ms_hz_per_s,
-            )
-            after = m.export_peak_pu * megawatts, m.ace_iae_pu_s * megawatts, m.command_travel_pu * megawatts
-            rows.append(
-                [area, *map(figure, before), figure(m.settling_time_s, missing="not settled"), *map(figure, after)]
-            )
-    titles = [
-        *(("Nadir", "Hz"), ("At", "s"), ("Final", "Hz"), ("RoCoF", "Hz/s, initial"), ("RoCoF", "Hz/s, 500 ms")),
-        *(("Settling", "s"), ("Export", "MW, peak"), ("∫|ACE|", "MW·s"), ("Command", "MW travelled")),
-    ]
-    caption = (
-        "At full inertia. The nadir is the deviation of largest size. Settling is into "
-        f"±{study.scenarios[scenario].settling_band}, counted from the start of the last event."
-    )
-    return Table(
-        ["Area", *(Cell(title, note=unit) for title, unit in titles)],
-        rows,
-        caption + areas_left_out(study, _MOST_TABLE_AREAS),
-    )

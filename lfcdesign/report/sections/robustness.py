@@ -15,7 +15,8 @@ from lfcdesign.report.page import Cell, Figure, Part, Section, Table
 from lfcdesign.report.palette import GREY, WARNING, shades
 from lfcdesign.report.selection import shown_points
 from lfcdesign.report.wording import figure, percent
-from lfcdesign.workbench.results import Point, Study
+from lfcdesign.workbench.point import Point
+from lfcdesign.workbench.results import Study
 
 
 def robustness_section(study: Study, colours: Mapping[str, str]) -> Section | None:

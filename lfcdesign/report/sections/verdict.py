@@ -5,38 +5,39 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 
-from lfcdesign.assessment.limits import LOWEST_INERTIA, STABILITY
-from lfcdesign.assessment.requirements import CRITERIA, Verdict
+from lfcdesign.assessment.limits import LOWEST_INERTIA
+from lfcdesign.assessment.requirements import CRITERIA, STABILITY, Verdict
 from lfcdesign.errors import listed
 from lfcdesign.report import wording
 from lfcdesign.report.figures_of_merit import has_secondary
 from lfcdesign.report.page import Cell, Findings, Folded, Paragraph, Part, Section, Tone
 from lfcdesign.report.sections.comparison import comparison_table
+from lfcdesign.report.sections.ensembles import ensembles_in_words
+from lfcdesign.report.sections.penetration import wind_in_words
 from lfcdesign.report.sections.tradeoff import standing_in_words
 from lfcdesign.report.wording import amount, figure, percent
-from lfcdesign.workbench.results import ControllerResult, Point, Study
+from lfcdesign.workbench.point import Point
+from lfcdesign.workbench.results import ControllerResult, Study
 
 # Closer than this, two figures count as the same.
 _ALIKE = 0.02
 
 
-def verdict_section(study: Study, colours: Mapping[str, str]) -> Section:
+def verdict_section(study: Study, colours: Mapping[str, str], slider: Part | None) -> Section:
     parts: list[Part] = [findings(study, colours), comparison_table(study, colours)]
     if len(study.inertias) > 1:
         lowest = comparison_table(study, colours, study.inertias[-1])
         parts.append(Folded(f"The same at {percent(study.inertias[-1])} inertia", [lowest]))
     if study.design.notes:
         parts += [Paragraph(text) for text in study.design.notes.strip().split("\n\n")]
-    return Section("Verdict", parts)
+    return Section("Verdict", [*parts, slider] if slider else parts)
 
 
 def findings(study: Study, colours: Mapping[str, str]) -> Findings:
     lines = [(Cell(name, colour=colours[name]), _judgement(name, result)) for name, result in study.controllers.items()]
-    lines += [
-        (Cell(""), text)
-        for text in (_contrast(study), _retuning(study), standing_in_words(study), " ".join(study.remarks))
-        if text
-    ]
+    lines += [(Cell(name, colour=colours[name]), text) for name, text in wind_in_words(study)]
+    notes = (_limits_met, ensembles_in_words, _contrast, _retuning, standing_in_words)
+    lines += [(Cell(""), text) for text in (*(note(study) for note in notes), " ".join(study.remarks)) if text]
     return Findings(*_headline(study), lines)
 
 
@@ -65,7 +66,7 @@ def _judgement(name: str, result: ControllerResult) -> str:
     failing = [point for point in points if point.stable and not point.passed]
     sentences = []
     if failing:
-        reasons = [_shortfall(verdict) for verdict in failing[0].verdicts if not verdict.passed]
+        reasons = _failures(failing[0])
         first = f"at {percent(failing[0].inertia)}, " if len(failing) > 1 else ""
         sentences.append(f"fails {_at(failing, points)}: {first}{'; '.join(reasons)}")
     if unstable:
@@ -78,6 +79,21 @@ def _judgement(name: str, result: ControllerResult) -> str:
         sentences.append("meets every requirement" if result.nominal.verdicts else "is stable at every inertia studied")
         sentences[0] += ", when retuned for each" if result.critical_inertia is None else ""
     return (f"({kind}) " if kind else "") + " It ".join(f"{text}." for text in sentences) + _reach(result)
+
+
+def _failures(point: Point) -> list[str]:
+    stops = {name: metrics.stopped for name, metrics in point.evaluation.metrics.items()}
+    reasons = [f"in scenario {name} {stop.describe()}" for name, stop in stops.items() if stop]
+    return reasons or [_shortfall(verdict) for verdict in point.verdicts if not verdict.passed]
+
+
+def point_in_words(point: Point, scenario: str) -> str:
+    if not point.stable:
+        return f"is unstable: {point.evaluation.modes[0].description}."
+    if not point.passed:
+        return f"fails: {'; '.join(_failures(point))}."
+    nadir = amount(point.evaluation.metrics[scenario].worst("nadir_hz"), "Hz")
+    return f"{'meets every requirement' if point.verdicts else 'is stable'}. Its largest deviation is {nadir}."
 
 
 def _at(some: Sequence[Point], points: Sequence[Point]) -> str:
@@ -121,7 +137,7 @@ def _contrast(study: Study) -> str:
     for name, point in points.items():
         metrics = point.evaluation.metrics[scenario]
         figures[name] = abs(metrics.worst("nadir_hz")), metrics.itae, metrics.effort_pu2_per_s
-    if len(figures) < 2 or not all(all(values) for values in figures.values()):
+    if len(figures) < 2 or not all(value > 0 for values in figures.values() for value in values):
         return ""
     first, *others = figures
     clauses = []
@@ -129,6 +145,13 @@ def _contrast(study: Study) -> str:
         nadir, itae, effort = (_relative(own / base) for own, base in zip(figures[name], figures[first], strict=True))
         clauses.append(f"{name} has {nadir} frequency deviation and {itae} ITAE, for {effort} control effort")
     return f"Against {first}, in scenario {scenario} at full inertia: {'; '.join(clauses)}."
+
+
+def _limits_met(study: Study) -> str:
+    metrics = [m for result in study.controllers.values() for m in result.nominal.evaluation.metrics.values()]
+    met = list(dict.fromkeys(limit for own in metrics for limit in own.limits))
+    more = f", and {len(met) - 4} more" if len(met) > 4 else ""
+    return f"At full inertia, nonlinear runs meet these limits: {'; '.join(met[:4])}{more}." if met else ""
 
 
 def _retuning(study: Study) -> str:

@@ -108,7 +108,7 @@ class PidStructure(Structure):
         }
         support = dict(self._template.wind_support)
         for (label, (farm,)), gain in zip(self._support, gains[self._own :].tolist(), strict=True):
-            setting = {"droop": f"{100 / gain:.7g} %"} if label == "wind_droop" else {"inertia_gain": gain}
+            setting = {"droop": f"{100 / gain:.7g} %"} if label == "converter_droop" else {"inertia_gain": gain}
             support[farm] = support.get(farm, WindSupport()).replace(**setting)
         return self._template.replace(**keys, wind_support=support)
 
@@ -134,11 +134,13 @@ def _support_knobs(model: Model, wind: SupportRange) -> dict[Tap, Knob]:
     if wind.inertia_gain:
         ranges["inertia_gain"] = sorted(wind.inertia_gain)
     if wind.droop:
-        ranges["wind_droop"] = sorted(1 / DROOP(end, model.base) for end in wind.droop)
+        ranges["converter_droop"] = sorted(1 / DROOP(end, model.base) for end in wind.droop)
     knobs = {}
     for farm in wind.farms or model.farms:
         if farm not in model.farms:
             raise unknown("wind farm", farm, model.farms, "farms")
         for label, (low, high) in ranges.items():
-            knobs[Tap(label, (farm,))] = Knob(f"{label} of {farm}", low, high, (high - low) / 2 or 1.0)
+            knobs[Tap(label, (farm,))] = Knob(
+                f"{label.removeprefix('converter_')} of {farm}", low, high, (high - low) / 2 or 1.0
+            )
     return knobs

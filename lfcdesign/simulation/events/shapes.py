@@ -1,113 +1,21 @@
-"""What can happen to a grid. Each event adds a piecewise-linear waveform to one of the plant's inputs."""
+"""Steps, ramps, pulses, gusts and series."""
 
 from __future__ import annotations
 
-from abc import abstractmethod
-from collections.abc import Sequence
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from lfcdesign.errors import InputError, located, shown, unknown
-from lfcdesign.linear import Array, signal
+from lfcdesign.errors import InputError, located, shown
+from lfcdesign.linear import Array
 from lfcdesign.plant.model import Model
-from lfcdesign.quantities import POWER, WIND_SPEED
-from lfcdesign.spec import Check, Flag, Name, PositiveSeconds, Power, Seconds, Spec, written
-
-WindChange = Annotated[str, written(WIND_SPEED)]
-
-
-class Waveform(NamedTuple):
-    """0 before the first time, straight between the points, and constant after. A repeated time is a jump."""
-
-    input: str
-    times: Array
-    values: Array
+from lfcdesign.quantities import WIND_SPEED
+from lfcdesign.simulation.events.base import OnLoad, OnWind, Target, WindChange, in_steps
+from lfcdesign.spec import Check, Flag, PositiveSeconds, Power
 
 
-class Event(Spec):
-    # The keys that may be given without their names in Python.
-    POSITIONAL: ClassVar[tuple[str, ...]] = ()
-
-    type: Name
-    at: Seconds = 0.0
-
-    def __init__(self, /, *values: Any, **keys: Any) -> None:
-        named = dict(zip(self.POSITIONAL, values, strict=False))
-        if len(values) > len(self.POSITIONAL) or named.keys() & keys.keys():
-            raise TypeError(f"{type(self).__name__} takes {', '.join(self.POSITIONAL)}, each once, then keywords")
-        super().__init__(**named, **keys)
-
-    @abstractmethod
-    def waveforms(self, model: Model, duration: float) -> list[Waveform]:
-        """What the event adds to the plant's inputs, over a run of this duration."""
-
-    @abstractmethod
-    def describe(self) -> str: ...
-
-    @property
-    def end(self) -> float:
-        """When the event stops changing."""
-        return self.at
-
-
-class _Target(Event):
-    """An event on one input, whose shape and whose input come from two mixins."""
-
-    @abstractmethod
-    def _input(self, model: Model) -> str: ...
-
-    @abstractmethod
-    def _amount(self, model: Model, quantity: str) -> float: ...
-
-    @abstractmethod
-    def _points(self, model: Model, duration: float) -> tuple[Sequence[float] | Array, Sequence[float] | Array]:
-        """Seconds after `at`, and the values then."""
-
-    @property
-    @abstractmethod
-    def _subject(self) -> str: ...
-
-    def waveforms(self, model: Model, duration: float) -> list[Waveform]:
-        name = self._input(model)
-        times, values = self._points(model, duration)
-        return [Waveform(name, self.at + np.asarray(times, float), np.asarray(values, float))]
-
-
-class _OnLoad(_Target):
-    area: Name
-
-    def _input(self, model: Model) -> str:
-        with located("area"):
-            model.check_areas([self.area])
-        return signal("load", self.area)
-
-    def _amount(self, model: Model, quantity: str) -> float:
-        return POWER(quantity, model.base)
-
-    @property
-    def _subject(self) -> str:
-        return f"load in {self.area}"
-
-
-class _OnWind(_Target):
-    farm: Name
-
-    def _input(self, model: Model) -> str:
-        if self.farm not in model.farms:
-            raise unknown("wind farm", self.farm, model.farms, "farm")
-        return signal("wind_speed", self.farm)
-
-    def _amount(self, model: Model, quantity: str) -> float:
-        return WIND_SPEED(quantity)
-
-    @property
-    def _subject(self) -> str:
-        return f"wind at {self.farm}"
-
-
-class _Step(_Target):
+class _Step(Target):
     size: str
 
     def _points(self, model: Model, duration: float) -> tuple[list[float], list[float]]:
@@ -117,7 +25,7 @@ class _Step(_Target):
         return f"{self._subject} steps by {self.size} at {self.at:g} s"
 
 
-class _Ramp(_Target):
+class _Ramp(Target):
     size: str
     duration: PositiveSeconds
 
@@ -126,10 +34,6 @@ class _Ramp(_Target):
 
     def describe(self) -> str:
         return f"{self._subject} ramps by {self.size} from {self.at:g} s to {self.end:g} s"
-
-    @property
-    def end(self) -> float:
-        return self.at + self.duration
 
 
 def _samples(found: Any) -> tuple[float, ...]:
@@ -145,7 +49,7 @@ def _samples(found: Any) -> tuple[float, ...]:
 Samples = Annotated[tuple[float, ...], Check(_samples, advice="Give a list of numbers.")]
 
 
-class _Series(_Target):
+class _Series(Target):
     times: Samples
     values: Samples
     unit: Annotated[str, Check(str, advice='Say what the values are in, such as "MW" or "m/s".')]
@@ -166,9 +70,7 @@ class _Series(_Target):
     def _points(self, model: Model, duration: float) -> tuple[Array, Array]:
         with located("unit"):
             values = self._deviations(model, np.array(self.values) * self._amount(model, f"1 {self.unit}"))
-        if self.hold:
-            return np.repeat(self.times, 2)[1:], np.repeat(values, 2)[:-1]
-        return np.array(self.times), values
+        return in_steps(np.array(self.times), values) if self.hold else (np.array(self.times), values)
 
     def _deviations(self, model: Model, values: Array) -> Array:
         return values
@@ -181,7 +83,7 @@ class _Series(_Target):
         return self.at + self.times[-1]
 
 
-class LoadStep(_OnLoad, _Step):
+class LoadStep(OnLoad, _Step):
     """`LoadStep(area, size, at=0)`: the load rises by `size`, such as "6 MW"."""
 
     POSITIONAL = ("area", "size", "at")
@@ -189,7 +91,7 @@ class LoadStep(_OnLoad, _Step):
     size: Power
 
 
-class LoadRamp(_OnLoad, _Ramp):
+class LoadRamp(OnLoad, _Ramp):
     """`LoadRamp(area, size, duration, at=0)`: the load rises evenly by `size`, and stays."""
 
     POSITIONAL = ("area", "size", "duration", "at")
@@ -197,14 +99,14 @@ class LoadRamp(_OnLoad, _Ramp):
     size: Power
 
 
-class LoadSeries(_OnLoad, _Series):
+class LoadSeries(OnLoad, _Series):
     """`LoadSeries(area, times, values, unit)`: the change in load, straight between samples or with `hold` in steps."""
 
     POSITIONAL = ("area", "times", "values", "unit")
     type: Literal["load_series"] = "load_series"
 
 
-class WindStep(_OnWind, _Step):
+class WindStep(OnWind, _Step):
     """`WindStep(farm, size, at=0)`: the wind speed rises by `size`, such as "-1 m/s"."""
 
     POSITIONAL = ("farm", "size", "at")
@@ -212,7 +114,7 @@ class WindStep(_OnWind, _Step):
     size: WindChange
 
 
-class WindRamp(_OnWind, _Ramp):
+class WindRamp(OnWind, _Ramp):
     """`WindRamp(farm, size, duration, at=0)`: the wind speed rises evenly by `size`, and stays."""
 
     POSITIONAL = ("farm", "size", "duration", "at")
@@ -220,7 +122,7 @@ class WindRamp(_OnWind, _Ramp):
     size: WindChange
 
 
-class WindSeries(_OnWind, _Series):
+class WindSeries(OnWind, _Series):
     """`WindSeries(farm, times, values, unit)`: the wind speed itself, not its change from the farm's."""
 
     POSITIONAL = ("farm", "times", "values", "unit")
@@ -238,4 +140,33 @@ class WindSeries(_OnWind, _Series):
         return self
 
 
-EVENT_TYPES: tuple[type[Event], ...] = (LoadStep, LoadRamp, LoadSeries, WindStep, WindRamp, WindSeries)
+class LoadPulse(OnLoad):
+    """`LoadPulse(area, size, duration, at=0)`: the load rises by `size`, and falls back after `duration`."""
+
+    POSITIONAL = ("area", "size", "duration", "at")
+    type: Literal["load_pulse"] = "load_pulse"
+    size: Power
+    duration: PositiveSeconds
+
+    def _points(self, model: Model, duration: float) -> tuple[list[float], list[float]]:
+        size = self._amount(model, self.size)
+        return [0, self.duration, self.duration], [size, size, 0]
+
+    def describe(self) -> str:
+        return f"{self._subject} is {self.size} higher from {self.at:g} s to {self.end:g} s"
+
+
+class WindGust(OnWind):
+    """`WindGust(farm, size, duration, at=0)`: the wind rises by `size` and falls back, as 1 − cos."""
+
+    POSITIONAL = ("farm", "size", "duration", "at")
+    type: Literal["wind_gust"] = "wind_gust"
+    size: WindChange
+    duration: PositiveSeconds
+
+    def _points(self, model: Model, duration: float) -> tuple[Array, Array]:
+        passed = np.linspace(0, 1, 101)
+        return self.duration * passed, self._amount(model, self.size) * np.sin(np.pi * passed) ** 2
+
+    def describe(self) -> str:
+        return f"{self._subject} gusts by {self.size} from {self.at:g} s to {self.end:g} s"

@@ -1,0 +1,23 @@
+"""What can happen to a grid."""
+
+from lfcdesign.simulation.events.base import Event, Waveform
+from lfcdesign.simulation.events.noise import LoadNoise, MeterNoise, WindTurbulence
+from lfcdesign.simulation.events.shapes import (
+    LoadPulse,
+    LoadRamp,
+    LoadSeries,
+    LoadStep,
+    WindGust,
+    WindRamp,
+    WindSeries,
+    WindStep,
+)
+from lfcdesign.simulation.events.switching import ScheduleChange, TieTrip, UnitTrip
+
+__all__ = ["EVENT_TYPES", "Event", "Waveform"]
+
+EVENT_TYPES: tuple[type[Event], ...] = (
+    *(LoadStep, LoadRamp, LoadPulse, LoadSeries, LoadNoise),
+    *(WindStep, WindRamp, WindGust, WindSeries, WindTurbulence),
+    *(UnitTrip, TieTrip, ScheduleChange, MeterNoise),
+)

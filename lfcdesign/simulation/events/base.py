@@ -1,0 +1,116 @@
+"""What an event is: a piecewise-linear waveform on the plant's inputs, and perhaps something that it switches off."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Annotated, Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from lfcdesign.errors import located, unknown
+from lfcdesign.linear import Array, signal
+from lfcdesign.plant.equations import Tap
+from lfcdesign.plant.model import Model
+from lfcdesign.quantities import POWER, WIND_SPEED
+from lfcdesign.spec import Name, Seconds, Spec, written
+
+WindChange = Annotated[str, written(WIND_SPEED)]
+
+
+class Waveform(NamedTuple):
+    """0 before the first time, straight between the points, and constant after. A repeated time is a jump."""
+
+    input: str
+    times: Array
+    values: Array
+
+
+def in_steps(times: Array, values: Array) -> tuple[Array, Array]:
+    """The points of a waveform that holds each value until the next."""
+    return np.repeat(times, 2)[1:], np.repeat(values, 2)[:-1]
+
+
+class Event(Spec):
+    # The keys that may be given without their names in Python.
+    POSITIONAL: ClassVar[tuple[str, ...]] = ()
+
+    type: Name
+    at: Seconds = 0.0
+
+    def __init__(self, /, *values: Any, **keys: Any) -> None:
+        named = dict(zip(self.POSITIONAL, values, strict=False))
+        if len(values) > len(self.POSITIONAL) or named.keys() & keys.keys():
+            raise TypeError(f"{type(self).__name__} takes {', '.join(self.POSITIONAL)}, each once, then keywords")
+        super().__init__(**named, **keys)
+
+    @abstractmethod
+    def waveforms(self, model: Model, duration: float) -> list[Waveform]:
+        """What the event adds to the plant's inputs, over a run of this duration."""
+
+    @abstractmethod
+    def describe(self) -> str: ...
+
+    @property
+    def end(self) -> float:
+        """When the event stops changing."""
+        return self.at + (getattr(self, "duration", None) or 0.0)
+
+    def switched_off(self, model: Model) -> Tap | None:
+        """The signal that is cut from `at` on, which only a nonlinear run can follow."""
+        return None
+
+
+class Target(Event):
+    """An event on one input, whose shape and whose input come from two mixins."""
+
+    @abstractmethod
+    def _input(self, model: Model) -> str: ...
+
+    @abstractmethod
+    def _amount(self, model: Model, quantity: str) -> float: ...
+
+    @abstractmethod
+    def _points(self, model: Model, duration: float) -> tuple[Sequence[float] | Array, Sequence[float] | Array]:
+        """Seconds after `at`, and the values then."""
+
+    @property
+    @abstractmethod
+    def _subject(self) -> str: ...
+
+    def waveforms(self, model: Model, duration: float) -> list[Waveform]:
+        name = self._input(model)
+        times, values = self._points(model, duration)
+        return [Waveform(name, self.at + np.asarray(times, float), np.asarray(values, float))]
+
+
+class OnLoad(Target):
+    area: Name
+
+    def _input(self, model: Model) -> str:
+        with located("area"):
+            model.check_areas([self.area])
+        return signal("load", self.area)
+
+    def _amount(self, model: Model, quantity: str) -> float:
+        return POWER(quantity, model.base)
+
+    @property
+    def _subject(self) -> str:
+        return f"load in {self.area}"
+
+
+class OnWind(Target):
+    farm: Name
+
+    def _input(self, model: Model) -> str:
+        if self.farm not in model.farms:
+            raise unknown("wind farm", self.farm, model.farms, "farm")
+        return signal("wind_speed", self.farm)
+
+    def _amount(self, model: Model, quantity: str) -> float:
+        return WIND_SPEED(quantity)
+
+    @property
+    def _subject(self) -> str:
+        return f"wind at {self.farm}"

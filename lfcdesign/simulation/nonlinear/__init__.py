@@ -1,0 +1,1 @@
+"""Time responses with dead bands, limits, rotors, relays and trips."""

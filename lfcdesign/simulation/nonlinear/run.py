@@ -1,0 +1,190 @@
+"""A nonlinear run, in pieces: so that its memory stays level however long it is, and Ctrl-C is heard."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lfcdesign.controllers.closed_loop import ClosedLoop
+from lfcdesign.errors import InputError, located
+from lfcdesign.linear import Array, Labels, signal
+from lfcdesign.plant.equations import Tap
+from lfcdesign.simulation.events.switching import without
+from lfcdesign.simulation.meter import ROCOF_WINDOW_S, Meter
+from lfcdesign.simulation.metrics import LimitUse, Metrics, Stop, no_metrics
+from lfcdesign.simulation.nonlinear.loop import NonlinearLoop, Program
+from lfcdesign.simulation.nonlinear.stepper import FINISHED, FULL, Course, Progress, Record, advance
+from lfcdesign.simulation.scenario import TIME_DECIMALS, Drive, Scenario
+from lfcdesign.simulation.traces import Traces
+
+TOLERANCE = 1e-5
+_POLE_TIMES_STEP = 2.5
+MOST_STEPS = 100_000_000
+_NUMBERS_A_PIECE, _NUMBERS_KEPT = 500_000, 3_000_000
+# Beyond these, in pu, the model means nothing: frequency this far off, or a rotor this slow.
+_WIDEST_DEVIATION, _SLOWEST_ROTOR = 0.2, 0.1
+
+
+def nonlinear_run(
+    closed: ClosedLoop, scenario: Scenario, outputs: Sequence[str], all_signals: bool
+) -> tuple[Traces, Metrics]:
+    model = closed.model
+    drive, reports = scenario.drive(model), model.reports if all_signals else ()
+    outputs = list(dict.fromkeys([*outputs, *model.actuators]))
+    runner = Runner(closed, scenario, drive, [*outputs, *(f"_{name}" for name in reports)])
+    names, meter, kept = (
+        Labels((*outputs, *reports, *drive.inputs)),
+        Meter(closed, scenario),
+        _Keeper(scenario.duration),
+    )
+    for traces, known in runner.pieces(names):
+        kept.add(traces.since(known).select(names.public))
+        if runner.stop is None:
+            meter.add(traces, known)
+    metrics = meter.metrics() if runner.stop is None else no_metrics(model)
+    return kept.traces(), replace(metrics, limits=runner.limits(), stopped=runner.stop)
+
+
+class Runner:
+    def __init__(self, closed: ClosedLoop, scenario: Scenario, drive: Drive, outputs: Sequence[str]) -> None:
+        self._closed, self._scenario, self._loop = closed, scenario, NonlinearLoop(closed, drive.inputs, outputs)
+        self._course = _course(closed, drive, self._loop)
+        self._width, self._lost = len(outputs) + len(drive.inputs), set[Tap]()
+        self.stop: Stop | None = None
+        count = len(self._loop.elements)
+        self._progress = Progress(
+            *(
+                np.zeros(self._loop.size),
+                np.zeros(len(self._loop.states)),
+                np.array([0.0, 1e-3]),
+                np.zeros(2, np.int64),
+            ),
+            *(np.zeros(count), np.full(count, np.inf), np.full(count, np.inf), np.zeros(count)),
+        )
+
+    def _phases(self) -> Iterator[tuple[Program, float]]:
+        """The grid between trips, and when each phase ends."""
+        model, events = self._closed.model, self._scenario.events
+        trips = [(round(event.at, TIME_DECIMALS), tap) for event in events if (tap := event.switched_off(model))]
+        for end in sorted({self._scenario.duration, *(at for at, _ in trips)} - {0.0}):
+            self._lost = {tap for at, tap in trips if at < end}
+            with located("events"):
+                left = without(model, self._lost) if self._lost else None
+            yield self._loop.program(left), end
+
+    def pieces(self, names: Labels) -> Iterator[tuple[Traces, int]]:
+        """Each piece, and how many of its first points belong to the one before."""
+        counts, reach = self._progress.counts, max(self._closed.delays.max(), ROCOF_WINDOW_S)
+        record, known = self._record(0), 0
+        for program, end in self._phases():
+            while (outcome := advance(program, self._course, self._progress, record, end)) != FINISHED:
+                if outcome != FULL:
+                    self.stop = self._stopped_by(outcome)
+                yield _as_traces(names, record, counts[1]), known
+                if self.stop:
+                    return
+                # A delay and the window of RoCoF both look back into the last piece.
+                first = max(0, int(np.searchsorted(record.times[: counts[1]], record.times[counts[1] - 1] - reach)) - 2)
+                tail, record = [part[first : counts[1]] for part in record], self._record(counts[1] - first)
+                for part, earlier in zip(record, tail, strict=True):
+                    part[: len(earlier)] = earlier
+                counts[1], known = len(tail[0]), len(tail[0]) - 1
+        yield _as_traces(names, record, counts[1]), known
+
+    def _record(self, filled: int) -> Record:
+        points = filled + max(1000, _NUMBERS_A_PIECE // self._width)
+        return Record(np.empty(points), np.empty((points, self._width)), np.empty((points, self._width)))
+
+    def _stopped_by(self, state: int) -> Stop:
+        name, time, model = self._loop.states[state], float(self._progress.clock[0]), self._closed.model
+        if name.startswith("speed_"):
+            limit = _WIDEST_DEVIATION * model.base.frequency_hz
+            return Stop(time, signal("frequency", name.removeprefix("speed_")), f"is more than {limit:g} Hz off")
+        return Stop(time, name, "stalls" if name.startswith("rotor_speed_") else "grows without bound")
+
+    def limits(self) -> dict[str, LimitUse]:
+        """In the order that they were met. What has tripped has no more limits to meet."""
+        gone = {tap.owner for tap in self._lost}
+        used = zip(
+            self._progress.first_active.tolist(), self._progress.time_active.tolist(), self._loop.elements, strict=True
+        )
+        met = [
+            (first, seconds, e.describe()) for first, seconds, e in used if e.limit and seconds and e.owner not in gone
+        ]
+        return {words: LimitUse(first, seconds) for first, seconds, words in sorted(met)}
+
+
+def _as_traces(names: Labels, record: Record, count: int) -> Traces:
+    # A piece must end on a whole step, not on the start of the next.
+    count -= int(count > 2 and record.times[count - 1] == record.times[count - 2])
+    return Traces(names, record.times[:count], record.values[:count].T, record.slopes[:count].T)
+
+
+def _course(closed: ClosedLoop, drive: Drive, loop: NonlinearLoop) -> Course:
+    model, sampler, states = closed.model, closed.sampler, loop.states
+    delays = np.unique(closed.delays[closed.delays > 0]) if sampler is None else np.zeros(0)
+    # At the edge of the method's stability, a quiet run would chatter at the size of the tolerance.
+    longest = min([drive.duration / 200, _POLE_TIMES_STEP / loop.fastest_pole, *(delays / 1.05)])
+    steps = drive.duration * max(1 / longest, 2 / sampler.period if sampler else 0)
+    if steps > MOST_STEPS:
+        raise InputError(
+            f"this run needs about {steps:.0e} steps, and the limit is {MOST_STEPS:.0e}. Shorten it.", "duration"
+        )
+
+    samples = (
+        [np.round(np.arange(0, drive.duration, sampler.period) + offset, TIME_DECIMALS) for offset in sampler.offsets]
+        if sampler
+        else []
+    )
+    arrivals = [np.round(drive.sudden_times() + delay, TIME_DECIMALS) for delay in delays]
+    times = np.unique(np.concatenate([drive.times, *samples, *arrivals]))
+    jumps, corner = np.full(len(times), -1), np.searchsorted(drive.times, times, side="right") - 1
+    for which, own in enumerate(samples):
+        jumps[np.searchsorted(times, own)] = which
+    slopes = drive.slopes[corner]
+    values = drive.values[corner] + slopes * (times - drive.times[corner])[:, None]
+
+    lowest, highest = np.full(len(states), -1e12), np.full(len(states), 1e12)
+    speeds = states.find(signal("speed", area) for area in model.areas)
+    lowest[speeds], highest[speeds] = -_WIDEST_DEVIATION, _WIDEST_DEVIATION
+    for name, farm in model.plant.farms.items():
+        lowest[states.find([signal("rotor_speed", name)])] = _SLOWEST_ROTOR - farm.operating_point().speed
+    largest = max(
+        np.abs(drive.values).max(),
+        np.abs(drive.values[-1] + drive.slopes[-1] * (drive.duration - drive.times[-1])).max(),
+    )
+    return Course(
+        times, values, slopes, jumps, lowest, highest, TOLERANCE, 1e-4 * min(largest or 1.0, 0.1), float(longest)
+    )
+
+
+class _Keeper:
+    """Keeps every point of a run while they are few. Of a long run it keeps an even grid, for plots and tables."""
+
+    def __init__(self, duration: float) -> None:
+        self._duration, self._grid = duration, np.zeros(0)
+        self._pieces: list[Traces] = []
+
+    def add(self, piece: Traces) -> None:
+        self._pieces.append(self._on_grid(piece) if len(self._grid) else piece)
+        if not len(self._grid) and sum(own.values.size for own in self._pieces) > _NUMBERS_KEPT:
+            self._grid = np.linspace(0, self._duration, _NUMBERS_KEPT // len(piece.names) // 2)
+            self._pieces = [self._on_grid(own) for own in self._pieces]
+
+    def _on_grid(self, piece: Traces) -> Traces:
+        times = self._grid[
+            (self._grid > piece.times[0] - 1e-12 * (piece.times[0] == 0)) & (self._grid <= piece.times[-1])
+        ]
+        values = piece.values_at(times)
+        return Traces(piece.names, times, values, values[:, :0])
+
+    def traces(self) -> Traces:
+        if len(self._pieces) == 1 and not len(self._grid):
+            return self._pieces[0]
+        times: Array = np.concatenate([piece.times for piece in self._pieces])
+        values, slopes = (np.hstack([getattr(piece, part) for piece in self._pieces]) for part in ("values", "slopes"))
+        return Traces(
+            self._pieces[0].names, times, values, np.gradient(values, times, axis=1) if len(self._grid) else slopes
+        )
