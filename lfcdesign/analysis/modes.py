@@ -107,7 +107,7 @@ def _describe(closed: ClosedLoop, pole: complex, shares: Array, shape: Array, no
     speeds = states.find(signals("speed", areas))
     angles = states.find(name for area in areas if (name := signal("angle", area)) in states)
     if shares[speeds].sum() < 2 * _NOTABLE:
-        return f"an oscillation of {leading} {at}"
+        return f"{leading} {'oscillate' if len(notable) > 1 else 'oscillates'} {at}"
     swing = shape[speeds] / shape[speeds][shares[speeds].argmax()]
     involved = (shares[speeds] > 0.1 * shares[speeds].max()) | (np.abs(swing) > 0.3)
     if shares[angles].sum() > 2 * _NOTABLE and (swing.real < 0).any():

@@ -83,7 +83,7 @@ def panels(
 
     The margins are fixed: matplotlib's layout engines would triple the time that a report takes.
     """
-    between_columns = 0.45 if sharing.get("sharey") in (True, "row") else 0.85
+    between_columns = 0.45 if sharing.get("sharey") in (True, "row") else 1.0 if columns == 2 else 0.85
     between_rows = (0.18 if sharing.get("sharex") else 0.6) + (0.25 if titles else 0)
     left, right, bottom, top = 0.95, 0.2, 0.55, 0.32
     width = WIDTH_INCHES if columns > 1 else 0.7 * WIDTH_INCHES

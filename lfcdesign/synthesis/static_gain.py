@@ -20,7 +20,7 @@ from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.spec import Name, Names
 from lfcdesign.synthesis.design_plant import UNREACHABLE, DesignPlant
 from lfcdesign.synthesis.riccati import optimal_gain
-from lfcdesign.synthesis.tuning.infeasibility import explain
+from lfcdesign.synthesis.tuning.infeasibility import Attempt, solved
 from lfcdesign.synthesis.tuning.options import Constraints
 from lfcdesign.synthesis.tuning.problem import Problem
 from lfcdesign.synthesis.tuning.structure import Knob, Structure
@@ -45,12 +45,14 @@ class StaticOptions(Weights, Constraints):
 
 
 def design_static(model: Model, options: StaticOptions, scenarios: Mapping[str, Scenario]) -> Controller:
-    structure = _GainPattern(model, options)
-    problem = Problem(model, structure, options, scenarios, lambda *_: structure.cost, Deadline(options.time_limit))
-    starts = problem.screen(structure.trials())
-    gains, passed = problem.solve(starts)
-    if not passed:
-        raise explain(problem, gains, starts)
+    structure, deadline = _GainPattern(model, options), Deadline(options.time_limit)
+
+    def attempt(limits: Constraints) -> Attempt:
+        problem = Problem(model, structure, limits, scenarios, lambda *_: structure.cost, deadline)
+        starts = problem.screen(structure.trials())
+        return Attempt(problem, starts, *problem.solve(starts))
+
+    problem, gains = solved(attempt, options)
     norm, (limits, figures) = math.sqrt(structure.cost(gains)[0]), describe_limits(problem, gains)
     method = (
         f"The {len(gains)} gains of its structure with the least H2 norm from the loads to the weighted signals"

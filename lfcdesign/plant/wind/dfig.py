@@ -21,8 +21,8 @@ _RATED_TORQUE = 2e6 / (2 * math.pi * 30)
 class DfigFarm(WindFarm):
     """A farm whose torque X₃·i_qr follows its reference through a loop on the rotor's q-axis current.
 
-    T₁·di/dt = −i + v/R_r, and the loop's PI gives v/R_r: his ki of 2.70 then damps it just critically. Support is a
-    torque, −(derivative_gain·s + washout_gain·T_w·s/(1 + T_w·s))·signal_gain/(1 + signal_time·s)·Δf. Machine data are
+    T₁·di/dt = −i + v/R_r, where the loop's PI gives v. Support is a torque,
+    −(derivative_gain·s + washout_gain·T_w·s/(1 + T_w·s))·signal_gain/(1 + signal_time·s)·Δf. Machine data are
     in pu, and his pitch gains are read as radians per pu of speed.
     """
 
@@ -67,8 +67,8 @@ class DfigFarm(WindFarm):
         current, integral = block.state("rotor_current"), block.state("current_integral")
         error = wanted / coupling - current
         block.set_rate(integral, self.current_ki * error)
-        voltage = self.current_kp * error + integral + block.actuator("rotor_voltage") / self.rotor_resistance
-        block.set_rate(current, (voltage - current) / lag)
+        voltage = self.current_kp * error + integral + block.actuator("rotor_voltage")
+        block.set_rate(current, (voltage / self.rotor_resistance - current) / lag)
         return block.element("electrical power", elements.product(torque, point.speed), coupling * current, speed)
 
     def _pitch(self, block: Block, point: OperatingPoint, speed: Signal, added: Signal) -> Signal:

@@ -38,6 +38,10 @@ def wind_in_words(study: Study) -> list[tuple[str, str]]:
     for name, found in study.answers.penetration.items():
         plain, emulating = found.methods["retirement" if "retirement" in found.methods else "displacement"].values()
         text = f"lets wind replace {limit_in_words(plain)}. With emulation: {limit_in_words(emulating)}."
+        if any(scenario.model == "linear" for scenario in study.scenarios.values()) and emulating.share > 0.6:
+            text += (
+                " In a linear run no unit or farm runs out of reserve, so check so high a share with a nonlinear one."
+            )
         if found.support and options and options.target:
             text += f" A share of {percent(options.target)} {_needs(found.support)}."
         lines.append((name, text))
@@ -106,7 +110,7 @@ def penetration_section(study: Study, colours: Mapping[str, str]) -> Section | N
     for methods in (("displacement", "closed_form"), ("retirement",))[: 2 if options.retire else 1]:
         caption = (
             f"{_METHODS[methods[0]]}: the largest deviation in the scenarios judged. "
-            f"A curve ends where its loop turns unstable."
+            f"A curve has no point where its loop turns unstable."
         )
         parts.append(Figure(f"wind-limit-{methods[0]}", caption, partial(_draw, study, colours, methods)))
     return Section("How much wind", parts)

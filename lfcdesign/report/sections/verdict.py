@@ -150,7 +150,7 @@ def _contrast(study: Study) -> str:
 def _limits_met(study: Study) -> str:
     metrics = [m for result in study.controllers.values() for m in result.nominal.evaluation.metrics.values()]
     met = list(dict.fromkeys(limit for own in metrics for limit in own.limits))
-    more = f", and {len(met) - 4} more" if len(met) > 4 else ""
+    more = f"; and {len(met) - 4} more" if len(met) > 4 else ""
     return f"At full inertia, nonlinear runs meet these limits: {'; '.join(met[:4])}{more}." if met else ""
 
 

@@ -53,14 +53,10 @@ class Runner:
         self._course = _course(closed, drive, self._loop)
         self._width, self._lost = len(outputs) + len(drive.inputs), set[Tap]()
         self.stop: Stop | None = None
+        self._time, self._step = 0.0, 1e-3
         count = len(self._loop.elements)
         self._progress = Progress(
-            *(
-                np.zeros(self._loop.size),
-                np.zeros(len(self._loop.states)),
-                np.array([0.0, 1e-3]),
-                np.zeros(2, np.int64),
-            ),
+            *(np.zeros(self._loop.size), np.zeros(len(self._loop.states)), np.zeros(2, np.int64)),
             *(np.zeros(count), np.full(count, np.inf), np.full(count, np.inf), np.zeros(count)),
         )
 
@@ -79,7 +75,7 @@ class Runner:
         counts, reach = self._progress.counts, max(self._closed.delays.max(), ROCOF_WINDOW_S)
         record, known = self._record(0), 0
         for program, end in self._phases():
-            while (outcome := advance(program, self._course, self._progress, record, end)) != FINISHED:
+            while (outcome := self._advance(program, record, end)) != FINISHED:
                 if outcome != FULL:
                     self.stop = self._stopped_by(outcome)
                 yield _as_traces(names, record, counts[1]), known
@@ -93,12 +89,18 @@ class Runner:
                 counts[1], known = len(tail[0]), len(tail[0]) - 1
         yield _as_traces(names, record, counts[1]), known
 
+    def _advance(self, program: Program, record: Record, end: float) -> int:
+        outcome, self._time, self._step = advance(
+            program, self._course, self._progress, record, self._time, self._step, end
+        )
+        return outcome
+
     def _record(self, filled: int) -> Record:
         points = filled + max(1000, _NUMBERS_A_PIECE // self._width)
         return Record(np.empty(points), np.empty((points, self._width)), np.empty((points, self._width)))
 
     def _stopped_by(self, state: int) -> Stop:
-        name, time, model = self._loop.states[state], float(self._progress.clock[0]), self._closed.model
+        name, time, model = self._loop.states[state], self._time, self._closed.model
         if name.startswith("speed_"):
             limit = _WIDEST_DEVIATION * model.base.frequency_hz
             return Stop(time, signal("frequency", name.removeprefix("speed_")), f"is more than {limit:g} Hz off")

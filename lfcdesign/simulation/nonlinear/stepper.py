@@ -42,8 +42,6 @@ class Progress(NamedTuple):
 
     v: Array
     peaks: Array
-    # The time, and the next step's length.
-    clock: Array
     # The count of the course's times that have passed, and of the points in the record.
     counts: Array
     # For each node: a relay's state and when it next acts; when the node was first active, and for how long.
@@ -121,11 +119,17 @@ def _write(program: Program, progress: Progress, record: Record, t: float, motio
 
 
 @compiled
-def advance(program: Program, course: Course, progress: Progress, record: Record, end: float) -> int:
-    """Step on to `end`. Gives FINISHED, FULL if the record has no room, or the state that left its bounds."""
+def advance(
+    program: Program, course: Course, progress: Progress, record: Record, t: float, h: float, end: float
+) -> tuple[int, float, float]:
+    """Step from `t` to `end`, trying `h` first. Gives the outcome, the time reached and the next step's length.
+
+    The outcome is FINISHED, FULL if the record has no room, or the state that left its bounds. The times are returned,
+    as numba drops a last write to an array that was unpacked from a tuple.
+    """
     nodes, corners, (rate_starts, rate_columns, rate_weights) = program.nodes, course.times, program.rates
-    v, peaks, clock, counts, held, due, first_active, time_active = progress
-    n, first_node, t, h = len(peaks), len(v) - len(held), clock[0], clock[1]
+    v, peaks, counts, held, due, first_active, time_active = progress
+    n, first_node = len(peaks), len(v) - len(held)
     relays = [k for k in range(len(held)) if nodes.kinds[k] == RELAY]
     stages, x, motion, before = np.zeros((7, n)), v[:n].copy(), np.zeros(len(v)), np.zeros(len(held))
 
@@ -212,6 +216,4 @@ def advance(program: Program, course: Course, progress: Progress, record: Record
             if t >= due[k] - _INSTANT:
                 held[k], due[k], afresh = 1.0 if now < 0 else 0.0, t + hold if now < 0 else np.inf, True
             before[k] = now
-    v[:n] = x
-    clock[0], clock[1] = t, h
-    return outcome
+    return outcome, t, h

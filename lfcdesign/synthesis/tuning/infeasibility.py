@@ -3,18 +3,54 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from lfcdesign.analysis.modes import modes
 from lfcdesign.assessment.requirements import Verdict
 from lfcdesign.controllers.closed_loop import close_loop
 from lfcdesign.errors import InfeasibleError, listed
 from lfcdesign.linear import Array
+from lfcdesign.quantities import NUMBER
 from lfcdesign.synthesis.tuning.constraints import DECAY
+from lfcdesign.synthesis.tuning.options import Constraints
 from lfcdesign.synthesis.tuning.problem import Problem
 
+_EASINGS = (0.002, 0.03, 0.1, 0.25)
 
-def explain(problem: Problem, gains: Array, starts: Sequence[Array]) -> InfeasibleError:
+
+class Attempt(NamedTuple):
+    problem: Problem
+    starts: Sequence[Array]
+    gains: Array
+    passed: bool
+
+
+def solved(attempt: Callable[[Constraints], Attempt], constraints: Constraints) -> tuple[Problem, Array]:
+    """The gains that `attempt` finds, or the reason why it finds none."""
+    problem, starts, gains, passed = attempt(constraints)
+    if not passed:
+        raise _explain(problem, gains, starts, attempt)
+    return problem, gains
+
+
+def _confirmed(verdict: Verdict, problem: Problem, attempt: Callable[[Constraints], Attempt]) -> str:
+    """A limit has kinks on which a search can stall, so a value is eased until a new search does keep it."""
+    for easing in _EASINGS:
+        value = _reachable(verdict, easing)
+        limit = value if verdict.criterion.kind is not NUMBER else float(value.split()[0])
+        if (
+            problem.deadline.passed
+            or not verdict.value > 0
+            or attempt(problem.constraints.replace(**{verdict.criterion.key: limit})).passed
+        ):
+            break
+    return value
+
+
+def _explain(
+    problem: Problem, gains: Array, starts: Sequence[Array], attempt: Callable[[Constraints], Attempt]
+) -> InfeasibleError:
     kind, span = problem.structure.controller(gains).kind, problem.constraints.describe_range()
     if problem.deadline.passed:
         seconds = problem.constraints.time_limit
@@ -37,7 +73,7 @@ def explain(problem: Problem, gains: Array, starts: Sequence[Array]) -> Infeasib
             place = f", set by {verdict.where} at {100 * inertia:.3g} % inertia" if key != "min_damping_ratio" else ""
             return InfeasibleError(
                 f"no {kind} was found that keeps {_shown(verdict, verdict.limit)}{keeping} {span}. "
-                f"The nearest value that can be kept is {_reachable(verdict)}{place}.",
+                f"The nearest value that can be kept is {_confirmed(verdict, problem, attempt)}{place}.",
                 key,
             )
     eased = [f"{key} = {_reachable(worst[key][1])}" for key in failing if not worst[key][1].passed]
@@ -81,14 +117,14 @@ def _shown(verdict: Verdict, value: float) -> str:
     return f"{value:g} {verdict.criterion.unit}".strip()
 
 
-def _reachable(verdict: Verdict) -> str:
+def _reachable(verdict: Verdict, easing: float = _EASINGS[0]) -> str:
     """The value, rounded to three digits on the side that the search can then reach."""
     if not verdict.value > 0:
         return _shown(verdict, 0)
     digit = 10.0 ** (math.floor(math.log10(verdict.value)) - 2)
     steps = (
-        math.ceil(1.003 * verdict.value / digit)
+        math.ceil((1 + easing) * verdict.value / digit)
         if verdict.criterion.is_ceiling
-        else math.floor(0.99 * verdict.value / digit)
+        else math.floor((1 - easing) * verdict.value / digit)
     )
     return _shown(verdict, steps * digit)

@@ -37,7 +37,7 @@ Check = tuple[float | None, dict[str, tuple[float, Verdict]], float]
 LEAST_DECAY = 5e-4
 _POLE_TIMES_STEP = 0.2
 _CHECKED_INERTIAS, _CHECKED_ON_LARGE_PLANTS, _LARGE_PLANT_STATES = 17, 5, 150
-_MOST_ROUNDS, _NUDGES, _NEAR_MISS = 10, 6, 0.1
+_MOST_ROUNDS = 10
 
 
 class Problem:
@@ -121,11 +121,6 @@ class Problem:
     def solve(self, starts: Sequence[Array]) -> tuple[Array, bool]:
         """The best gains, and whether they passed the check across the range."""
         best = min(map(self.improve, starts), key=lambda trial: trial.rank)
-        # Where modes meet, a limit has a kink on which the search can stall just short of it.
-        for nudge in np.random.default_rng(0).uniform(0.8, 1.2, (_NUDGES, len(best.gains))):
-            if 0 < best.shortfall < _NEAR_MISS:
-                low, high = np.array([knob[1:3] for knob in self.structure.knobs]).T
-                best = min(best, self.improve(np.clip(nudge * best.gains, low, high)), key=lambda trial: trial.rank)
         for _ in range(_MOST_ROUNDS):
             if best.shortfall:
                 break

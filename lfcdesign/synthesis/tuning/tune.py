@@ -20,9 +20,9 @@ from lfcdesign.simulation.events import Waveform
 from lfcdesign.simulation.metrics import error_signals
 from lfcdesign.simulation.scenario import Scenario, combine
 from lfcdesign.synthesis.tuning.family import Family
-from lfcdesign.synthesis.tuning.infeasibility import explain
+from lfcdesign.synthesis.tuning.infeasibility import Attempt, solved
 from lfcdesign.synthesis.tuning.margin_targets import meet_margins
-from lfcdesign.synthesis.tuning.options import Tuning
+from lfcdesign.synthesis.tuning.options import Constraints, Tuning
 from lfcdesign.synthesis.tuning.problem import Cost, CostMaker, Problem
 from lfcdesign.synthesis.tuning.quadratic_costs import H2Cost, noise_sources
 from lfcdesign.synthesis.tuning.structure import PidStructure
@@ -47,25 +47,23 @@ def search(
     """Screen a fixed spread of shared gains, and descend from the best few. Each area's own start from there."""
     deadline = Deadline(tuning.time_limit)
 
-    def problem_for(structure: PidStructure) -> Problem:
-        return Problem(structure.model, structure, tuning, scenarios, make_cost, deadline)
-
-    shared = PidStructure(model, template, True, tuning.wind)
-    problem = problem_for(shared)
-    starts = problem.screen(shared.trials())
-    gains, passed = problem.solve(starts)
-    if not tuning.shared and len(model.controlled) > 1:
+    def attempt(limits: Constraints) -> Attempt:
+        shared = PidStructure(model, template, True, tuning.wind)
+        problem = Problem(shared.model, shared, limits, scenarios, make_cost, deadline)
+        starts = problem.screen(shared.trials())
+        gains, passed = problem.solve(starts)
+        if tuning.shared or len(model.controlled) == 1:
+            return Attempt(problem, starts, gains, passed)
         own = PidStructure(model, template, False, tuning.wind)
-        problem = problem_for(own)
+        problem = Problem(own.model, own, limits, scenarios, make_cost, deadline)
         # On a few areas, further starts are cheap, and do find other optima.
-        further = starts if len(model.controlled) <= 4 or not passed else []
-        starts = [own.spread_out(start) for start in (gains, *further)]
-        shared_passed, (gains, passed) = passed, problem.solve(starts)
-        if shared_passed and not passed:
-            gains, passed = starts[0], True
-    if not passed:
-        raise explain(problem, gains, starts)
-    return problem, gains
+        starts = [
+            own.spread_out(start) for start in (gains, *(starts if len(model.controlled) <= 4 or not passed else []))
+        ]
+        found = Attempt(problem, starts, *problem.solve(starts))
+        return Attempt(problem, starts, starts[0], True) if passed and not found.passed else found
+
+    return solved(attempt, tuning)
 
 
 def _cost_maker(tuning: Tuning, scenarios: Mapping[str, Scenario]) -> CostMaker:
