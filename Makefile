@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench
 
 demo: .venv/installed
 	$(BIN)/lfcdesign run wscc9-wind
 
 test: .venv/installed
 	$(BIN)/pytest -q -n auto
+
+bench: .venv/installed
+	$(BIN)/python -m benchmarks $(ROWS)
 
 lint: .venv/installed
 	$(BIN)/ruff check .

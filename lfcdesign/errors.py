@@ -69,6 +69,11 @@ def shown(value: object) -> str:
     return text if len(text) <= 80 else text[:77] + "..."
 
 
+def printable(text: str) -> str:
+    """Without the control characters that would steer a terminal, or end a comment."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
 def listed(words: Iterable[str], conjunction: str = "and") -> str:
     """`a, b and c`."""
     *first, last = list(words) or ["none"]

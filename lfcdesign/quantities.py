@@ -116,6 +116,7 @@ _SHARES = {"pu": Unit(), "%": Unit(0.01)}
 
 POWER = Kind("a power", '"0.1 pu"', _SHARES | _WATTS)
 RATING = Kind("a rating", '"600 MW"', _WATTS | _VOLT_AMPERES | _SHARES)
+MEGAWATTS = Kind("a power", '"900 MW"', _WATTS)
 BASE_POWER = Kind("the power base", '"1000 MW"', _WATTS | _VOLT_AMPERES)
 FREQUENCY = Kind("a frequency", '"0.2 Hz"', {"Hz": Unit(1, 0, -1), "mHz": Unit(1e-3, 0, -1)})
 NOMINAL_FREQUENCY = replace(FREQUENCY, example='"50 Hz"')

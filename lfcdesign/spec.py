@@ -179,7 +179,7 @@ def typed(what: str, *classes: type[Spec], default: str = "") -> Check:
 
 
 def _choose(what: str, found: object, choices: Collection[str], *key: str) -> str:
-    word = str(found).strip().casefold()
+    word = unicodedata.normalize("NFKC", str(found)).strip().casefold()
     if word not in choices:
         raise unknown(what, found, choices, *key)
     return word
@@ -219,7 +219,9 @@ def _check_name(found: object) -> str:
 
 
 def check_format(found: object) -> int:
-    if type(found) is not int or found != FORMAT:
+    if type(found) is not int:
+        raise InputError(f"found {shown(found)}, but this takes a bare whole number: `format = {FORMAT}`.")
+    if found != FORMAT:
         raise InputError(
             f"found {shown(found)}, but this version of lfcdesign reads `format = {FORMAT}`. "
             "A file with a higher number needs a newer version."

@@ -1,4 +1,5 @@
 import sys
+from pathlib import Path
 
 import matplotlib
 import pytest
@@ -27,3 +28,12 @@ def cli(tmp_path, monkeypatch, capsys):
         return stop.value.code or 0, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def outside_data():
+    """Real cases and recordings, whose licences keep them out of the project."""
+    folder = Path(__file__).parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the outside data are not beside this checkout")
+    return folder

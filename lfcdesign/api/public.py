@@ -13,6 +13,7 @@ from lfcdesign.api.design import (
     tune_pi,
     tune_pid,
 )
+from lfcdesign.api.measurements import analyse_event, import_psse, read_series
 from lfcdesign.api.simulation import simulate
 from lfcdesign.api.studies import compare, run, wind_limit
 from lfcdesign.controllers.pid import PI, PID
@@ -25,16 +26,8 @@ from lfcdesign.plant.storage import Storage
 from lfcdesign.plant.units import GasUnit, HydroUnit, ReheatUnit, SteamUnit, Tgov1Unit, TransferFunctionUnit
 from lfcdesign.plant.wind import DfigFarm, WindFarm
 from lfcdesign.simulation.events.noise import LoadNoise, MeterNoise, WindTurbulence
-from lfcdesign.simulation.events.shapes import (
-    LoadPulse,
-    LoadRamp,
-    LoadSeries,
-    LoadStep,
-    WindGust,
-    WindRamp,
-    WindSeries,
-    WindStep,
-)
+from lfcdesign.simulation.events.series import LoadSeries, WindSeries
+from lfcdesign.simulation.events.shapes import LoadPulse, LoadRamp, LoadStep, WindGust, WindRamp, WindStep
 from lfcdesign.simulation.events.switching import ScheduleChange, TieTrip, UnitTrip
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.workers import use_workers

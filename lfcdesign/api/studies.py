@@ -4,58 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from lfcdesign.api.arguments import PlantLike, ScenariosLike, as_scenarios, with_source
-from lfcdesign.controllers.base import Controller
-from lfcdesign.report.output import study_files
-from lfcdesign.report.storage import check_writable, write_folder
+from lfcdesign.api.results import Results, results_of
 from lfcdesign.work import one_blas_thread
 from lfcdesign.workbench.defaults import USUAL_KINDS, USUAL_SWEEP, run_limit, run_tables, run_usual
 from lfcdesign.workbench.design_files import run_design_file
-from lfcdesign.workbench.record import study_record
-from lfcdesign.workbench.results import Study
-
-
-class Results:
-    """What a study found. Nothing is written until `save`."""
-
-    def __init__(self, study: Study) -> None:
-        self._study = study
-
-    @property
-    def passed(self) -> bool:
-        """Whether every controller is stable, and meets every requirement, at every inertia."""
-        return self._study.passed
-
-    @property
-    def controllers(self) -> dict[str, Controller]:
-        """Each controller as it was designed, by name."""
-        return {name: result.controller for name, result in self._study.controllers.items()}
-
-    @one_blas_thread()
-    def to_dict(self) -> dict[str, Any]:
-        """What `results.json` holds."""
-        return study_record(self._study)
-
-    @one_blas_thread()
-    def save(self, folder: str | PathLike[str], *, report: bool = True) -> Path:
-        """Write `results.json` and the CSV tables, and with `report` also `report.html` and its figures.
-
-        Returns the report's path, or else that of the data. A file in the way that lfcdesign did not write is
-        renamed to `NAME.kept.SUFFIX`.
-        """
-        folder = Path(folder)
-        check_writable(folder)
-        write_folder(folder, study_files(self._study, report))
-        return folder / ("report.html" if report else "results.json")
 
 
 @one_blas_thread()
 def run(path_or_name: str | PathLike[str]) -> Results:
     """Run a design file, or a bundled design such as "wscc9-wind"."""
-    return Results(run_design_file(path_or_name))
+    return results_of(run_design_file(path_or_name))
 
 
 @one_blas_thread()
@@ -86,8 +47,8 @@ def compare(
     }
     tables = {key: table for key, table in tables.items() if table} | more
     if controllers is None:
-        return Results(run_usual(model, inputs, name, USUAL_KINDS, match_effort=match_effort, **tables))
-    return Results(run_tables(model, inputs, name, controllers=controllers, **tables))
+        return results_of(run_usual(model, inputs, name, USUAL_KINDS, match_effort=match_effort, **tables))
+    return results_of(run_tables(model, inputs, name, controllers=controllers, **tables))
 
 
 @one_blas_thread()
@@ -108,4 +69,4 @@ def wind_limit(
     model, inputs, name = with_source(plant)
     tables = {"scenarios": as_scenarios(model, scenarios), "requirements": requirements, "penetration": options}
     sweep = {"inertia": USUAL_SWEEP, "areas": areas, "displace_governors": True}
-    return Results(run_limit(model, inputs, name, controller, sweep=sweep, **tables))
+    return results_of(run_limit(model, inputs, name, controller, sweep=sweep, **tables))

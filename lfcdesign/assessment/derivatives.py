@@ -37,7 +37,7 @@ PARAMETERS: dict[str, tuple[str, dict[str, int]]] = {
     "inertia_gain": ("K_n", {"inertia_gain": 1}),
     "ki": ("ki", {}),
 }
-_ENVELOPE_RUNS = 13
+_ENVELOPE_RUNS, _BESIDE_PEAK = 13, 1e-5
 
 
 class Derivative:
@@ -71,11 +71,12 @@ class Derivative:
         paths += [Channel(derived(path.output), path.input) for path in paths]
         # A peak that lies at infinity is a direct path, and is as good as reached long before.
         omega = np.minimum([2 * np.pi * own.ms_frequency_hz for own in margins.values()], 1e9)
-        values = response(self._doubled, paths, is_at_samples(loop)).at(
-            np.arange(len(paths)), np.tile(omega, 2)[:, None]
-        )
-        S, change = np.split(values[:, 0], 2)
-        return dict(zip(margins, ((S.conj() * change).real / np.abs(S)).tolist(), strict=True))
+        around = np.tile(omega, 2)[:, None] * (1 + _BESIDE_PEAK * np.array([-1, 0, 1]))
+        S, change = np.split(response(self._doubled, paths, is_at_samples(loop)).at(np.arange(len(paths)), around), 2)
+        (left, middle, right), slopes = np.abs(S).T, ((S.conj() * change).real / np.abs(S)).T
+        # The derivative, unlike the peak's height, errs in proportion to any error in the peak's place.
+        offset = np.clip((right - left) / np.maximum(2 * (2 * middle - left - right), 1e-14), -1, 1)
+        return dict(zip(margins, (slopes[1] + offset * (slopes[2] - slopes[0]) / 2).tolist(), strict=True))
 
     @cached_property
     def poles(self) -> list[complex]:

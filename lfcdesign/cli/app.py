@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from lfcdesign.errors import InfeasibleError, LocatedError
+from lfcdesign.errors import InfeasibleError, LocatedError, printable
 
 app = typer.Typer(
     help="Design load-frequency control for power systems with wind. Start with: lfcdesign run wscc9-wind",
@@ -199,6 +199,66 @@ def limit(
     _do("studies.limit", locals())
 
 
+@app.command("import")
+def import_case(
+    raw: Annotated[Path, typer.Argument(help="The power flow, in versions 32 to 35.", metavar="CASE.raw")],
+    dyr: Annotated[Path, typer.Argument(help="The dynamic data.", metavar="CASE.dyr")],
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", help="The new plant file. Default: CASE.toml.", metavar="FILE")
+    ] = None,
+    areas: Annotated[
+        Path | None, typer.Option(help="A table of buses and areas, in place of the case's.", metavar="FILE")
+    ] = None,
+    merge: Annotated[
+        str, typer.Option(help="Which units of an area merge: none, identical or like.", metavar="WHICH")
+    ] = "identical",
+    load_damping: Annotated[float, typer.Option(help="Per cent of load for 1 % of frequency.")] = 0.0,
+    tie_damping: Annotated[float, typer.Option(help="The damping ratio of the slowest swing between areas.")] = 0.05,
+    allow_missing: Annotated[
+        bool, typer.Option("--allow-missing", help="Take generators with no dynamic data as negative load.")
+    ] = False,
+) -> None:
+    """Make a plant file from a PSS/E case. To try it: lfcdesign import wscc9.raw wscc9.dyr"""
+    _do("measurements.import_case", locals())
+
+
+@app.command()
+def event(
+    recording: Annotated[Path, typer.Argument(help="A CSV, text or xlsx file of frequency.", metavar="RECORDING")],
+    loss: Annotated[
+        str | None, typer.Option(help='Fit a plant, for this loss of generation, such as "900 MW".', metavar="POWER")
+    ] = None,
+    fit_time: Annotated[
+        str | None, typer.Option(help="How long after the onset is fitted. Default: 60 s.", metavar="TIME")
+    ] = None,
+    base_power: Annotated[
+        str | None, typer.Option(help="1 pu in the fitted plant. Default: 1000 MW.", metavar="POWER")
+    ] = None,
+    column: Annotated[
+        str | None, typer.Option(help="Its name or position, if there are several.", metavar="NAME")
+    ] = None,
+    nominal: Annotated[
+        str | None, typer.Option(help='For a file of deviations, such as "50 Hz".', metavar="HZ")
+    ] = None,
+    unit: Annotated[str | None, typer.Option(help="Hz, mHz or pu, if the file does not tell.", metavar="NAME")] = None,
+    time_column: Annotated[str | None, typer.Option(help="The column that holds the time.", metavar="NAME")] = None,
+    interval: Annotated[
+        str | None, typer.Option(help="The time between samples, if none is in the file.", metavar="TIME")
+    ] = None,
+    day_first: Annotated[bool | None, typer.Option("--day-first/--month-first", help="How 01/02/2024 reads.")] = None,
+    zone: Annotated[
+        str | None, typer.Option(help="The zone of local times, such as Europe/Berlin.", metavar="NAME")
+    ] = None,
+    decimal: Annotated[str | None, typer.Option(help='The decimal mark, "." or ",".', metavar="MARK")] = None,
+    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.", metavar="NAME")] = None,
+    invalid: Annotated[list[float] | None, typer.Option(help="A number that marks a missing value.")] = None,
+    out: Out = None,
+    no_report: NoReport = False,
+) -> None:
+    """Report on a measured frequency event, and fit a plant to it."""
+    _do("measurements.event", locals())
+
+
 @app.command()
 def check(plant: Plant) -> None:
     """Check a plant file, and show how it was understood."""
@@ -225,6 +285,5 @@ def main() -> None:
         app(prog_name="lfcdesign")
     except LocatedError as error:
         cannot_be_met = isinstance(error, InfeasibleError)
-        message = "".join(letter if letter.isprintable() else " " for letter in str(error))
-        typer.echo(f"{'Cannot be met' if cannot_be_met else 'Error'}: {message}", err=True)
+        typer.echo(f"{'Cannot be met' if cannot_be_met else 'Error'}: {printable(str(error))}", err=True)
         sys.exit(3 if cannot_be_met else 2)

@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from lfcdesign.errors import printable
 from lfcdesign.report.page import Cell, Findings, Table
 from lfcdesign.work import listening
 
@@ -24,10 +25,6 @@ def _console() -> Console:
     if not console.is_terminal:
         console.width = _PIPE_WIDTH
     return console
-
-
-def printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def say(text: str = "", style: str = "") -> None:
@@ -44,10 +41,10 @@ def progress() -> Iterator[None]:
         nonlocal last
         if time.monotonic() - last > _QUIET_SECONDS:
             last = time.monotonic()
-            console.print(Text(f"{step} ..."))
+            console.print(Text(f"{printable(step)} ..."))
 
     if console.is_terminal:
-        with console.status("Starting") as status, listening(lambda step: status.update(Text(step))):
+        with console.status("Starting") as status, listening(lambda step: status.update(Text(printable(step)))):
             yield
     else:
         with listening(log):

@@ -9,6 +9,7 @@ from os import PathLike, fspath
 from pathlib import Path
 
 from lfcdesign.errors import InputError, shown
+from lfcdesign.text import named_file
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel holds them inside the package; a checkout, beside it.
@@ -49,6 +50,13 @@ def locate(kind: str, path_or_name: str | PathLike[str], folder: Path = Path()) 
     raise InputError(
         f"there is no file {shown(str(path))}, and no bundled {kind} of that name.{hint} `lfcdesign list` shows them."
     )
+
+
+def case_file(name: str | PathLike[str]) -> Path:
+    """A PSS/E file, or the bundled one of that name where there is none."""
+    path = named_file(name)
+    example = BUNDLED / "plants" / path.name
+    return example if fspath(name) == path.name and not _is_file(path) and _is_file(example) else path
 
 
 def _is_file(path: Path) -> bool:

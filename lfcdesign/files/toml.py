@@ -11,8 +11,8 @@ from typing import Any
 import tomlkit
 
 from lfcdesign.errors import InputError, located, shown
-from lfcdesign.files.text import decode, read_bytes
 from lfcdesign.spec import FORMAT, Spec, check_format
+from lfcdesign.text import decode, read_bytes
 
 MOST_MEGABYTES, DEEPEST_NESTING = 20, 20
 
@@ -21,7 +21,7 @@ def read_toml(path: Path) -> tuple[dict[str, Any], str]:
     """The file's table and its text. Its format is checked first, as it explains whatever else is unknown."""
     text = decode(read_bytes(path, MOST_MEGABYTES))
     try:
-        table = tomllib.loads(text)
+        table = _parsed(text)
     except RecursionError:
         raise _too_deep() from None
     except ValueError as error:
@@ -33,6 +33,14 @@ def read_toml(path: Path) -> tuple[dict[str, Any], str]:
     elif not any(key.casefold() == "format" for key in table):
         raise InputError(f"this key is missing. Start the file with `format = {FORMAT}`.", "format")
     return table, text
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        # Text that is pasted from a page brings no-break spaces along.
+        return tomllib.loads(re.sub("[\xa0\u202f\u3000]", " ", text))
 
 
 def _too_deep() -> InputError:
@@ -50,8 +58,10 @@ def _syntax_problem(text: str, error: ValueError) -> str:
     problem = f"this is not valid TOML: {error}."
     place = re.search(r"at line (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
-    if re.search("[“”‘’]", line):
+    if re.search(r"=\s*[“”‘’]", line):
         return f'{problem} The line has curly quotes; use straight ones (").'
+    if "\\" in line:
+        return f"{problem} Write a path with /, and save the file as UTF-8. The line reads: {shown(line)[1:-1]}"
     if quantity := re.search(r"(\w+) *= *([-+]?[\d.,]+ *[A-Za-z%][^#,}\]]*)", line):
         return f'{problem} A quantity goes in quotes: {quantity[1]} = "{quantity[2].strip()}".'
     if number := re.fullmatch(r"(\w+) *= *([-+]?\d+),(\d+) *(#.*)?", line):

@@ -1,27 +1,58 @@
-"""Every file of a study's output, by its path in the output folder."""
+"""Every file of an output folder, for any kind of study."""
 
 from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lfcdesign.controllers.base import PrimaryOnly
 from lfcdesign.report.data import json_bytes, study_tables
 from lfcdesign.report.export import EXPORTS
+from lfcdesign.report.page import Page
 from lfcdesign.report.storage import FileNames
 from lfcdesign.work import announce
 from lfcdesign.workbench.record import study_record
 from lfcdesign.workbench.results import Study
 
+if TYPE_CHECKING:
+    from lfcdesign.recordings.study import EventStudy
 
-def study_files(study: Study, report: bool) -> dict[str, bytes]:
-    announce("Writing tables")
-    files = {**study_tables(study), "results.json": json_bytes(study_record(study))}
-    names = FileNames()
-    for name, result in study.controllers.items():
-        if not isinstance(result.controller, PrimaryOnly):
-            for suffix, written in EXPORTS.items():
-                files[names.new("controllers", name, suffix[1:])] = written(study.model, result.controller)
-    if report:
-        from lfcdesign.report.html import page_files
+
+class Output(NamedTuple):
+    """How to make `results.json`, the other data files, and the page. Each is made only when it is asked for."""
+
+    record: Callable[[], dict[str, Any]]
+    data: Callable[[], dict[str, bytes]]
+    page: Callable[[], Page]
+
+    def files(self, report: bool) -> dict[str, bytes]:
+        announce("Writing tables")
+        files = {**self.data(), "results.json": json_bytes(self.record())}
+        if report:
+            from lfcdesign.report.html import page_files
+
+            files |= page_files(self.page())
+        return files
+
+
+def study_output(study: Study) -> Output:
+    def data() -> dict[str, bytes]:
+        files, names = study_tables(study), FileNames()
+        for name, result in study.controllers.items():
+            if not isinstance(result.controller, PrimaryOnly):
+                for suffix, written in EXPORTS.items():
+                    files[names.new("controllers", name, suffix[1:])] = written(study.model, result.controller)
+        return files
+
+    def page() -> Page:
         from lfcdesign.report.study_page import study_page
 
-        files |= page_files(study_page(study))
-    return files
+        return study_page(study)
+
+    return Output(lambda: study_record(study), data, page)
+
+
+def event_output(study: EventStudy) -> Output:
+    from lfcdesign.report.event_page import event_data, event_page, event_record
+
+    return Output(lambda: event_record(study), lambda: event_data(study), lambda: event_page(study))

@@ -9,6 +9,7 @@ from lfcdesign.errors import InputError, located
 from lfcdesign.files.bundled import locate
 from lfcdesign.files.plants import read_plant
 from lfcdesign.files.toml import read_toml
+from lfcdesign.text import paths_from
 from lfcdesign.workbench.design import Design
 from lfcdesign.workbench.results import Study
 from lfcdesign.workbench.study import run_study
@@ -22,7 +23,8 @@ def run_design_file(path_or_name: str | PathLike[str]) -> Study:
             raise InputError(
                 "this is a plant file, but a design file is needed here. `lfcdesign compare` takes plants."
             )
-        design = Design(**table)
+        with paths_from(path.parent):
+            design = Design(**table)
         with located("plant"):
             plant_path = _plant_path(design.plant, path)
         model, plant_text = read_plant(plant_path)

@@ -4,7 +4,7 @@ import pytest
 import lfcdesign as lfc
 from tests.grids import random_plant
 
-STEP, OMEGA, TIMES = 2e-3, np.array([0.03, 0.5, 2.0, 11.0]), np.array([0.4, 1.3, 4.0, 17.0])
+STEP, OMEGA, TIMES = 4e-4, np.array([0.03, 0.5, 2.0, 11.0]), np.array([0.4, 1.3, 4.0, 17.0])
 SCENARIO = lfc.Scenario(events=lfc.LoadStep("z0", "50 MW"), duration=30)
 
 

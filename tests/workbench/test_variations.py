@@ -1,7 +1,11 @@
+import os
+import time
+
 import numpy as np
 import pytest
 
 import lfcdesign as lfc
+from lfcdesign import workers
 
 PI, STEP = lfc.PI(ki=7 / 20.8), lfc.LoadStep("grid", "0.1 pu")
 
@@ -66,6 +70,24 @@ def test_a_map_s_boundary_is_the_delay_margin():
 def test_bad_axes(axis, message):
     with pytest.raises(lfc.InputError, match=message):
         study(vary={"v": axis})
+
+
+def test_a_seed_gives_the_same_numbers_on_any_count_of_workers(monkeypatch):
+    monkeypatch.setattr(workers, "_WORTH_STARTING_S", 0)
+    noise = lfc.Scenario(events=lfc.LoadNoise("north", "20 MW"), duration=30, model="nonlinear")
+
+    def found(count, seed=1):
+        with lfc.use_workers(count):
+            table = {"e": {"runs": 40, "seed": seed, "uncertain": {"inertia": [0.5, 1]}}}
+            return lfc.compare("two-area", {"a": lfc.PI(ki=0.3)}, noise, inertia=1, ensembles=table).to_dict()[
+                "ensembles"
+            ]
+
+    alone = found(1)
+    # A helper that has yet to start would leave all the work to this process.
+    with lfc.use_workers(2):
+        assert len(set(workers.spread(lambda _: time.sleep(0.05) or os.getpid(), range(100), "waiting"))) == 2
+    assert found(2) == alone != found(1, seed=2)
 
 
 def test_an_ensemble_finds_a_known_probability():

@@ -2,16 +2,8 @@
 
 from lfcdesign.simulation.events.base import Event, Waveform
 from lfcdesign.simulation.events.noise import LoadNoise, MeterNoise, WindTurbulence
-from lfcdesign.simulation.events.shapes import (
-    LoadPulse,
-    LoadRamp,
-    LoadSeries,
-    LoadStep,
-    WindGust,
-    WindRamp,
-    WindSeries,
-    WindStep,
-)
+from lfcdesign.simulation.events.series import LoadSeries, WindSeries
+from lfcdesign.simulation.events.shapes import LoadPulse, LoadRamp, LoadStep, WindGust, WindRamp, WindStep
 from lfcdesign.simulation.events.switching import ScheduleChange, TieTrip, UnitTrip
 
 __all__ = ["EVENT_TYPES", "Event", "Waveform"]

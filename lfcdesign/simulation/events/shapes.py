@@ -1,18 +1,15 @@
-"""Steps, ramps, pulses, gusts and series."""
+"""Steps, ramps, pulses and gusts."""
 
 from __future__ import annotations
 
-from typing import Annotated, Any, Literal, Self
+from typing import Literal
 
 import numpy as np
-from pydantic import model_validator
 
-from lfcdesign.errors import InputError, located, shown
 from lfcdesign.linear import Array
 from lfcdesign.plant.model import Model
-from lfcdesign.quantities import WIND_SPEED
-from lfcdesign.simulation.events.base import OnLoad, OnWind, Target, WindChange, in_steps
-from lfcdesign.spec import Check, Flag, PositiveSeconds, Power
+from lfcdesign.simulation.events.base import OnLoad, OnWind, Target, WindChange
+from lfcdesign.spec import PositiveSeconds, Power
 
 
 class _Step(Target):
@@ -36,53 +33,6 @@ class _Ramp(Target):
         return f"{self._subject} ramps by {self.size} from {self.at:g} s to {self.end:g} s"
 
 
-def _samples(found: Any) -> tuple[float, ...]:
-    numbers = np.asarray(found) if not isinstance(found, list | tuple) or all(map(np.isscalar, found)) else None
-    if numbers is None or numbers.ndim != 1 or not len(numbers) or numbers.dtype.kind not in "iuf":
-        raise InputError(f"found {shown(found)}, but this takes a list of numbers.")
-    if not np.isfinite(numbers).all():
-        position = int(np.isfinite(numbers).argmin())
-        raise InputError(f"found {numbers[position]}, but every sample must be finite.", position)
-    return tuple(map(float, numbers))
-
-
-Samples = Annotated[tuple[float, ...], Check(_samples, advice="Give a list of numbers.")]
-
-
-class _Series(Target):
-    times: Samples
-    values: Samples
-    unit: Annotated[str, Check(str, advice='Say what the values are in, such as "MW" or "m/s".')]
-    hold: Flag = False
-
-    @model_validator(mode="after")
-    def _check_times(self) -> Self:
-        if len(self.times) != len(self.values):
-            raise InputError(f"found {len(self.values)} values for {len(self.times)} times.", "values")
-        backwards = np.flatnonzero(np.diff(self.times, prepend=0) < 0)
-        if len(backwards):
-            position = int(backwards[0])
-            raise InputError(
-                f"found {self.times[position]:g}, but times must rise, from 0 or later.", "times", position
-            )
-        return self
-
-    def _points(self, model: Model, duration: float) -> tuple[Array, Array]:
-        with located("unit"):
-            values = self._deviations(model, np.array(self.values) * self._amount(model, f"1 {self.unit}"))
-        return in_steps(np.array(self.times), values) if self.hold else (np.array(self.times), values)
-
-    def _deviations(self, model: Model, values: Array) -> Array:
-        return values
-
-    def describe(self) -> str:
-        return f"{self._subject} follows {len(self.times)} samples from {self.at + self.times[0]:g} s to {self.end:g} s"
-
-    @property
-    def end(self) -> float:
-        return self.at + self.times[-1]
-
-
 class LoadStep(OnLoad, _Step):
     """`LoadStep(area, size, at=0)`: the load rises by `size`, such as "6 MW"."""
 
@@ -99,13 +49,6 @@ class LoadRamp(OnLoad, _Ramp):
     size: Power
 
 
-class LoadSeries(OnLoad, _Series):
-    """`LoadSeries(area, times, values, unit)`: the change in load, straight between samples or with `hold` in steps."""
-
-    POSITIONAL = ("area", "times", "values", "unit")
-    type: Literal["load_series"] = "load_series"
-
-
 class WindStep(OnWind, _Step):
     """`WindStep(farm, size, at=0)`: the wind speed rises by `size`, such as "-1 m/s"."""
 
@@ -120,24 +63,6 @@ class WindRamp(OnWind, _Ramp):
     POSITIONAL = ("farm", "size", "duration", "at")
     type: Literal["wind_ramp"] = "wind_ramp"
     size: WindChange
-
-
-class WindSeries(OnWind, _Series):
-    """`WindSeries(farm, times, values, unit)`: the wind speed itself, not its change from the farm's."""
-
-    POSITIONAL = ("farm", "times", "values", "unit")
-    type: Literal["wind_series"] = "wind_series"
-
-    def _deviations(self, model: Model, values: Array) -> Array:
-        return values - WIND_SPEED(model.plant.farms[self.farm].wind_speed)
-
-    @model_validator(mode="after")
-    def _check_speeds(self) -> Self:
-        position = int(np.argmin(self.values))
-        if self.values[position] < 0:
-            problem = f"found {self.values[position]:g}, but these are wind speeds, not changes, so none is negative."
-            raise InputError(problem, "values", position)
-        return self
 
 
 class LoadPulse(OnLoad):

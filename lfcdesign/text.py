@@ -3,9 +3,14 @@
 from __future__ import annotations
 
 import codecs
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from os import PathLike
 from pathlib import Path
 
-from lfcdesign.errors import InputError
+from lfcdesign.errors import InputError, shown
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -43,3 +48,24 @@ def decode(data: bytes) -> str:
             # DOS editors end a file with Ctrl-Z.
             return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     raise InputError("this is not a text file, or it is damaged. Save it as UTF-8.")
+
+
+_folder: ContextVar[Path | None] = ContextVar("folder", default=None)
+
+
+@contextmanager
+def paths_from(folder: Path) -> Iterator[None]:
+    """Inside this block, the files that a description names are looked for from this folder."""
+    token = _folder.set(folder)
+    try:
+        yield
+    finally:
+        _folder.reset(token)
+
+
+def named_file(name: object) -> Path:
+    if not isinstance(name, str | PathLike) or "\0" in str(name):
+        raise InputError(f"found {shown(name)}, but this takes the path of a file.")
+    folder = _folder.get() or Path()
+    # A design written on Windows should open anywhere.
+    return folder / name if os.path.lexists(folder / name) else folder / str(name).replace("\\", "/")

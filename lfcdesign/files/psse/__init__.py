@@ -1,0 +1,1 @@
+"""PSS/E cases: reading them, and making a plant of one."""

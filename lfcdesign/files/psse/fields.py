@@ -1,0 +1,69 @@
+"""The free format that raw and dyr files share."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass
+
+from lfcdesign.errors import InputError, shown
+
+MOST_MEGABYTES = 200
+_TOKEN = re.compile(r"""'[^']*'|"[^"]*"|/.*|,|[^\s,'"/]+""")
+
+
+def split(line: str) -> tuple[list[str], bool]:
+    """A line's fields, with "" for one that is skipped between commas; and whether a slash ended them."""
+    fields, expecting = list[str](), True
+    for token in _TOKEN.findall(line):
+        if token[0] == "/":
+            return fields, True
+        if token != "," or expecting:
+            fields.append("" if token == "," else token.strip("'\"").strip())
+        expecting = token == ","
+    return fields, False
+
+
+@dataclass(frozen=True)
+class Record:
+    """Fields by the names that the format gives them. A record may end early, and defaults then hold."""
+
+    line: int
+    what: str
+    fields: dict[str, str]
+
+    @classmethod
+    def named(cls, line: int, what: str, names: str, fields: list[str]) -> Record:
+        return cls(line, what, dict(zip(names.split(), fields, strict=False)))
+
+    def error(self, name: str, problem: str) -> InputError:
+        return InputError(f"line {self.line}, {self.what}, field {name}: {problem}")
+
+    def text(self, name: str, default: str = "") -> str:
+        return self.fields.get(name) or default
+
+    def number(
+        self, name: str, default: float | None = None, above: float = -math.inf, least: float = -math.inf
+    ) -> float:
+        found = self.text(name)
+        if not found:
+            if default is None:
+                raise self.error(name, "this is missing. The record may be cut short.")
+            return default
+        try:
+            value = float(found.upper().replace("D", "E"))
+        except ValueError:
+            value = math.nan
+        if not abs(value) < 1e12 or 0 < abs(value) < 1e-30:
+            raise self.error(name, f"found {shown(found)}, which is not a usable number.")
+        if value <= above or value < least:
+            raise self.error(
+                name, f"found {found}, but it must be {f'above {above:g}' if value <= above else f'{least:g} or more'}."
+            )
+        return value
+
+    def whole(self, name: str, default: int | None = None) -> int:
+        value = self.number(name, default)
+        if value != int(value):
+            raise self.error(name, f"found {self.text(name)}, but this takes a whole number.")
+        return int(value)

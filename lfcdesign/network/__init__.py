@@ -1,0 +1,1 @@
+"""A transmission network with its machines: what imported plants and the voltage and transient studies stand on."""

@@ -1,0 +1,1 @@
+"""What a measured frequency says of an event, and of the grid."""

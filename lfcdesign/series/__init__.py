@@ -1,0 +1,1 @@
+"""Tables and time series, as operators and loggers save them."""

@@ -1,0 +1,41 @@
+"""What settles a file that can be read in more than one way."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+from lfcdesign.errors import InputError, shown, unknown
+from lfcdesign.quantities import NOMINAL_FREQUENCY
+from lfcdesign.spec import Check, Flag, Number, PositiveSeconds, Spec, one_of, one_or_many, written
+
+UNITS = ("Hz", "mHz", "pu", "%", "kW", "MW", "GW", "m/s", "km/h")
+
+
+def _column(found: Any) -> Any:
+    if isinstance(found, bool) or not isinstance(found, str | int):
+        raise InputError(f"found {shown(found)}, but this takes a column's name, or its position from 1.")
+    return found
+
+
+def _unit(found: Any) -> str:
+    for unit in UNITS:
+        if unit.casefold() == str(found).strip().casefold():
+            return unit
+    raise unknown("unit", found, UNITS)
+
+
+Column = Annotated[Any, Check(_column)]
+SeriesUnit = Annotated[str, Check(_unit, advice='Say what the values are in, such as "MW" or "m/s".')]
+
+
+class Reading(Spec):
+    column: Column | None = None
+    unit: SeriesUnit | None = None
+    time_column: Column | None = None
+    interval: PositiveSeconds | None = None
+    day_first: Flag | None = None
+    zone: str | None = None
+    decimal: Annotated[str, one_of(".", ",")] | None = None
+    sheet: str | None = None
+    invalid: Annotated[tuple[Number, ...], Check(one_or_many)] = ()
+    nominal: Annotated[str, written(NOMINAL_FREQUENCY, above=0)] | None = None
