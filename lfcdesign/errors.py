@@ -74,11 +74,11 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
-def listed(words: Iterable[str], conjunction: str = "and") -> str:
+def listed(words: Iterable[str], conjunction: str = "and", most: int = _LISTED_NAMES) -> str:
     """`a, b and c`."""
     *first, last = list(words) or ["none"]
-    if len(first) >= _LISTED_NAMES:
-        first, last = first[:_LISTED_NAMES], f"{len(first) + 1 - _LISTED_NAMES} more"
+    if len(first) >= most:
+        first, last = first[: most - 1], f"{len(first) + 2 - most} more"
     return f"{', '.join(first)} {conjunction} {last}" if first else last
 
 

@@ -118,7 +118,9 @@ def _describe(closed: ClosedLoop, pole: complex, shares: Array, shape: Array, no
         for side in (swing.real >= 0, swing.real < 0)
     )
     if not opposers:
-        return f"{listed(leaders)} {'swing together' if len(leaders) > 1 else 'swings'} {at}"
+        return f"{listed(leaders, most=5)} {'swing together' if len(leaders) > 1 else 'swings'} {at}"
     if len(leaders) == len(opposers) == 1:
         return f"{listed(sorted(leaders + opposers, key=areas.index))} swing against each other {at}"
-    return f"{listed(leaders)} {'swing' if len(leaders) > 1 else 'swings'} against {listed(opposers)} {at}"
+    return (
+        f"{listed(leaders, most=5)} {'swing' if len(leaders) > 1 else 'swings'} against {listed(opposers, most=5)} {at}"
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -146,7 +147,7 @@ class Sensitivities:
 
     def _point(self, inertia: float | None) -> Point:
         for factor, point in self._points.items():
-            if inertia is None or np.isclose(factor, inertia, rtol=1e-9):
+            if inertia is None or math.isclose(factor, inertia):
                 return point
         raise unknown("inertia", inertia, map(str, self._points))
 

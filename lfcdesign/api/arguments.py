@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any, TypeAlias
@@ -22,14 +23,27 @@ ScenarioLike: TypeAlias = Scenario | Event | Sequence[Event]
 ScenariosLike: TypeAlias = ScenarioLike | Sequence[Scenario] | Mapping[str, ScenarioLike]
 
 
+_latest: dict[str, Model] = {}
+
+
+def _assembled(plant: Plant) -> Model:
+    """A script asks many things of one plant, so the last assembly is kept for as long as its content is equal."""
+    description = plant.model_dump_json()
+    if (model := _latest.get(description)) is None:
+        model = assemble(copy.deepcopy(plant))
+        _latest.clear()
+        _latest[description] = model
+    return model
+
+
 def as_model(plant: PlantLike) -> Model:
-    return assemble(plant) if isinstance(plant, Plant) else read_plant(locate("plant", plant))[0]
+    return _assembled(plant) if isinstance(plant, Plant) else read_plant(locate("plant", plant))[0]
 
 
 def with_source(plant: PlantLike) -> tuple[Model, dict[str, str], str]:
     """The model, its text for the report, and how a design file would name it."""
     if isinstance(plant, Plant):
-        return assemble(plant), {"Plant: plant.toml": toml_text(plant)}, "plant.toml"
+        return _assembled(plant), {"Plant: plant.toml": toml_text(plant)}, "plant.toml"
     path = locate("plant", plant)
     model, text = read_plant(path)
     return model, {f"Plant: {path.name}": text}, plant if plant == path.stem else path.name

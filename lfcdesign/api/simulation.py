@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import control
@@ -36,17 +36,24 @@ class Simulation:
     def __init__(self, closed: ClosedLoop, kind: str, scenario: Scenario, run: Run) -> None:
         self._closed, self._kind, self._traces = closed, kind, run.traces
         self.scenario: Scenario = scenario
-        self.stable: bool = closed.stable
-        self._metrics = run.metrics
+        self._run = run
         # Why a nonlinear run ended early, if it did.
-        self.stopped: str | None = run.metrics.stopped.describe() if run.metrics.stopped else None
-        self.time: Array = run.traces.even_times(_FEWEST_TIMES, _MOST_TIMES)
+        self.stopped: str | None = run.stopped.describe() if run.stopped else None
+
+    @cached_property
+    def time(self) -> Array:
+        return self._traces.even_times(_FEWEST_TIMES, _MOST_TIMES)
+
+    @property
+    def stable(self) -> bool:
+        """Of the linear loop."""
+        return self._closed.stable
 
     @property
     def metrics(self) -> Metrics:
         if self.stopped:
             raise DivergenceError(f"the run has no metrics: {self.stopped}.")
-        return self._metrics
+        return self._run.metrics
 
     @property
     def signals(self) -> list[str]:

@@ -15,6 +15,7 @@ from lfcdesign.linear import Array, Labels, LinearSystem, signal
 from lfcdesign.linear.pade import order_for, pade
 from lfcdesign.linear.resolvent import Resolvent, Transfer
 from lfcdesign.linear.stability import continuous_poles, frequency_grid, is_stable
+from lfcdesign.linear.system import plus_product
 from lfcdesign.plant.model import Model
 
 _USUAL_PADE_ORDER, _LARGEST_PADE_ORDER = 40, 200
@@ -65,9 +66,13 @@ def close_loop(model: Model, controller: Controller) -> ClosedLoop:
 
 def close_with_law(model: Model, law: LinearSystem, delay: float | Array, pade_order: int = 0) -> ClosedLoop:
     """`delay` is one for all of the law's outputs, or one for each. The Padé order is chosen unless given."""
-    placing = np.eye(len(model.actuators))[:, Labels(model.actuators).find(law.outputs)]
-    delays = placing @ np.broadcast_to(delay, len(law.outputs))
-    law = replace(law, C=placing @ law.C, D=placing @ law.D, outputs=Labels(model.actuators))
+    actuators = model.actuators
+    if law.outputs == tuple(actuators):
+        delays = delay + np.zeros(len(actuators))
+    else:
+        placing = np.eye(len(actuators))[:, Labels(actuators).find(law.outputs)]
+        delays = placing @ np.broadcast_to(delay, len(law.outputs))
+        law = replace(law, C=placing @ law.C, D=placing @ law.D, outputs=Labels(actuators))
     sensed = _sensed(model, law.inputs)
     if law.dt:
         return ClosedLoop(model, law, delays, sensed, *sampled_loop(model.system, sensed, law, delays))
@@ -79,9 +84,11 @@ def close_with_law(model: Model, law: LinearSystem, delay: float | Array, pade_o
 def _sensed(model: Model, measured: Labels) -> LinearSystem:
     """The measurements: ACE after its filter, and a faulty meter's error in every signal that holds it."""
     aces = {signal("ace", area): signal("_measured ace", area) for area in model.areas}
-    sensed = replace(
-        model.system.select([aces.get(name, name) for name in measured], model.system.inputs), outputs=measured
-    )
+    system = model.system
+    rows = system.outputs.find([aces.get(name, name) for name in measured])
+    sensed = LinearSystem(system.A, system.B, system.C[rows], system.D[rows], system.inputs, measured, system.states)
+    if aces.keys() >= set(measured):
+        return sensed
     for area in model.areas:
         bias, frequency_meter = model.bias(area), {"speed": 1.0, "frequency": model.base.frequency_hz}
         # An error of 1 pu in ACE comes from the frequency meter; with no bias, from the tie meters.
@@ -97,15 +104,9 @@ def continuous_loop(
     plant: LinearSystem, sensed: LinearSystem, law: LinearSystem, delays: Array, order: int
 ) -> LinearSystem:
     count, driven = len(law.outputs), plant.inputs.find(law.outputs)
-    if delays.any():
-        delay_A, delay_B, delay_C, delay_D = pade(delays, order)
-    else:
-        delay_A, delay_B, delay_C, delay_D = (
-            np.zeros((0, 0)),
-            np.zeros((0, count)),
-            np.zeros((count, 0)),
-            np.eye(count),
-        )
+    if not delays.any() and not sensed.D.take(driven, 1).any():
+        return _direct_loop(plant, sensed, law, driven)
+    delay_A, delay_B, delay_C, delay_D = pade(delays, max(order, 1))
     A = block_diag(plant.A, law.A, delay_A)
     n, end_of_law, states, inputs = len(plant.A), len(plant.A) + len(law.A), len(A), len(plant.inputs)
 
@@ -128,12 +129,35 @@ def continuous_loop(
         arriving = np.linalg.solve(np.eye(count) - arriving[:, -count:], arriving[:, :-count])
     except np.linalg.LinAlgError:
         raise InputError("the controller and the plant form an algebraic loop with no solution.") from None
-    rows = rows[:, :-count] + rows[:, -count:] @ arriving
+    rows = plus_product(rows[:, :-count], rows[:, -count:], arriving)
+    return _from_rows(rows, plant, law, tuple(f"delay{k + 1}" for k in range(len(delay_A))))
 
-    names = Labels((*plant.states, *law.states, *(f"delay{k + 1}" for k in range(len(delay_A)))))
+
+def _direct_loop(plant: LinearSystem, sensed: LinearSystem, law: LinearSystem, driven: list[int]) -> LinearSystem:
+    """The usual case, with no delay and no direct path from a command to a reading. Sweeps close it many times."""
+    n, states, count = len(plant.A), len(plant.A) + len(law.A), len(driven)
+    rows = np.zeros((states + len(plant.C) + count, states + len(plant.inputs)))
+    for part, on_states, on_inputs in (
+        (rows[:n], plant.A, plant.B),
+        (rows[n:states], law.B @ sensed.C, law.B @ sensed.D),
+        (rows[states:-count], plant.C, plant.D),
+        (rows[-count:], law.D @ sensed.C, law.D @ sensed.D),
+    ):
+        part[:, :n], part[:, states:] = on_states, on_inputs
+    rows[n:states, n:states], rows[-count:, n:states] = law.A, law.C
+    added = states + np.array(driven)
+    felt = rows.take(added, 1)
+    feeling = felt.any(axis=1).nonzero()[0]
+    rows[feeling] += felt[feeling] @ rows[-count:]
+    rows[-count:, added] = np.eye(count)
+    return _from_rows(rows, plant, law, ())
+
+
+def _from_rows(rows: Array, plant: LinearSystem, law: LinearSystem, more_states: tuple[str, ...]) -> LinearSystem:
+    names = plant.states + (*law.states, *more_states)  # noqa: RUF005 - Labels keep their look-up through +
+    n = len(names)
     return LinearSystem(
-        *(rows[:states, :states], rows[:states, states:], rows[states:, :states], rows[states:, states:]),
-        *(plant.inputs, Labels((*plant.outputs, *law.outputs)), names),
+        rows[:n, :n], rows[:n, n:], rows[n:, :n], rows[n:, n:], plant.inputs, plant.outputs + law.outputs, names
     )
 
 

@@ -68,14 +68,14 @@ def pid_law(
     areas: Sequence[str], kp: Array, ki: Array, kd: Array, filter_time: float, integrating: Array, filtering: Array
 ) -> LinearSystem:
     """The two masks say which areas get each state: an unused integrator would be a pole at 0."""
-    identity = np.eye(len(areas))
-    states = [signal("ace_integral", area) for area, used in zip(areas, integrating, strict=True) if used]
-    states += [signal("ace_filter", area) for area, used in zip(areas, filtering, strict=True) if used]
-    rates = np.repeat([0.0, -1 / filter_time], [integrating.sum(), filtering.sum()])
+    summed, filtered = integrating.nonzero()[0].tolist(), filtering.nonzero()[0].tolist()
+    states = [signal("ace_integral", areas[k]) for k in summed] + [signal("ace_filter", areas[k]) for k in filtered]
+    reads, rate = np.eye(len(areas))[summed + filtered], 1 / filter_time
+    rates = np.array([0.0] * len(summed) + [rate] * len(filtered))
     return LinearSystem(
-        np.diag(rates),
-        np.vstack([identity[integrating], identity[filtering] / filter_time]),
-        np.hstack([-np.diag(ki)[:, integrating], np.diag(kd)[:, filtering] / filter_time]),
-        -np.diag(kp + kd / filter_time),
+        np.diag(-rates + 0.0),
+        reads * np.where(rates, rate, 1.0)[:, None],
+        reads.T * np.concatenate([-ki[summed], rate * kd[filtered]]),
+        np.diag(-kp - rate * kd),
         *(Labels(signals("ace", areas)), Labels(signals("command", areas)), Labels(states)),
     )

@@ -22,6 +22,7 @@ class Resolvent:
         self.A = A
         poles, self.right = np.linalg.eig(A)
         self.poles: Array = poles.astype(complex)
+        self._kernel = b"", poles
 
     @cached_property
     def left(self) -> Array:
@@ -58,6 +59,14 @@ class Resolvent:
             solved[row] = (columns[row] + coupled) / (points - triangle[row, row])
         return solved
 
+    def kernel(self, points: Array) -> Array:
+        """1/(point − pole), indexed [pole, point]. The last is kept, as many channels are asked for on one grid."""
+        key, kept = self._kernel
+        if key != points.tobytes():
+            kept = 1 / (points - self.poles[:, None])
+            self._kernel = points.tobytes(), kept
+        return kept
+
     def both_sides(self, points: Array, left: Array, right: Array) -> tuple[Array, Array]:
         """left[k]·R and R·right[k], as rows, with R = (points[k]·I − A)⁻¹."""
         if self.is_modal:
@@ -83,7 +92,11 @@ class Transfer:
     def __init__(self, system: LinearSystem, resolvent: Resolvent | None = None) -> None:
         self._resolvent = resolvent or Resolvent(system.A)
         self._B, self._C = self._resolvent.transformed(system.B, system.C)
-        self._D, self._dt = system.D, system.dt
+        self._D, self._direct, self._dt = system.D, system.D.diagonal(), system.dt
+
+    @cached_property
+    def _residues(self) -> Array:
+        return self._C * self._B.T
 
     def _points(self, omega: Array) -> Array:
         return np.exp(1j * self._dt * omega) if self._dt else 1j * omega
@@ -102,14 +115,21 @@ class Transfer:
         """Every channel, indexed [channel, frequency]."""
         if not self._resolvent.is_modal:
             return self.at(np.arange(len(self._C)), np.tile(omega, (len(self._C), 1)))
-        poles, points, residues = self._resolvent.poles[:, None], self._points(omega), self._C * self._B.T
-        parts = [residues @ (1 / (points[part] - poles)) for part in chunks(len(omega), len(poles))]
-        return np.hstack(parts) + np.diag(self._D)[:, None]
+        points = self._points(omega)
+        parts = [self._residues @ self._resolvent.kernel(points[part]) for part in chunks(len(omega), len(self._B))]
+        return np.hstack(parts) + self._direct[:, None]
 
     def at(self, channels: Array, omega: Array) -> Array:
         """Channel `channels[k]` at the frequencies in row k of `omega`."""
+        if self._resolvent.is_modal and len(channels):
+            points, poles = self._points(omega)[:, :, None], self._resolvent.poles
+            sums = [
+                (self._residues[channels[part], None] / (points[part] - poles)).sum(axis=2)
+                for part in chunks(len(channels), omega.shape[1] * len(poles))
+            ]
+            return np.concatenate(sums) + self._direct[channels, None]
         each, points = np.repeat(channels, omega.shape[1]), self._points(omega).ravel()
-        response = np.diag(self._D)[each].astype(complex)
+        response = self._direct[each].astype(complex)
         for part in chunks(len(each), len(self._B)):
             solved = self._resolvent.solve(points[part], self._B[:, each[part]])
             response[part] += np.einsum("kn,nk->k", self._C[each[part]], solved)

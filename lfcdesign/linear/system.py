@@ -25,6 +25,11 @@ def signals(quantity: str, owners: Iterable[str]) -> list[str]:
     return [signal(quantity, owner) for owner in owners]
 
 
+def _block(matrix: Array, rows: list[int], columns: list[int]) -> Array:
+    """By way of the smaller copy."""
+    return matrix[rows].take(columns, 1) if len(rows) < len(columns) else matrix[:, columns][rows]
+
+
 class Labels(tuple[str, ...]):
     """Signal names in order, with a fast look-up that refuses a name that matches nothing."""
 
@@ -36,6 +41,14 @@ class Labels(tuple[str, ...]):
     def public(self) -> list[str]:
         """Ports that exist only for analysis start with an underscore."""
         return [name for name in self if not name.startswith("_")]
+
+    def __add__(self, more: tuple[str, ...]) -> Labels:  # type: ignore[override]
+        """Sweeps extend the same names again and again, so the last result is kept with its look-up."""
+        if not more:
+            return self
+        if vars(self).get("_last", (None,))[0] != more:
+            self._last = more, Labels((*self, *more))
+        return self._last[1]
 
     def __contains__(self, name: object) -> bool:
         return name in self._position
@@ -80,19 +93,30 @@ class LinearSystem:
 
     def select(self, outputs: Sequence[str], inputs: Sequence[str]) -> LinearSystem:
         rows, columns = self.outputs.find(outputs), self.inputs.find(inputs)
-        B, C, D = self.B[:, columns], self.C[rows], self.D[rows][:, columns]
+        B, C, D = self.B[:, columns], self.C[rows], _block(self.D, rows, columns)
         return LinearSystem(self.A, B, C, D, Labels(inputs), Labels(outputs), self.states, self.dt)
 
     def fed_back(self, outputs: Sequence[str], inputs: Sequence[str], gain: Array) -> LinearSystem:
         """The system with gain·outputs added to `inputs`. Every port stays."""
         rows, columns = self.outputs.find(outputs), self.inputs.find(inputs)
-        gain = np.linalg.solve(np.eye(len(columns)) - gain @ self.D[rows][:, columns], gain)
-        from_states, from_inputs = gain @ self.C[rows], gain @ self.D[rows]
-        B, D = self.B[:, columns], self.D[:, columns]
+        read = self.C.take(rows, 0), self.D.take(rows, 0)
+        if (direct := read[1].take(columns, 1)).any():
+            gain = np.linalg.solve(np.eye(len(columns)) - gain @ direct, gain)
+        from_states, from_inputs = gain @ read[0], gain @ read[1]
+        B, D = self.B.take(columns, 1), self.D.take(columns, 1)
         return LinearSystem(
-            self.A + B @ from_states,
-            self.B + B @ from_inputs,
-            self.C + D @ from_states,
-            self.D + D @ from_inputs,
+            plus_product(self.A, B, from_states),
+            plus_product(self.B, B, from_inputs),
+            plus_product(self.C, D, from_states),
+            plus_product(self.D, D, from_inputs),
             *(self.inputs, self.outputs, self.states, self.dt),
         )
+
+
+def plus_product(base: Array, left: Array, right: Array) -> Array:
+    """base + left·right. In a large grid, few rows of `left` hold anything, and only those are worked out."""
+    if base.size < 10_000:
+        return base + left @ right
+    total, rows = base.copy(), np.flatnonzero(left.any(axis=1))
+    total[rows] += left[rows] @ right
+    return total

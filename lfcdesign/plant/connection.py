@@ -7,7 +7,8 @@ from collections.abc import Iterable, Sequence
 
 import control
 import numpy as np
-from scipy.linalg import block_diag
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from lfcdesign.errors import InputError, shown
 from lfcdesign.linear import Labels, LinearSystem
@@ -16,21 +17,32 @@ from lfcdesign.linear import Labels, LinearSystem
 def connect(blocks: Sequence[control.StateSpace], inputs: Sequence[str]) -> LinearSystem:
     """Feed each block input from the output, or the outside input, of the same name. All outputs stay.
 
-    `control.interconnect` gives the same system, but only warns of a name that matches nothing, and
-    finds the matrices by evaluating every block once for each state and input.
+    `control.interconnect` gives the same system, but only warns of a name that matches nothing. It and
+    `control.feedback` also work on dense matrices, which takes many seconds on a hundred areas.
     """
     outputs = Labels(name for block in blocks for name in block.output_labels)
+    states = Labels(name for block in blocks for name in block.state_labels)
     sources = Labels((*outputs, *inputs))
     refuse_clashes(sources)
-    ports = [name for block in blocks for name in block.input_labels]
-    wiring = np.zeros((len(ports), len(sources)))
-    wiring[np.arange(len(ports)), sources.find(ports)] = 1.0
-    inside, outside = np.hsplit(wiring, [len(outputs)])
 
-    side_by_side = control.ss(*(block_diag(*(getattr(block, name) for block in blocks)) for name in "ABCD"))
-    joined = side_by_side.feedback(inside, sign=1)
-    states = Labels(name for block in blocks for name in block.state_labels)
-    return LinearSystem(joined.A, joined.B @ outside, joined.C, joined.D @ outside, Labels(inputs), outputs, states)
+    # The rows are [outputs; rates], over the columns [outputs; states; inputs].
+    p, n, entries, first_output, first_state = len(outputs), len(states), [], 0, len(outputs)
+    for block in blocks:
+        own, fed = first_state + np.arange(block.nstates), np.array(sources.find(block.input_labels), int)
+        rows = np.concatenate([first_output + np.arange(block.noutputs), own])
+        columns = np.concatenate([own, fed + n * (fed >= p)])
+        matrix = np.vstack([np.hstack([block.C, block.D]), np.hstack([block.A, block.B])])
+        i, j = np.nonzero(matrix)
+        entries.append((rows[i], columns[j], matrix[i, j]))
+        first_output, first_state = first_output + block.noutputs, first_state + block.nstates
+    rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
+    whole = sparse.csc_array((values, (rows, columns)), shape=(p + n, p + n + len(inputs)))
+
+    # No loop is algebraic, so the diagonal gives exact pivots, and what is 0 stays 0.
+    given = whole[:, p:].toarray()
+    solved = splu(sparse.eye_array(p, format="csc") - whole[:p, :p], diag_pivot_thresh=0).solve(given[:p])
+    (A, B), (C, D) = (np.hsplit(part, [n]) for part in (given[p:] + whole[p:, :p] @ solved, solved))
+    return LinearSystem(A.copy(), B.copy(), C.copy(), D.copy(), Labels(inputs), outputs, states)
 
 
 def refuse_clashes(names: Iterable[str]) -> None:

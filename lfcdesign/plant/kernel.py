@@ -22,7 +22,7 @@ CLIP, DEAD_ZONE, PRODUCT, POWER, LOSSES, RELAY, ROTOR, DELAY = map(int, Kind)
 
 def compiled(function: Callable[..., Any], **options: Any) -> Any:
     """Cached on disk; where no folder can be written, compiled anew in each process."""
-    options = {"nogil": True, "error_model": "numpy", **options}
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, **options}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:
@@ -99,9 +99,9 @@ def evaluate(
     for k in range(len(kinds)):
         kind, s = kinds[k], offsets[k]
         p = s + 3
-        a = row_sum(starts, columns, weights, 3 * k, v)
-        b = row_sum(starts, columns, weights, 3 * k + 1, v)
-        c = row_sum(starts, columns, weights, 3 * k + 2, v)
+        a, b, c = row_sum(starts, columns, weights, 3 * k, v), 0.0, 0.0
+        if starts[3 * k + 1] < starts[3 * k + 3]:
+            b, c = row_sum(starts, columns, weights, 3 * k + 1, v), row_sum(starts, columns, weights, 3 * k + 2, v)
         if kind == CLIP:
             value = min(max(a - numbers[p + 2], numbers[p] + b), numbers[p + 1] + c)
         elif kind == DEAD_ZONE:

@@ -116,6 +116,7 @@ def fit_event(times: Array, hertz: Array, event: Event, loss_mw: float, seconds:
     def estimate(scale: float, *names: str) -> Estimate:
         picks = np.isin(_NAMES[: len(p)], names) * scale
         value, reach = float(picks @ p), 1.96 * float(np.sqrt(abs(picks @ covariance @ picks)))
+        top = min(value + reach, 1.0) if names == ("F",) else value + reach
         return Estimate(value if value > 1e-6 * scale else 0.0, max(value - reach, 0.0), top, reach < 0.5 * value)
 
     per_hz = abs(loss_mw) / depth

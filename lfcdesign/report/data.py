@@ -23,7 +23,7 @@ from lfcdesign.workbench.record import mode_record
 from lfcdesign.workbench.results import Study
 
 Row = Mapping[str, Any]
-_TIME_POINTS, _MOST_TIME_POINTS = 1200, 20_000
+_TIME_POINTS, _MOST_TIME_POINTS, _MOST_NUMBERS = 1200, 20_000, 500_000
 _UNITS = {"frequency": "hz", "wind": "m_per_s", "pitch": "deg", "virtual": "pu_s"}
 
 
@@ -157,7 +157,7 @@ def _bode(study: Study, points: Sequence[Point]) -> bytes:
 
 def _time_response(point: Point, scenario: str) -> bytes:
     traces = point.traces(scenario)
-    times = traces.even_times(_TIME_POINTS, _MOST_TIME_POINTS)
+    times = traces.even_times(_TIME_POINTS, int(np.clip(_MOST_NUMBERS // len(traces.names), 300, _MOST_TIME_POINTS)))
     units = [_UNITS.get(name.split("_")[0], "pu") for name in traces.names]
     return columns_csv(
         {"time_s": times}

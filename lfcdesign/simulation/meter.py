@@ -51,13 +51,17 @@ class Meter:
             new.times[[0, -1]],
         )
 
-        nadir, nadir_time = frequency.peaks()
-        self._keep_larger(nadir_hz=nadir, nadir_time_s=nadir_time)
+        count, (peaks, peak_times) = (
+            len(model.areas),
+            new.select([*frequency.names, *export.names, *command.names, *flow.names]).peaks(),
+        )
+        self._keep_larger(nadir_hz=peaks[:count], nadir_time_s=peak_times[:count])
         self._keep_larger(rocof_500ms_hz_per_s=traces.select(frequency.names).steepest_over(ROCOF_WINDOW_S, first))
         for slopes in frequency.slopes_at(self._starts[(self._starts >= first) & (self._starts < last)]).T:
             self._keep_larger(rocof_initial_hz_per_s=slopes)
-        for key, signal in (("export_peak_pu", export), ("command_peak_pu", command), ("flow_peak_pu", flow)):
-            self._keep_larger(**{key: signal.peaks()[0]})
+        self._keep_larger(export_peak_pu=peaks[count : 2 * count])
+        self._keep_larger(command_peak_pu=peaks[2 * count : 3 * count])
+        self._keep_larger(flow_peak_pu=peaks[3 * count :])
         self._latest = {
             "final_hz": frequency.values[:, -1],
             "export_final_pu": export.values[:, -1],

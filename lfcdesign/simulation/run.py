@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.simulation.linear import linear_response
 from lfcdesign.simulation.meter import Meter
-from lfcdesign.simulation.metrics import Metrics, measured_signals, no_metrics
+from lfcdesign.simulation.metrics import Metrics, Stop, measured_signals, no_metrics
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.simulation.traces import Traces
 
@@ -15,7 +17,13 @@ from lfcdesign.simulation.traces import Traces
 @dataclass(frozen=True, eq=False)
 class Run:
     traces: Traces
-    metrics: Metrics
+    # The metrics take as long as the run itself, so they wait until they are asked for.
+    measure: Callable[[], Metrics]
+    stopped: Stop | None = None
+
+    @cached_property
+    def metrics(self) -> Metrics:
+        return self.measure()
 
 
 def run_scenario(closed: ClosedLoop, scenario: Scenario, all_signals: bool = True) -> Run:
@@ -28,8 +36,10 @@ def run_scenario(closed: ClosedLoop, scenario: Scenario, all_signals: bool = Tru
 
         return Run(*nonlinear_run(closed, scenario, outputs, all_signals))
     traces = linear_response(closed, scenario.drive(model), outputs)
-    if not closed.stable:
-        return Run(traces, no_metrics(model))
-    meter = Meter(closed, scenario)
-    meter.add(traces)
-    return Run(traces, meter.metrics())
+
+    def measure() -> Metrics:
+        meter = Meter(closed, scenario)
+        meter.add(traces)
+        return meter.metrics()
+
+    return Run(traces, measure if closed.stable else lambda: no_metrics(model))

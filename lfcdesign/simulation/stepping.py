@@ -12,7 +12,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import expm
+from scipy.linalg import expm, expm_frechet
 
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.errors import InputError
@@ -20,6 +20,9 @@ from lfcdesign.linear import Array
 from lfcdesign.simulation.scenario import TIME_DECIMALS, Drive
 
 MOST_NUMBERS = 60_000_000
+# The move over 2^level steps of a given length; and a gradient in those moves, by step and level.
+Squares = Callable[[float, int], Array]
+BySquares = dict[float, dict[int, Array]]
 
 
 class Motion(NamedTuple):
@@ -75,9 +78,8 @@ class Timeline:
         self.times = np.repeat(starts, counts + 1) + np.repeat(steps, counts + 1) * within
         self.times[self.first_rows[1:] - 1] = [*starts[1:], drive.duration]
 
-    def states(self, motion: Motion) -> Array:
+    def states(self, motion: Motion, squares: Squares) -> Array:
         """z at every point."""
-        squares = _squares(motion.rates)
         states = np.empty((len(self.times), len(motion.rates)))
         state = np.zeros(len(motion.rates))
         for stretch, first in zip(self.stretches, self.first_rows, strict=False):
@@ -92,14 +94,15 @@ class Timeline:
             state = rows[-1]
         return states
 
-    def gradient(self, motion: Motion, states: Array, by_outputs: Array) -> Motion:
-        """The exact gradient of a cost in the motion's matrices, from its gradient in the outputs at every point.
+    def gradient(
+        self, motion: Motion, squares: Squares, states: Array, by_outputs: Array, by_squares: BySquares
+    ) -> Array:
+        """From a cost's gradient in the outputs at every point, that in the jumps; that in the squares is added up.
 
         This is the adjoint of `states`: the same products, taken backwards.
         """
-        squares, size = _squares(motion.rates), len(motion.rates)
+        size = len(motion.rates)
         by_states, by_jumps = by_outputs @ motion.outputs, np.zeros_like(motion.jumps)
-        by_squares: dict[float, dict[int, Array]] = {}
         for stretch, first in reversed(list(zip(self.stretches, self.first_rows, strict=False))):
             rows, by_rows = (array[first : first + stretch.moves + 1] for array in (states, by_states))
             by_square = by_squares.setdefault(stretch.step, {})
@@ -115,14 +118,19 @@ class Timeline:
             if first:
                 by_states[first - 1, :kept] += by_before[:kept]
 
-        by_rates = np.zeros((size, size))
-        for step, by_square in by_squares.items():
-            total = by_square[len(by_square) - 1]
-            for level in reversed(range(len(by_square) - 1)):
-                square = squares(step, level).T
-                total = by_square[level] + total @ square + square @ total
-            by_rates += step * exponential_derivative(step * motion.rates.T, total)
-        return Motion(by_rates, by_outputs.T @ states, by_jumps)
+        return by_jumps
+
+
+def rates_gradient(rates: Array, squares: Squares, by_squares: BySquares) -> Array:
+    """Back through the squaring and the exponential, once for all runs."""
+    by_rates = np.zeros_like(rates)
+    for step, by_square in by_squares.items():
+        total = by_square[len(by_square) - 1]
+        for level in reversed(range(len(by_square) - 1)):
+            square = squares(step, level).T
+            total = by_square[level] + total @ square + square @ total
+        by_rates += step * exponential_derivative(step * rates.T, total)
+    return by_rates
 
 
 def _check_size(closed: ClosedLoop, drive: Drive, points: float) -> None:
@@ -136,6 +144,8 @@ def _check_size(closed: ClosedLoop, drive: Drive, points: float) -> None:
 
 def exponential_derivative(matrix: Array, direction: Array) -> Array:
     """The Fréchet derivative of expm. On small matrices, the block form is several times as fast as scipy's."""
+    if len(matrix) > 60:
+        return expm_frechet(matrix, direction, compute_expm=False)
     n, scale = len(matrix), max(np.abs(direction).max(), 1e-300)
     block = np.zeros((2 * n, 2 * n))
     block[:n, :n] = block[n:, n:] = matrix
@@ -143,10 +153,9 @@ def exponential_derivative(matrix: Array, direction: Array) -> Array:
     return scale * expm(block)[:n, n:]
 
 
-def _squares(rates: Array) -> Callable[[float, int], Array]:
+def squares_of(rates: Array) -> Squares:
     @lru_cache(maxsize=max(32, 20_000_000 // rates.size))
     def square(step: float, level: int) -> Array:
-        """The move over 2^level steps."""
         if level == 0:
             return expm(rates * step)
         half = square(step, level - 1)

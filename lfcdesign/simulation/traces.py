@@ -28,8 +28,12 @@ class Traces:
         return self.values[self.names.find([name])[0]]
 
     def select(self, names: Sequence[str]) -> Traces:
+        if self.names == tuple(names):
+            return self
         rows = self.names.find(names)
-        return Traces(Labels(names), self.times, self.values[rows], self.slopes[rows])
+        chosen = Traces(Labels(names), self.times, self.values[rows], self.slopes[rows])
+        vars(chosen)["steps"] = self.steps
+        return chosen
 
     def since(self, point: int) -> Traces:
         return Traces(self.names, self.times[point:], self.values[:, point:], self.slopes[:, point:]) if point else self
@@ -40,13 +44,25 @@ class Traces:
 
     def _cubic(self, rows: Array | slice, intervals: Array) -> tuple[Array, ...]:
         """Coefficients, lowest first, in the fraction of the interval that has passed."""
-        start, rise = (self.values[rows, intervals], self.values[rows, intervals + 1] - self.values[rows, intervals])
-        leaving, arriving = (self.steps[intervals] * self.slopes[rows, intervals + end] for end in (0, 1))
+
+        def at(array: Array, points: Array) -> Array:
+            return (
+                array[rows].take(points, 1)
+                if isinstance(rows, slice) and array.flags.c_contiguous
+                else array[rows, points]
+            )
+
+        following, steps, start = intervals + 1, self.steps[intervals], at(self.values, intervals)
+        rise, leaving, arriving = (
+            at(self.values, following) - start,
+            steps * at(self.slopes, intervals),
+            steps * at(self.slopes, following),
+        )
         return start, leaving, 3 * rise - 2 * leaving - arriving, leaving + arriving - 2 * rise
 
     def _within(self, times: Array) -> tuple[Array, Array]:
         """The interval of each time, just after any jump, and the share of it that has passed."""
-        intervals = np.clip(np.searchsorted(self.times, times, side="right") - 1, 0, len(self.steps) - 1)
+        intervals = self.times[1:-1].searchsorted(times, "right")
         return intervals, (times - self.times[intervals]) / self.steps[intervals]
 
     def values_at(self, times: Array, rows: Array | slice = slice(None)) -> Array:
@@ -69,6 +85,7 @@ class Traces:
         )
         return np.append(np.round(spacing * np.arange(np.ceil(duration / spacing - 1e-6)), 9), duration)
 
+    @cached_property
     def turning_points(self) -> tuple[Array, Array, Array]:
         """Signal, time and value wherever a slope changes sign between two points."""
         rows, intervals = np.nonzero((self.slopes[:, :-1] * self.slopes[:, 1:] < 0) & (self.steps > 0))
@@ -82,15 +99,20 @@ class Traces:
         """Each signal's signed value of largest size, and its time."""
         where = np.abs(self.values).argmax(axis=1)
         peaks, times = self.values[np.arange(len(where)), where], self.times[where]
-        rows, turning_times, turning = self.turning_points()
+        rows, turning_times, turning = self.turning_points
         for k in np.flatnonzero(np.abs(turning) > np.abs(peaks[rows])):
             if abs(turning[k]) > abs(peaks[rows[k]]):
                 peaks[rows[k]], times[rows[k]] = turning[k], turning_times[k]
         return peaks, times
 
+    @cached_property
+    def _weights(self) -> tuple[Array, Array]:
+        """Of each point's value and slope, in an integral."""
+        steps = np.concatenate([[0], self.steps, [0]])
+        return (steps[:-1] + steps[1:]) / 2, (steps[1:] ** 2 - steps[:-1] ** 2) / 12
+
     def _integral(self, values: Array, slopes: Array) -> Array:
-        steps = self.steps
-        return (values[:, :-1] + values[:, 1:]) @ steps / 2 + (slopes[:, :-1] - slopes[:, 1:]) @ steps**2 / 12
+        return values @ self._weights[0] + slopes @ self._weights[1]
 
     def integral(self) -> Array:
         return self._integral(self.values, self.slopes)
@@ -147,7 +169,7 @@ class Traces:
 
     def last_outside(self, band: float) -> Array:
         """When each signal last comes into ±band: 0 if it never leaves, NaN if it ends outside."""
-        rows, turning_times, turning = self.turning_points()
+        rows, turning_times, turning = self.turning_points
         found = np.zeros(len(self.names))
         for row, name in enumerate(self.names):
             outside = [
@@ -178,7 +200,8 @@ class Traces:
         ends = ends[(ends <= self.times[-1]) & (ends >= since)]
 
         def change(ends: Array, rows: Array | slice = slice(None)) -> Array:
-            return self.values_at(ends, rows) - self.values_at(ends - window, rows)
+            both = self.values_at(np.concatenate([ends, ends - window], axis=-1), rows)
+            return both[:, : ends.shape[-1]] - both[:, ends.shape[-1] :]
 
         # The best of the points, then the best of a fine comb around it.
         best = ends[np.abs(change(ends)).argmax(axis=1)]

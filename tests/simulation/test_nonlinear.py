@@ -194,7 +194,9 @@ def test_a_run_in_many_pieces_has_the_same_metrics(monkeypatch):
     whole = metrics()
     monkeypatch.setattr(nonlinear, "_NUMBERS_A_PIECE", 1)
     monkeypatch.setattr(nonlinear, "_NUMBERS_KEPT", 200_000)
-    assert metrics() == pytest.approx(whole, rel=2e-3, nan_ok=True)
+    found = metrics()
+    assert found[:-2] == pytest.approx(whole[:-2], rel=1e-4, nan_ok=True)
+    assert found[-2:] == pytest.approx(whole[-2:], rel=2e-3)
 
 
 def test_cps1_and_baal_keep_the_sign():

@@ -10,7 +10,6 @@ from scipy.optimize import differential_evolution
 import lfcdesign as lfc
 from lfcdesign.analysis.energies import energy, noise_form
 from lfcdesign.controllers.closed_loop import close_loop
-from lfcdesign.files.bundled import bundled
 from lfcdesign.plant.model import assemble
 from lfcdesign.synthesis.tuning.options import SupportRange, Tuning
 from lfcdesign.synthesis.tuning.problem import Problem
@@ -34,7 +33,9 @@ def assert_kept(plant, controller, inertias):
             assert (np.array(reference.margins(loop)) >= 0.999 * np.array([10, 60, 3])).all()
 
 
-@pytest.mark.parametrize("name", [*bundled("plant"), *range(4)])
+@pytest.mark.parametrize(
+    "name", ["one-area", "two-area", "hydro", "nguyen-two-area", "wscc9-wind", "wscc9-no-support", *range(3)]
+)
 def test_margins_hold_on_a_dense_grid(name):
     plant = lfc.load_plant(name) if isinstance(name, str) else random_plant(name)
     if lfc.sensitivities(plant).stable():

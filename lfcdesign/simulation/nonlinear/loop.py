@@ -103,11 +103,11 @@ class NonlinearLoop:
 def _spectral_radius(A: Array) -> float:
     """Roughly, from how fast a vector grows: the eigenvalues of a large grid would take longer than its run."""
     vector, growths = np.cos(np.arange(len(A))), []
-    for _ in range(40):
+    for _ in range(24):
         vector = A @ vector
         growths.append(max(math.sqrt(vector @ vector), 1e-9))
         vector /= growths[-1]
-    return math.exp(np.log(growths[10:]).mean())
+    return math.exp(np.log(growths[8:]).mean())
 
 
 def _jump(layout: Layout, jump: Array) -> Array:

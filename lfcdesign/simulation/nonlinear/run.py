@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +20,7 @@ from lfcdesign.simulation.scenario import TIME_DECIMALS, Drive, Scenario
 from lfcdesign.simulation.traces import Traces
 
 TOLERANCE = 1e-5
-_POLE_TIMES_STEP = 2.5
+_POLE_TIMES_STEP = 2.9
 MOST_STEPS = 100_000_000
 _NUMBERS_A_PIECE, _NUMBERS_KEPT = 500_000, 3_000_000
 # Beyond these, in pu, the model means nothing: frequency this far off, or a rotor this slow.
@@ -29,7 +29,7 @@ _WIDEST_DEVIATION, _SLOWEST_ROTOR = 0.2, 0.1
 
 def nonlinear_run(
     closed: ClosedLoop, scenario: Scenario, outputs: Sequence[str], all_signals: bool
-) -> tuple[Traces, Metrics]:
+) -> tuple[Traces, Callable[[], Metrics], Stop | None]:
     model = closed.model
     drive, reports = scenario.drive(model), model.reports if all_signals else ()
     outputs = list(dict.fromkeys([*outputs, *model.actuators]))
@@ -39,12 +39,20 @@ def nonlinear_run(
         Meter(closed, scenario),
         _Keeper(scenario.duration),
     )
+    unmeasured: list[tuple[Traces, int]] = []
     for traces, known in runner.pieces(names):
         kept.add(traces.since(known).select(names.public))
+        if unmeasured:
+            meter.add(*unmeasured.pop())
+        unmeasured.append((traces, known))
+
+    def measure() -> Metrics:
         if runner.stop is None:
-            meter.add(traces, known)
-    metrics = meter.metrics() if runner.stop is None else no_metrics(model)
-    return kept.traces(), replace(metrics, limits=runner.limits(), stopped=runner.stop)
+            meter.add(*unmeasured.pop())
+        metrics = meter.metrics() if runner.stop is None else no_metrics(model)
+        return replace(metrics, limits=runner.limits(), stopped=runner.stop)
+
+    return kept.traces(), measure, runner.stop
 
 
 class Runner:

@@ -69,7 +69,7 @@ def _past(times: Array, values: Array, slopes: Array, count: int, output: int, w
     return a * values[k, output] + b * slopes[k, output] + c * values[k + 1, output] + d * slopes[k + 1, output]
 
 
-@inlined
+@compiled
 def _settle(program: Program, course: Course, progress: Progress, record: Record, when: float, side: float) -> None:
     """Inputs and nodes at this time, for the states in v. `side` picks the value before or after a jump."""
     v, held, nodes, corner = progress.v, progress.held, program.nodes, progress.counts[0] - 1
@@ -111,10 +111,13 @@ def _write(program: Program, progress: Progress, record: Record, t: float, motio
         )
         for i in range(len(v)):
             motion[i] = (motion[i] - v[i]) * (side / _NUDGE)
-    record.times[point] = t
+    record.times[point], values, slopes = t, record.values[point], record.slopes[point]
     for row in range(len(starts) - 1):
-        record.values[point, row] = row_sum(starts, columns, weights, row, v)
-        record.slopes[point, row] = row_sum(starts, columns, weights, row, motion)
+        value = slope = 0.0
+        for term in range(starts[row], starts[row + 1]):
+            value += weights[term] * v[columns[term]]
+            slope += weights[term] * motion[columns[term]]
+        values[row], slopes[row] = value, slope
     progress.counts[1] += 1
 
 
@@ -129,6 +132,15 @@ def advance(
     """
     nodes, corners, (rate_starts, rate_columns, rate_weights) = program.nodes, course.times, program.rates
     v, peaks, counts, held, due, first_active, time_active = progress
+    # Each use of an array through a tuple costs a count of references, so the inner loop takes them bare.
+    kinds, offsets, numbers, (starts, columns, weights) = nodes
+    levels, slopes, lowest, highest, has_delays = (
+        course.values,
+        course.slopes,
+        course.lowest,
+        course.highest,
+        len(program.delays) > 0,
+    )
     n, first_node = len(peaks), len(v) - len(held)
     relays = [k for k in range(len(held)) if nodes.kinds[k] == RELAY]
     stages, x, motion, before = np.zeros((7, n)), v[:n].copy(), np.zeros(len(v)), np.zeros(len(held))
@@ -136,7 +148,8 @@ def advance(
     outcome, afresh = FINISHED, True
     while t < end - _INSTANT and outcome == FINISHED:
         if counts[1] + 2 > len(record.times):
-            outcome = FULL
+            # v may hold a step that was refused, and the next call starts from it.
+            progress.v[:n], outcome = x, FULL
             break
         while counts[0] < len(corners) and corners[counts[0]] <= t + _INSTANT:
             counts[0], afresh = counts[0] + 1, True
@@ -168,11 +181,18 @@ def advance(
         step = stop - t if t + 1.05 * h >= stop else h
         for stage in range(1, 7):
             for i in range(n):
-                move = 0.0
-                for earlier in range(stage):
-                    move += _STAGES[stage, earlier] * stages[earlier, i]
-                v[i] = x[i] + step * move
-            _settle(program, course, progress, record, t + _SHARES[stage] * step, -1.0)
+                v[i] = x[i]
+            for earlier in range(stage):
+                share = step * _STAGES[stage, earlier]
+                for i in range(n):
+                    v[i] += share * stages[earlier, i]
+            when, corner = t + _SHARES[stage] * step, counts[0] - 1
+            if has_delays:
+                _settle(program, course, progress, record, when, -1.0)
+            else:
+                for j in range(first_node - n):
+                    v[n + j] = levels[corner, j] + slopes[corner, j] * (when - corners[corner])
+                evaluate(kinds, offsets, numbers, starts, columns, weights, v, held)
             for i in range(n):
                 stages[stage, i] = row_sum(rate_starts, rate_columns, rate_weights, i, v)
         error = 1e-10
@@ -193,14 +213,14 @@ def advance(
             continue
 
         for i in range(n):
-            if not course.lowest[i] <= v[i] <= course.highest[i]:
+            if not lowest[i] <= v[i] <= highest[i]:
                 outcome = i
             x[i], peaks[i], stages[0, i], motion[i] = v[i], max(peaks[i], abs(v[i])), stages[6, i], stages[6, i]
         t = stop if step == stop - t else t + step
         if outcome != FINISHED and not np.isfinite(v).all():
             break
         for j in range(first_node - n):
-            motion[n + j] = course.slopes[counts[0] - 1, j]
+            motion[n + j] = slopes[counts[0] - 1, j]
         _write(program, progress, record, t, motion, -1.0)
         for k in range(len(held)):
             if abs(v[first_node + k]) > 1e-12:

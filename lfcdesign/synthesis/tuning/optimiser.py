@@ -98,7 +98,7 @@ def _one_descent(
                 method="SLSQP",
                 bounds=list(zip(position(low), position(high), strict=True)),
                 constraints=rows,
-                options={"maxiter": 40 + 5 * min(len(knobs), 30), "ftol": 1e-7},
+                options={"maxiter": 40 + 5 * min(len(knobs), 30), "ftol": 1e-6},
             )
     except _OutOfTime:
         return best, False

@@ -113,6 +113,8 @@ class Problem:
         ranked = sorted(trials, key=lambda trial: trial.rank)
         if ranked[0].cost == math.inf:
             ranked.sort(key=lambda trial: -self.rows(trial.gains, ())[1][DECAY].slack.min())
+        if len(self.model.system.A) > _LARGE_PLANT_STATES and not ranked[0].shortfall:
+            return [ranked[0].gains]
         chosen = ranked[: 3 if self.user_keys or ranked[0].shortfall else 2]
         if self.user_keys:
             chosen += sorted(ranked[3:], key=lambda trial: trial.cost + 3 * trial.shortfall)[:1]

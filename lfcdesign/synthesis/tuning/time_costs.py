@@ -8,7 +8,7 @@ import numpy as np
 
 from lfcdesign.linear import Array
 from lfcdesign.simulation.scenario import Drive
-from lfcdesign.simulation.stepping import Motion, Pace, Timeline, motion
+from lfcdesign.simulation.stepping import BySquares, Motion, Pace, Timeline, motion, rates_gradient, squares_of
 from lfcdesign.synthesis.tuning.family import Family
 
 # From the times and the outputs, indexed [point, output], to a cost and its gradient in those outputs.
@@ -37,17 +37,20 @@ class TimeCost:
 
     def __call__(self, gains: Array, with_gradient: bool = True) -> tuple[float, Array]:
         moving = Motion(*(matrix(gains) for matrix in self._motion))
-        runs = []
+        runs, squares = [], squares_of(moving.rates)
         for timeline in self._timelines:
-            states = timeline.states(moving)
+            states = timeline.states(moving, squares)
             runs.append((*self._score(timeline.times, states @ moving.outputs.T), timeline, states))
         if self._worst:
             runs = [max(runs, key=lambda run: run[0])]
-        gradient = np.zeros(len(gains))
-        for _, by_outputs, timeline, states in runs if with_gradient else ():
-            for matrix, by_matrix in zip(self._motion, timeline.gradient(moving, states, by_outputs), strict=True):
-                gradient += matrix.pull(by_matrix)
-        return sum(run[0] for run in runs), gradient
+        cost, gradient, by_squares = sum(run[0] for run in runs), np.zeros(len(gains)), BySquares()
+        if not with_gradient:
+            return cost, gradient
+        rates, outputs, jumps = self._motion
+        for _, by_outputs, timeline, states in runs:
+            gradient += jumps.pull(timeline.gradient(moving, squares, states, by_outputs, by_squares))
+            gradient += outputs.pull(by_outputs.T @ states)
+        return cost, gradient + rates.pull(rates_gradient(moving.rates, squares, by_squares))
 
 
 def _trapezoid_weights(times: Array) -> Array:

@@ -1,0 +1,38 @@
+"""Runs each row in a process of its own, so that its memory is its own, and prints the table."""
+
+from __future__ import annotations
+
+import os
+import platform
+import subprocess
+import sys
+from importlib import import_module
+
+ROWS = (
+    "tuning.two_areas",
+    "tuning.two_areas_coarse",
+    "sweeps.wscc",
+    "sweeps.hundred_areas",
+    "nonlinear.three_areas",
+    "nonlinear.two_cores",
+    "nonlinear.step_cost",
+    "nonlinear.whole_day",
+    "processes.help",
+    "processes.main_job",
+)
+
+
+def main(arguments: list[str]) -> int:
+    if arguments[:1] == ["--here"]:
+        module, function = arguments[1].split(".")
+        row = getattr(import_module(f"benchmarks.{module}"), function)()
+        print(row.line())
+        return int(not row.agrees)
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+    print("| work | against | times | ratio | target | check |\n| --- | --- | --- | --- | --- | --- |", flush=True)
+    chosen = [row for row in ROWS if not arguments or any(word in row for word in arguments)]
+    return max(subprocess.run([sys.executable, "-m", "benchmarks", "--here", row]).returncode for row in chosen)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

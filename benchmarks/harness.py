@@ -1,0 +1,53 @@
+"""Timing, and one row of the table."""
+
+from __future__ import annotations
+
+import resource
+import statistics
+import sys
+import time
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+_Result = TypeVar("_Result")
+
+
+class Row(NamedTuple):
+    """With `faster`, the ratio is the peer's time over ours; else ours over the peer's."""
+
+    work: str
+    peer: str
+    ours_s: float
+    peer_s: float
+    target: str
+    check: str
+    agrees: bool
+    faster: bool = True
+
+    def line(self) -> str:
+        ratio = (
+            f"{self.peer_s / self.ours_s:.3g} × as fast"
+            if self.faster
+            else f"{self.ours_s / self.peer_s:.3g} × as long"
+        )
+        check = self.check if self.agrees else f"DISAGREES: {self.check}"
+        return (
+            f"| {self.work} | {self.peer} | {self.ours_s:.3g} s, {self.peer_s:.3g} s | {ratio} | {self.target} | "
+            f"{check} |"
+        )
+
+
+def timed(work: Callable[[], _Result], repeats: int = 1, warm: bool = False) -> tuple[float, _Result]:
+    """The median time. Warming pays for imports and compiling; no answer is kept from it."""
+    if warm:
+        work()
+    seconds = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        seconds.append(time.perf_counter() - start)
+    return statistics.median(seconds), result
+
+
+def peak_megabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)

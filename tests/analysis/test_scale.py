@@ -1,0 +1,42 @@
+import control
+import numpy as np
+import pytest
+
+import lfcdesign as lfc
+from benchmarks.grids import meshed
+from lfcdesign.linear import resolvent
+from tests.grids import grid, one_area, ring, steam
+
+OMEGA = np.geomspace(0.01, 30, 40)
+# Equal lags in series, in areas that nothing couples, give poles that repeat with too few eigenvectors.
+DEFECTIVE = grid(
+    dict.fromkeys("ab", one_area().areas["grid"].replace(units={k: steam("10 %", 0.3, 0.3) for k in "xyz"}))
+)
+
+
+@pytest.mark.parametrize("plant", [ring(4), DEFECTIVE], ids=["identical areas", "defective"])
+@pytest.mark.parametrize("worst_condition", [1e6, 0], ids=["as chosen", "the safe twin"])
+def test_both_routes_on_repeated_poles(plant, worst_condition, monkeypatch):
+    monkeypatch.setattr(resolvent, "_WORST_CONDITION", worst_condition)
+    loops, area = lfc.sensitivities(plant, lfc.PI(kp=0.1, ki=0.2)), next(iter(plant.areas))
+    S = loops.system("S", area)
+    assert loops.response("S", area, omega=OMEGA).complex == pytest.approx(S(1j * OMEGA), rel=1e-7)
+    assert loops.margins(area).ms == pytest.approx(control.linfnorm(S)[0], rel=1e-7)
+
+
+def test_lqr_on_a_hundred_areas_and_the_limit_of_lmi():
+    plant = meshed(100)
+    closed = lfc.closed_loop(plant, lfc.design_lqr(plant))
+    assert closed.poles().real.max() < 0
+    assert closed["command_a7", "load_a7"].dcgain() == pytest.approx(1)
+    with pytest.raises(lfc.InputError, match="30"):
+        lfc.design_robust(plant)
+
+
+def test_a_plant_edited_in_place_is_assembled_anew():
+    plant = one_area()
+    before = lfc.simulate(plant, None, lfc.LoadStep("grid", "0.1 pu")).metrics.worst("rocof_initial_hz_per_s")
+    plant.areas["grid"] = plant.areas["grid"].replace(inertia="10 s")
+    assert lfc.simulate(plant, None, lfc.LoadStep("grid", "0.1 pu")).metrics.worst(
+        "rocof_initial_hz_per_s"
+    ) == pytest.approx(before / 2)
