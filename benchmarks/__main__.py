@@ -17,6 +17,9 @@ ROWS = (
     "nonlinear.two_cores",
     "nonlinear.step_cost",
     "nonlinear.whole_day",
+    "planning.commitment",
+    "planning.adequacy",
+    "planning.storage",
     "processes.help",
     "processes.main_job",
 )

@@ -57,6 +57,7 @@ __all__ = [
     "import_psse",
     "load_plant",
     "margins",
+    "plan",
     "read_series",
     "run",
     "sensitivities",

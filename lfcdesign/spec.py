@@ -237,6 +237,7 @@ Names = Annotated[tuple[Name, ...], BeforeValidator(one_or_many), AfterValidator
 Flag = Annotated[bool, Strict()]
 Number = Annotated[float, number()]
 Seed = Annotated[int, whole(0, 2**63 - 1)]
+NonNegative = Annotated[float, number(least=0)]
 PositiveNumber = Annotated[float, number(above=0)]
 Seconds = Annotated[float, converted(quantities.TIME, least=0)]
 PositiveSeconds = Annotated[float, converted(quantities.TIME, above=0)]

@@ -9,6 +9,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from os import PathLike
 from pathlib import Path
+from typing import Annotated
+
+from pydantic import BeforeValidator
 
 from lfcdesign.errors import InputError, shown
 
@@ -63,9 +66,20 @@ def paths_from(folder: Path) -> Iterator[None]:
         _folder.reset(token)
 
 
+def naming_folder() -> Path:
+    return _folder.get() or Path()
+
+
+def _as_text(found: object) -> object:
+    return os.fspath(found) if isinstance(found, PathLike) else found
+
+
+FileName = Annotated[str, BeforeValidator(_as_text)]
+
+
 def named_file(name: object) -> Path:
     if not isinstance(name, str | PathLike) or "\0" in str(name):
         raise InputError(f"found {shown(name)}, but this takes the path of a file.")
-    folder = _folder.get() or Path()
+    folder = naming_folder()
     # A design written on Windows should open anywhere.
     return folder / name if os.path.lexists(folder / name) else folder / str(name).replace("\\", "/")

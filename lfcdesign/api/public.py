@@ -15,7 +15,7 @@ from lfcdesign.api.design import (
 )
 from lfcdesign.api.measurements import analyse_event, import_psse, read_series
 from lfcdesign.api.simulation import simulate
-from lfcdesign.api.studies import compare, run, wind_limit
+from lfcdesign.api.studies import compare, plan, run, wind_limit
 from lfcdesign.controllers.pid import PI, PID
 from lfcdesign.errors import DivergenceError, InfeasibleError, InputError
 from lfcdesign.files.plants import load_plant

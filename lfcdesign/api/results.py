@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from lfcdesign.controllers.base import Controller
+from lfcdesign.planning.plan import Plan
 from lfcdesign.plant.plant import Plant
-from lfcdesign.report.output import Output, study_output
+from lfcdesign.report.output import Output, output_of
 from lfcdesign.report.storage import check_writable, write_folder
 from lfcdesign.work import one_blas_thread
 from lfcdesign.workbench.results import Study
@@ -49,6 +50,9 @@ class Results:
         return folder / ("report.html" if report else "results.json")
 
 
-def results_of(study: Study) -> Results:
+def results_of(found: Study | Plan) -> Results:
+    study = found.study if isinstance(found, Plan) else found
+    if study is None:
+        return Results(output_of(found), found.passed)
     controllers = {name: result.controller for name, result in study.controllers.items()}
-    return Results(study_output(study), study.passed, controllers, study.model.plant)
+    return Results(output_of(found), found.passed, controllers, study.model.plant)

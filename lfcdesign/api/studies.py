@@ -8,15 +8,25 @@ from typing import Any
 
 from lfcdesign.api.arguments import PlantLike, ScenariosLike, as_scenarios, with_source
 from lfcdesign.api.results import Results, results_of
+from lfcdesign.planning.plan import run_design, run_design_file
 from lfcdesign.work import one_blas_thread
 from lfcdesign.workbench.defaults import USUAL_KINDS, USUAL_SWEEP, run_limit, run_tables, run_usual
-from lfcdesign.workbench.design_files import run_design_file
 
 
 @one_blas_thread()
 def run(path_or_name: str | PathLike[str]) -> Results:
     """Run a design file, or a bundled design such as "wscc9-wind"."""
     return results_of(run_design_file(path_or_name))
+
+
+@one_blas_thread()
+def plan(**tables: Any) -> Results:
+    """Run planning studies, given as the tables of a design file.
+
+    They are `adequacy`, `commitment`, `voltage`, `storage`, `transient`, `ride_through` and `wind_limits`. Wherever a
+    file would name a series or a plant, one from `read_series` or a `Plant` does too.
+    """
+    return results_of(run_design(tables))
 
 
 @one_blas_thread()

@@ -199,7 +199,7 @@ class WindStudy:
                     Tap("inertia", (name,)): 1 / max(inertia, LOWEST_INERTIA)
                 }
                 factors |= {Tap("size", (_added(name),)): gone} if emulating else {}
-                retired += gone * model.base.power_mw
+                retired = round(retired + gone * model.base.power_mw, 9)
             evaluation = self._evaluated(model.scaled(factors))
             curve.append((retired, _deviation(evaluation)))
             slack, nearest = self._slack(evaluation)

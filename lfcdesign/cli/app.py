@@ -274,7 +274,7 @@ def new(name: Annotated[str, typer.Argument(help="Writes NAME.toml and NAME-plan
 
 @app.command("list")
 def list_bundled() -> None:
-    """List the bundled plants and designs."""
+    """List the bundled designs, plants, networks and fleets."""
     _do("starters.list_bundled", {})
 
 

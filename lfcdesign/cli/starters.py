@@ -14,12 +14,24 @@ from lfcdesign.report.page import Table
 from lfcdesign.report.storage import write_new_files
 
 _TEMPLATES = Path(__file__).with_name("templates")
+_USAGES = {
+    "design": "lfcdesign run NAME",
+    "plant": "lfcdesign compare NAME",
+    "network": 'network = "NAME", in a planning study',
+    "fleet": 'units = "NAME", in a planning study',
+}
 
 
 def list_bundled() -> None:
-    for kind, usage in (("design", "lfcdesign run NAME"), ("plant", "lfcdesign compare NAME")):
-        rows = [[name, tomllib.loads(path.read_text("utf-8"))["name"]] for name, path in bundled(kind).items()]
+    for kind, usage in _USAGES.items():
+        rows = [[name, _title(path)] for name, path in bundled(kind).items()]
         show_table(Table([f"{kind.capitalize()}s", f"Use with: {usage}"], rows, labels=2))
+
+
+def _title(path: Path) -> str:
+    """A table of units starts with a comment that says what it is."""
+    text = path.read_text("utf-8")
+    return tomllib.loads(text)["name"] if path.suffix == ".toml" else text.lstrip("# ").partition(". ")[0]
 
 
 def new(name: str) -> None:

@@ -10,12 +10,14 @@ from typing import Any
 import typer
 
 from lfcdesign.api.arguments import with_source
-from lfcdesign.cli.finishing import as_options, finish, given
+from lfcdesign.cli.finishing import as_options, finish, given, show_page
 from lfcdesign.cli.terminal import say, show_findings, show_table
 from lfcdesign.controllers.pid import PI
 from lfcdesign.errors import InputError
+from lfcdesign.planning.plan import Plan, run_design_file
 from lfcdesign.plant.model import Model
-from lfcdesign.report.output import study_output
+from lfcdesign.report.output import output_of
+from lfcdesign.report.page import Page
 from lfcdesign.report.palette import study_colours
 from lfcdesign.report.sections.comparison import comparison_table
 from lfcdesign.report.sections.controllers import gains_table
@@ -24,18 +26,24 @@ from lfcdesign.report.sections.verdict import findings
 from lfcdesign.simulation.defaults import default_scenario, default_step
 from lfcdesign.workbench.defaults import USUAL_KINDS, USUAL_SWEEP, run_limit, run_tables, run_usual
 from lfcdesign.workbench.design import Sweep
-from lfcdesign.workbench.design_files import run_design_file
 from lfcdesign.workbench.results import Study
 from lfcdesign.workers import use_workers
 
 _MOST_GAIN_ROWS = 20
 
 
-def _finish(name: str, options: dict[str, Any], work: Callable[[], Study]) -> Study:
-    return finish(name, options, work, study_output, _show)
+def _finish(name: str, options: dict[str, Any], work: Callable[[], Study | Plan]) -> Study | Plan:
+    return finish(name, options, work, output_of, _show)
 
 
-def _show(study: Study) -> None:
+def _show(study: Study | Plan) -> None:
+    if isinstance(study, Plan):
+        from lfcdesign.report.planning.page import planning_sections
+
+        show_page(Page(study.title, "", planning_sections(study)))
+        if study.study:
+            show_findings(findings(study.study, study_colours(study.study)))
+        return
     colours = study_colours(study)
     say(study.title, "bold")
     show_table(comparison_table(study, colours))

@@ -15,10 +15,17 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel holds them inside the package; a checkout, beside it.
 BUNDLED = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
 
+_PATTERNS = {
+    "plant": "plants/*.toml",
+    "design": "designs/*.toml",
+    "network": "plants/networks/*.toml",
+    "fleet": "plants/fleets/*.csv",
+}
+
 
 def bundled(kind: str) -> dict[str, Path]:
-    """Each bundled "plant" or "design", by name."""
-    return dict(sorted((path.stem, path) for path in (BUNDLED / f"{kind}s").glob("*.toml")))
+    """Each bundled "plant", "design", "network" or "fleet", by name."""
+    return dict(sorted((path.stem, path) for path in BUNDLED.glob(_PATTERNS[kind])))
 
 
 def is_bundled(path: Path) -> bool:
@@ -42,7 +49,7 @@ def locate(kind: str, path_or_name: str | PathLike[str], folder: Path = Path()) 
         raise InputError(f"{shown(text)} is a folder, but this takes a {kind} file or a bundled name.")
     nearby = []
     with suppress(OSError, ValueError):
-        nearby = [str(Path(text).with_name(other.name)) for other in path.parent.glob("*.toml")]
+        nearby = [str(Path(text).with_name(other.name)) for other in path.parent.glob(Path(_PATTERNS[kind]).name)]
     close = difflib.get_close_matches(text, [*nearby, *known], n=1) or difflib.get_close_matches(
         text.casefold(), known, n=1
     )

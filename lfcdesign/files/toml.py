@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import tomllib
 from collections.abc import Mapping
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -76,11 +77,13 @@ def as_table(value: Any) -> Any:
         keys.sort(key=lambda key: key not in ("format", "type"))
         return {key: as_table(getattr(value, key)) for key in keys if getattr(value, key) is not None}
     if isinstance(value, Mapping):
-        return {key: as_table(inner) for key, inner in value.items()}
+        return {str(key): as_table(inner) for key, inner in value.items() if inner is not None}
     if isinstance(value, tuple | list):
         return [as_table(inner) for inner in value]
+    if isinstance(value, PathLike):
+        return Path(value).name
     return value if isinstance(value, str | int | float) else f"({type(value).__name__}, given in Python)"
 
 
-def toml_text(description: Spec) -> str:
+def toml_text(description: Spec | Mapping[str, Any]) -> str:
     return tomlkit.dumps(as_table(description))

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lfcdesign.controllers.base import PrimaryOnly
+from lfcdesign.planning.plan import Plan
 from lfcdesign.report.data import json_bytes, study_tables
 from lfcdesign.report.export import EXPORTS
 from lfcdesign.report.page import Page
@@ -50,6 +51,17 @@ def study_output(study: Study) -> Output:
         return study_page(study)
 
     return Output(lambda: study_record(study), data, page)
+
+
+def output_of(found: Study | Plan) -> Output:
+    if isinstance(found, Study):
+        return study_output(found)
+    from lfcdesign.report.planning.page import plan_data, plan_page
+
+    study = found.study
+    return Output(
+        found.record, lambda: (study_output(study).data() if study else {}) | plan_data(found), lambda: plan_page(found)
+    )
 
 
 def event_output(study: EventStudy) -> Output:

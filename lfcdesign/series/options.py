@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from typing import Annotated, Any
 
+import numpy as np
+
 from lfcdesign.errors import InputError, shown, unknown
 from lfcdesign.quantities import NOMINAL_FREQUENCY
 from lfcdesign.spec import Check, Flag, Number, PositiveSeconds, Spec, one_of, one_or_many, written
 
-UNITS = ("Hz", "mHz", "pu", "%", "kW", "MW", "GW", "m/s", "km/h")
+UNITS = ("Hz", "mHz", "pu", "%", "kW", "MW", "GW", "m/s", "km/h", "W/m2")
 
 
 def _column(found: Any) -> Any:
@@ -39,3 +41,16 @@ class Reading(Spec):
     sheet: str | None = None
     invalid: Annotated[tuple[Number, ...], Check(one_or_many)] = ()
     nominal: Annotated[str, written(NOMINAL_FREQUENCY, above=0)] | None = None
+
+
+def _samples(found: Any) -> tuple[float, ...]:
+    numbers = np.asarray(found) if not isinstance(found, list | tuple) or all(map(np.isscalar, found)) else None
+    if numbers is None or numbers.ndim != 1 or not len(numbers) or numbers.dtype.kind not in "iuf":
+        raise InputError(f"found {shown(found)}, but this takes a list of numbers.")
+    if not np.isfinite(numbers).all():
+        position = int(np.isfinite(numbers).argmin())
+        raise InputError(f"found {numbers[position]}, but every sample must be finite.", position)
+    return tuple(map(float, numbers))
+
+
+Samples = Annotated[tuple[float, ...], Check(_samples, advice="Give a list of numbers.")]

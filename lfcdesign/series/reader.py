@@ -26,6 +26,7 @@ _UNITS = {
     "GW": r"gw",
     "m/s": r"m/s|met(?:re|er)s?/second|m_per_s|mps",
     "km/h": r"km/h|kph",
+    "W/m2": r"w/m\^?2",
     "pu": r"pu|p\.u\.?",
 }
 _TIME_UNITS = {r"ms|millis\w*": 1e-3, r"min\w*": 60.0, r"h|hours?|hrs?": 3600.0, r"s|sec\w*": 1.0}
@@ -52,6 +53,8 @@ class Series:
     start: pd.Timestamp | None
     gaps: tuple[Gap, ...]
     notes: tuple[str, ...]
+    # The first line of the file whose value is negative, for a study that takes none.
+    negative_line: int | None = None
 
     def to_pandas(self) -> pd.Series:
         elapsed = pd.to_timedelta(self.times, unit="s")
@@ -101,7 +104,8 @@ def read(path: Path, options: Reading, frequency: bool = False) -> Series:
                 f"is from {longest.start_s:.10g} s to {longest.end_s:.10g} s."
             )
         start = pd.Timestamp(round(first * 1000), unit="ms", tz="UTC" if clock.zoned else None) if clock.dated else None
-        return Series(name, unit, times, samples[kept], start, gaps, tuple(notes))
+        negative = values.index[values.isin(samples[samples < 0])]
+        return Series(name, unit, times, samples[kept], start, gaps, tuple(notes), min(negative, default=None))
 
 
 def _long_format(layout: Layout, wanted: str | int | None) -> str | None:

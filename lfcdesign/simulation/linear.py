@@ -10,7 +10,7 @@ from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.linear import Array, Labels
 from lfcdesign.linear.stability import continuous_poles
 from lfcdesign.simulation.scenario import Drive
-from lfcdesign.simulation.stepping import Pace, Timeline, motion, squares_of
+from lfcdesign.simulation.stepping import Pace, Squares, Timeline, motion
 from lfcdesign.simulation.traces import Traces
 
 # The points are exact at any step. The cubic between them errs by (|pole|·step)⁴/384 of a mode's amplitude.
@@ -36,7 +36,7 @@ def linear_response(closed: ClosedLoop, drive: Drive, outputs: Sequence[str], li
     accuracy = _GENTLE_POLE_TIMES_STEP if closed.sampler else _POLE_TIMES_STEP
     timeline = Timeline(closed, drive, _pace(poles, drive.duration / _FEWEST_STEPS, accuracy))
     moving = motion(closed, drive.inputs, outputs)
-    states = timeline.states(moving, squares_of(moving.rates)).T
+    states = timeline.states(moving, Squares(moving.rates)).T
     shown = np.vstack([moving.outputs, np.eye(len(drive.inputs), len(states), k=len(closed.flow.A))])
     traces = Traces(Labels((*outputs, *drive.inputs)), timeline.times, shown @ states, (shown @ moving.rates) @ states)
     return (

@@ -7,7 +7,7 @@ moves by one matrix exponential. Its repeated squares fill each stretch with a f
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -20,8 +20,7 @@ from lfcdesign.linear import Array
 from lfcdesign.simulation.scenario import TIME_DECIMALS, Drive
 
 MOST_NUMBERS = 60_000_000
-# The move over 2^level steps of a given length; and a gradient in those moves, by step and level.
-Squares = Callable[[float, int], Array]
+# A gradient in the squares of a step's move, by step and level.
 BySquares = dict[float, dict[int, Array]]
 
 
@@ -153,15 +152,26 @@ def exponential_derivative(matrix: Array, direction: Array) -> Array:
     return scale * expm(block)[:n, n:]
 
 
-def squares_of(rates: Array) -> Squares:
-    @lru_cache(maxsize=max(32, 20_000_000 // rates.size))
-    def square(step: float, level: int) -> Array:
-        if level == 0:
-            return expm(rates * step)
-        half = square(step, level - 1)
-        return half @ half
+class Squares:
+    """The move over 2^level steps of a given length."""
 
-    return square
+    def __init__(self, rates: Array) -> None:
+        self._rates, self._most = rates, max(32, 20_000_000 // rates.size)
+        self._known: dict[tuple[float, int], Array] = {}
+
+    def __call__(self, step: float, level: int) -> Array:
+        if (square := self._known.get((step, level))) is None:
+            # A step is often twice an earlier one, whose squares then serve.
+            square = self._known.get((step / 2, level + 1))
+            if (
+                square is None
+                and (half := self(step, level - 1) if level else self._known.get((step / 2, 0))) is not None
+            ):
+                square = half @ half
+            if len(self._known) >= self._most:
+                del self._known[next(iter(self._known))]
+            self._known[step, level] = square = expm(self._rates * step) if square is None else square
+        return square
 
 
 @lru_cache(maxsize=256)

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from lfcdesign.errors import InputError, located
 from lfcdesign.files.bundled import locate
 from lfcdesign.files.plants import read_plant
 from lfcdesign.files.toml import read_toml
-from lfcdesign.text import paths_from
-from lfcdesign.workbench.design import Design
-from lfcdesign.workbench.results import Study
-from lfcdesign.workbench.study import run_study
+from lfcdesign.plant.model import Model
+from lfcdesign.text import naming_folder
 
 
-def run_design_file(path_or_name: str | PathLike[str]) -> Study:
+def read_design(path_or_name: str | PathLike[str]) -> tuple[Path, dict[str, Any], str]:
+    """Its path, its table and its text."""
     path = locate("design", path_or_name)
     with located(file=path):
         table, text = read_toml(path)
@@ -23,16 +23,16 @@ def run_design_file(path_or_name: str | PathLike[str]) -> Study:
             raise InputError(
                 "this is a plant file, but a design file is needed here. `lfcdesign compare` takes plants."
             )
-        with paths_from(path.parent):
-            design = Design(**table)
-        with located("plant"):
-            plant_path = _plant_path(design.plant, path)
-        model, plant_text = read_plant(plant_path)
-        return run_study(design, model, {f"Design: {path.name}": text, f"Plant: {plant_path.name}": plant_text})
+    return path, table, text
 
 
-def _plant_path(plant: str, design_path: Path) -> Path:
-    path = locate("plant", plant, design_path.parent)
-    if path.resolve() == design_path.resolve():
-        raise InputError("this names the design file itself. Give the plant's own file.")
-    return path
+def plant_of(name: Any, design: Path | None) -> tuple[Model, dict[str, str]]:
+    """The plant that a design names, and its text for the report."""
+    with located("plant"):
+        if name is None:
+            raise InputError('this key is missing. Give the plant file, or a bundled name such as "two-area".')
+        path = locate("plant", name, naming_folder())
+        if design and path.resolve() == design.resolve():
+            raise InputError("this names the design file itself. Give the plant's own file.")
+    model, text = read_plant(path)
+    return model, {f"Plant: {path.name}": text}

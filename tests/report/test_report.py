@@ -6,6 +6,13 @@ import pytest
 
 import lfcdesign as lfc
 from lfcdesign.files.bundled import bundled
+from tests.reports import reported
+
+# The planning designs are slow, so the tests of their figures check their reports too.
+TESTED_ELSEWHERE = {
+    *("wscc9-wind", "rts79-adequacy", "rts79-commitment", "rts79-day", "rts79-outlook", "wscc9-transient"),
+    *("six-bus-voltage", "six-bus-storage", "six-bus-ride-through", "wscc9-wind-limits"),
+}
 
 
 @pytest.fixture(scope="module")
@@ -38,11 +45,9 @@ def test_the_verdict_names_the_unstable_mode(tmp_path):
     assert "is unstable at full inertia: area2 and area3 swing against each other at 1.15 Hz" in page
 
 
-@pytest.mark.parametrize("name", [name for name in bundled("design") if name != "wscc9-wind"])
+@pytest.mark.parametrize("name", [name for name in bundled("design") if name not in TESTED_ELSEWHERE])
 def test_every_bundled_design_gives_a_report(name, tmp_path):
-    page = lfc.run(name).save(tmp_path).read_text("utf-8")
-    assert "<figure" in page
-    assert not re.search(r"\b(nan|inf|None)\b", re.sub('src="[^"]*"', "", page))
+    assert reported(lfc.run(name), tmp_path)["format"] == 1
 
 
 def test_every_bundled_plant_has_a_source_and_a_design():

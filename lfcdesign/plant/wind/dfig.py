@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Annotated, Literal
+from typing import Literal
 
 from lfcdesign.linear import signal
 from lfcdesign.plant import elements
@@ -11,9 +11,8 @@ from lfcdesign.plant.equations import Block, Signal
 from lfcdesign.plant.wind.farm import WindFarm
 from lfcdesign.plant.wind.rotor import OperatingPoint
 from lfcdesign.quantities import Base
-from lfcdesign.spec import PositiveNumber, PositiveSeconds, number
+from lfcdesign.spec import NonNegative, PositiveNumber, PositiveSeconds
 
-Gain = Annotated[float, number(least=0)]
 # Of 2 MW at 1800 rpm, in N·m.
 _RATED_TORQUE = 2e6 / (2 * math.pi * 30)
 
@@ -31,14 +30,14 @@ class DfigFarm(WindFarm):
     rotor_leakage: PositiveNumber = 0.1
     magnetising_reactance: PositiveNumber = 3.96545
     rotor_resistance: PositiveNumber = 0.00552
-    current_kp: Gain = 0.0
+    current_kp: NonNegative = 0.0
     current_ki: PositiveNumber = 2.70
     pitch_kp: PositiveNumber = math.degrees(7.19)
     pitch_ki: PositiveNumber = math.degrees(0.53)
-    signal_gain: Gain = 500.0
+    signal_gain: NonNegative = 500.0
     signal_time: PositiveSeconds = 20.0
-    derivative_gain: Gain = 5000 / _RATED_TORQUE
-    washout_gain: Gain = 2000 / _RATED_TORQUE
+    derivative_gain: NonNegative = 5000 / _RATED_TORQUE
+    washout_gain: NonNegative = 2000 / _RATED_TORQUE
     washout_time: PositiveSeconds = 1.0
 
     def allowed_sizes(self) -> dict[str, float]:

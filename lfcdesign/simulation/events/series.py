@@ -2,33 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from lfcdesign.errors import InputError, located, shown
+from lfcdesign.errors import InputError, located
 from lfcdesign.linear import Array
 from lfcdesign.plant.model import Model
 from lfcdesign.plant.network import islands
 from lfcdesign.quantities import FREQUENCY, WIND_SPEED
-from lfcdesign.series.options import Reading, SeriesUnit
+from lfcdesign.series.options import Reading, Samples, SeriesUnit
 from lfcdesign.simulation.events.base import OnLoad, OnWind, Target, in_steps
-from lfcdesign.spec import Check, Flag, Number, Seconds
+from lfcdesign.spec import Flag, Number, Seconds
 from lfcdesign.text import named_file
-
-
-def _samples(found: Any) -> tuple[float, ...]:
-    numbers = np.asarray(found) if not isinstance(found, list | tuple) or all(map(np.isscalar, found)) else None
-    if numbers is None or numbers.ndim != 1 or not len(numbers) or numbers.dtype.kind not in "iuf":
-        raise InputError(f"found {shown(found)}, but this takes a list of numbers.")
-    if not np.isfinite(numbers).all():
-        position = int(np.isfinite(numbers).argmin())
-        raise InputError(f"found {numbers[position]}, but every sample must be finite.", position)
-    return tuple(map(float, numbers))
-
-
-Samples = Annotated[tuple[float, ...], Check(_samples, advice="Give a list of numbers.")]
 
 
 class _FileOptions(Reading):

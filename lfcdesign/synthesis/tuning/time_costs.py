@@ -8,7 +8,7 @@ import numpy as np
 
 from lfcdesign.linear import Array
 from lfcdesign.simulation.scenario import Drive
-from lfcdesign.simulation.stepping import BySquares, Motion, Pace, Timeline, motion, rates_gradient, squares_of
+from lfcdesign.simulation.stepping import BySquares, Motion, Pace, Squares, Timeline, motion, rates_gradient
 from lfcdesign.synthesis.tuning.family import Family
 
 # From the times and the outputs, indexed [point, output], to a cost and its gradient in those outputs.
@@ -37,7 +37,7 @@ class TimeCost:
 
     def __call__(self, gains: Array, with_gradient: bool = True) -> tuple[float, Array]:
         moving = Motion(*(matrix(gains) for matrix in self._motion))
-        runs, squares = [], squares_of(moving.rates)
+        runs, squares = [], Squares(moving.rates)
         for timeline in self._timelines:
             states = timeline.states(moving, squares)
             runs.append((*self._score(timeline.times, states @ moving.outputs.T), timeline, states))

@@ -1,0 +1,44 @@
+"""Network files, and PSS/E cases as networks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from lfcdesign.errors import located
+from lfcdesign.files.bundled import case_file, locate
+from lfcdesign.files.psse.dyr import read_dyr
+from lfcdesign.files.psse.raw import read_raw
+from lfcdesign.files.toml import read_toml
+from lfcdesign.network.description import NetworkTable, in_one_piece
+from lfcdesign.network.network import Network
+from lfcdesign.spec import Check, Flag, Spec
+from lfcdesign.text import FileName, naming_folder
+
+NetworkSource = Annotated[
+    Any, Check(lambda found: found, advice='Give a network file, a bundled name, or { raw = "a.raw", dyr = "a.dyr" }.')
+]
+
+
+class Case(Spec):
+    raw: FileName
+    dyr: FileName | None = None
+    allow_missing: Flag = False
+
+
+def read_network(source: Any) -> Network:
+    """From a path or a bundled name; from the names of a case's files; or from the table that a file would hold."""
+    with located("network"):
+        if not isinstance(source, Mapping) and str(source).casefold().endswith(".raw"):
+            source = {"raw": source}
+        if isinstance(source, Mapping) and "raw" in source:
+            case = Case(**source)
+            network = read_raw(case_file(case.raw))[0]
+            return in_one_piece(
+                read_dyr(case_file(case.dyr), network, case.allow_missing).network if case.dyr else network
+            )
+        if isinstance(source, Mapping):
+            return in_one_piece(NetworkTable(**source).network())
+        path = locate("network", source, naming_folder())
+    with located(file=path):
+        return in_one_piece(NetworkTable(**read_toml(path)[0]).network())

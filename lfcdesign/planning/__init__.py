@@ -1,0 +1,1 @@
+"""How much wind a grid can take: adequacy, commitment, voltage, storage and transient stability."""

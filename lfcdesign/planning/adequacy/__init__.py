@@ -1,0 +1,1 @@
+"""Generation adequacy, after Nguyen (2017), chapters 4 and 5."""

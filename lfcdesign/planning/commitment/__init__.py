@@ -1,0 +1,1 @@
+"""Frequency-secure unit commitment, after Prakash (2019)."""
