@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import control
 import numpy as np
 
-from lfcdesign.analysis.loops import FUNCTIONS, LOOPS, channel, is_at_samples, sensitivity_function
+from lfcdesign.analysis.loops import FUNCTIONS, LOOPS, channel, is_at_samples, loop_margins, sensitivity_function
 from lfcdesign.analysis.margins import Margins, open_loop_margins
 from lfcdesign.analysis.modes import Mode
 from lfcdesign.analysis.multiloop import DiskMargin
@@ -74,6 +74,7 @@ class Sensitivities:
     def __init__(self, points: Mapping[float, Point]) -> None:
         self._points = points
         self._model = next(iter(points.values())).closed.model
+        self._margins: dict[tuple[float, str], dict[str, Margins]] = {}
 
     @property
     def inertia(self) -> list[float]:
@@ -88,8 +89,10 @@ class Sensitivities:
 
     def margins(self, area: str | None = None, loop: str = "secondary", *, inertia: float | None = None) -> Margins:
         """`loop` is "secondary" or "total". `area` may be left out if there is only one."""
-        area = self._checked(area, loop)
-        return self._point(inertia).evaluation.margins[loop][area]
+        area, point = self._checked(area, loop), self._point(inertia)
+        if (point.inertia, loop) not in self._margins:
+            self._margins[point.inertia, loop] = loop_margins(point.closed, [loop])[loop]
+        return self._margins[point.inertia, loop][area]
 
     def disk_margin(self, *, inertia: float | None = None) -> DiskMargin:
         """How far the gain and phase of all commands may vary at once."""
@@ -146,6 +149,8 @@ class Sensitivities:
         return canvas
 
     def _point(self, inertia: float | None) -> Point:
+        if inertia is not None and inertia in self._points:
+            return self._points[inertia]
         for factor, point in self._points.items():
             if inertia is None or math.isclose(factor, inertia):
                 return point

@@ -13,7 +13,7 @@ from lfcdesign.controllers.sampling import Sampler, sampled_loop
 from lfcdesign.errors import InputError
 from lfcdesign.linear import Array, Labels, LinearSystem, signal
 from lfcdesign.linear.pade import order_for, pade
-from lfcdesign.linear.resolvent import Resolvent, Transfer
+from lfcdesign.linear.resolvent import Resolvent, Transfer, shared_resolvent
 from lfcdesign.linear.stability import continuous_poles, frequency_grid, is_stable
 from lfcdesign.linear.system import plus_product
 from lfcdesign.plant.model import Model
@@ -45,7 +45,7 @@ class ClosedLoop:
 
     @cached_property
     def resolvent(self) -> Resolvent:
-        return Resolvent(self.invariant.A)
+        return shared_resolvent(self.invariant.A)
 
     @cached_property
     def stable(self) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
+from weakref import WeakValueDictionary
 
 import numpy as np
 from scipy.linalg import matrix_balance, schur
@@ -13,6 +14,8 @@ from lfcdesign.linear.system import Array, LinearSystem
 # The modal sum loses about this factor of accuracy. Past it, as with repeated poles, the Schur form takes over.
 _WORST_CONDITION = 1e6
 _CHUNK_NUMBERS = 1_000_000
+# From here on, it pays to pass over the states that a channel does not touch.
+_MANY_STATES = 100
 
 
 class Resolvent:
@@ -46,7 +49,10 @@ class Resolvent:
     def transformed(self, B: Array, C: Array) -> tuple[Array, Array]:
         """B and C in the coordinates where A is diagonal, or else triangular."""
         right, left = (self.right, self.left) if self.is_modal else self._schur[1:]
-        return left @ B, C @ right
+        if len(left) < _MANY_STATES:
+            return left @ B, C @ right
+        fed, read = B.any(axis=1), C.any(axis=0)
+        return left[:, fed] @ B[fed], C[:, read] @ right[read]
 
     def solve(self, points: Array, columns: Array) -> Array:
         """(points[k]·I − A)⁻¹·columns[:, k] for each k, in the transformed coordinates."""
@@ -80,10 +86,29 @@ class Resolvent:
         return by_left[..., 0], by_right[..., 0]
 
 
+_in_use: WeakValueDictionary[bytes, Resolvent] = WeakValueDictionary()
+
+
+def shared_resolvent(A: Array) -> Resolvent:
+    """A loop that is analysed and then simulated is decomposed once, for as long as the first result is held."""
+    if (found := _in_use.get(key := A.tobytes())) is None:
+        found = _in_use[key] = Resolvent(A)
+    return found
+
+
 def chunks(count: int, numbers_each: int) -> Iterator[slice]:
     """Slices of `count` items that keep a working array small."""
     size = max(1, _CHUNK_NUMBERS // max(1, numbers_each))
     return (slice(start, start + size) for start in range(0, count, size))
+
+
+def _over_poles(residues: Array, points: Array, poles: Array) -> Array:
+    """Σ residue/(point − pole), row by row. With many poles, real arithmetic is far faster than complex division."""
+    if len(poles) < _MANY_STATES:
+        return (residues[:, None] / (points - poles)).sum(axis=2)
+    real, imaginary = points.real - poles.real, points.imag - poles.imag
+    squares, parts = real * real + imaginary * imaginary, np.stack([residues.real, residues.imag], axis=2)
+    return ((real / squares) @ parts - 1j * ((imaginary / squares) @ parts)) @ np.array([1, 1j])
 
 
 class Transfer:
@@ -123,10 +148,9 @@ class Transfer:
         """Channel `channels[k]` at the frequencies in row k of `omega`."""
         if self._resolvent.is_modal and len(channels):
             points, poles = self._points(omega)[:, :, None], self._resolvent.poles
-            sums = [
-                (self._residues[channels[part], None] / (points[part] - poles)).sum(axis=2)
-                for part in chunks(len(channels), omega.shape[1] * len(poles))
-            ]
+            # Pieces this small stay in the processor's cache.
+            parts = chunks(len(channels), 30 * omega.shape[1] * len(poles))
+            sums = [_over_poles(self._residues[channels[part]], points[part], poles) for part in parts]
             return np.concatenate(sums) + self._direct[channels, None]
         each, points = np.repeat(channels, omega.shape[1]), self._points(omega).ravel()
         response = self._direct[each].astype(complex)

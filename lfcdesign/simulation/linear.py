@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.linear import Array, Labels
 from lfcdesign.linear.stability import continuous_poles
+from lfcdesign.simulation.modal import modal_states, suits_modes
 from lfcdesign.simulation.scenario import Drive
 from lfcdesign.simulation.stepping import Pace, Squares, Timeline, motion
 from lfcdesign.simulation.traces import Traces
@@ -17,7 +19,7 @@ from lfcdesign.simulation.traces import Traces
 _POLE_TIMES_STEP = 0.06
 # Ramps and samples stir the fast modes far less than a step does, and there can be very many of them.
 _GENTLE_POLE_TIMES_STEP = 0.3
-_FEWEST_STEPS = 600
+_FEWEST_STEPS, _SPARSE_FROM = 600, 50_000
 # An unstable run is followed until it has grown by e to this power.
 _MOST_GROWTH = 12
 
@@ -36,14 +38,23 @@ def linear_response(closed: ClosedLoop, drive: Drive, outputs: Sequence[str], li
     accuracy = _GENTLE_POLE_TIMES_STEP if closed.sampler else _POLE_TIMES_STEP
     timeline = Timeline(closed, drive, _pace(poles, drive.duration / _FEWEST_STEPS, accuracy))
     moving = motion(closed, drive.inputs, outputs)
-    states = timeline.states(moving, Squares(moving.rates)).T
+    by_modes = like is closed and suits_modes(closed, drive.duration)
+    states = (modal_states(closed, timeline, moving) if by_modes else timeline.states(moving, Squares(moving.rates))).T
     shown = np.vstack([moving.outputs, np.eye(len(drive.inputs), len(states), k=len(closed.flow.A))])
-    traces = Traces(Labels((*outputs, *drive.inputs)), timeline.times, shown @ states, (shown @ moving.rates) @ states)
+    traces = Traces(Labels((*outputs, *drive.inputs)), timeline.times, *_values_and_slopes(shown, moving.rates, states))
     return (
         traces.select([*outputs, *Labels(drive.inputs).public])
         if any(name[0] == "_" for name in drive.inputs)
         else traces
     )
+
+
+def _values_and_slopes(shown: Array, rates: Array, states: Array) -> tuple[Array, Array]:
+    """In a large grid, each output reads few states."""
+    if shown.size < _SPARSE_FROM:
+        return shown @ states, (shown @ rates) @ states
+    rows, states = sparse.csr_array(shown), np.ascontiguousarray(states)
+    return rows @ states, rows @ (sparse.csr_array(rates) @ states)
 
 
 def _pace(poles: Array, longest: float, pole_times_step: float) -> Pace:

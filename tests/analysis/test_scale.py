@@ -5,7 +5,8 @@ import pytest
 import lfcdesign as lfc
 from benchmarks.grids import meshed
 from lfcdesign.linear import resolvent
-from tests.grids import grid, one_area, ring, steam
+from lfcdesign.simulation import linear
+from tests.grids import grid, one_area, random_plant, ring, steam
 
 OMEGA = np.geomspace(0.01, 30, 40)
 # Equal lags in series, in areas that nothing couples, give poles that repeat with too few eigenvectors.
@@ -40,3 +41,16 @@ def test_a_plant_edited_in_place_is_assembled_anew():
     assert lfc.simulate(plant, None, lfc.LoadStep("grid", "0.1 pu")).metrics.worst(
         "rocof_initial_hz_per_s"
     ) == pytest.approx(before / 2)
+
+
+def test_a_run_by_modes_equals_one_by_matrix_exponentials(monkeypatch):
+    plant, pi = random_plant(3, count=16), lfc.PI(kp=0.05, ki=0.05)
+    events = [lfc.LoadStep("z2", "30 MW", at=1), lfc.LoadRamp("z5", "-20 MW", duration=7.3, at=4)]
+    taken, modal_states = [], linear.modal_states
+    monkeypatch.setattr(linear, "modal_states", lambda *given: taken.append(1) or modal_states(*given))
+    fast = lfc.simulate(plant, pi, events, duration=40)
+    monkeypatch.setattr(linear, "suits_modes", lambda *given: False)
+    monkeypatch.setattr(linear, "_SPARSE_FROM", np.inf)
+    safe = lfc.simulate(plant, pi, events, duration=40)
+    assert taken == [1]
+    assert fast.response.outputs == pytest.approx(safe.response.outputs, abs=1e-10)
