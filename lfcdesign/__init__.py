@@ -60,6 +60,7 @@ __all__ = [
     "plan",
     "read_series",
     "run",
+    "save_plant",
     "sensitivities",
     "simulate",
     "tune_pi",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import control
@@ -20,6 +21,7 @@ from lfcdesign.controllers.closed_loop import ClosedLoop, close_loop
 from lfcdesign.controllers.linear import as_controller
 from lfcdesign.errors import InputError, listed, shown, unknown
 from lfcdesign.linear import Array, LinearSystem, signal
+from lfcdesign.notebook import frame, shown_with
 from lfcdesign.plant.model import Model
 from lfcdesign.report.palette import COLOURS
 from lfcdesign.work import one_blas_thread
@@ -27,6 +29,7 @@ from lfcdesign.workbench.design import Sweep
 from lfcdesign.workbench.point import Point
 
 if TYPE_CHECKING:
+    import pandas
     from matplotlib.figure import Figure
 
 
@@ -147,6 +150,23 @@ class Sensitivities:
         canvas = in_pyplot(gang_figure(loop, area, {name: points}, {name: COLOURS[0]}, hertz))
         canvas.text(0.005, 0.99, f"{area}, {loop} loop", va="top", size=9.5, weight="bold", parse_math=False)
         return canvas
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """The margins, by loop, area and inertia."""
+        rows = [
+            {"loop": loop, "area": area, "inertia": at, **asdict(self.margins(area, loop, inertia=at))}
+            for loop in LOOPS
+            for area in self._model.areas
+            for at in self._points
+        ]
+        return frame(rows, ["loop", "area", "inertia"])
+
+    def _repr_html_(self) -> str:
+        margins = self.to_pandas()[["stable", "ms", "mt", "gain_margin_db", "phase_margin_deg", "delay_margin_s"]]
+        return shown_with(f"Margins of {self._point(None).controller.kind}", f"on {self._model.plant.name}.", margins)
+
+    def __repr__(self) -> str:
+        return f"<Sensitivities of {self._point(None).controller.kind} at inertia {listed(map(str, self._points))}>"
 
     def _point(self, inertia: float | None) -> Point:
         if inertia is not None and inertia in self._points:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from lfcdesign.controllers.closed_loop import close_loop
 from lfcdesign.controllers.linear import as_controller
 from lfcdesign.errors import InputError, located, unknown
 from lfcdesign.linear import Array
+from lfcdesign.notebook import frame, shown_with
 from lfcdesign.plant.displacement import Displacement
 from lfcdesign.plant.network import islands
 from lfcdesign.quantities import POWER
@@ -26,6 +27,9 @@ from lfcdesign.simulation.defaults import default_scenario
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.work import one_blas_thread
 from lfcdesign.workbench.design import Analysis
+
+if TYPE_CHECKING:
+    import pandas
 
 
 class Derivatives:
@@ -87,6 +91,21 @@ class Derivatives:
         if found is None:
             raise InputError("the loop is unstable within this error, so its response has no bound.", "inertia_error")
         return found.lowest[self._model.areas.index(area)], found.highest[self._model.areas.index(area)]
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """Of the nadir and of the secondary loop's Ms, by parameter and area."""
+        found = {parameter: (self.nadir(parameter), self.ms(parameter)) for parameter in self._found}
+        rows = [
+            {"parameter": parameter, "area": area, "nadir_hz": nadirs[area], "ms": peaks.get(area)}
+            for parameter, (nadirs, peaks) in found.items()
+            for area in nadirs
+        ]
+        return frame(rows, ["parameter", "area"])
+
+    def _repr_html_(self) -> str:
+        if not self._evaluation.closed.stable:
+            return shown_with("Derivatives.", "The loop is unstable, so only its modes have them.")
+        return shown_with("Derivatives", "p·∂/∂p, for each parameter p.", self.to_pandas())
 
     def _within(self, times: Sequence[float] | Array) -> Array:
         if np.max(times) > self._scenario.duration:

@@ -1,25 +1,20 @@
-"""Designing controllers, and exporting them."""
+"""Designing controllers."""
 
 from __future__ import annotations
 
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from lfcdesign.api.arguments import PlantLike, ScenariosLike, as_model, as_scenarios
 from lfcdesign.controllers.base import Controller
 from lfcdesign.controllers.linear import StateFeedback, as_controller
 from lfcdesign.controllers.pid import PI, PID
-from lfcdesign.errors import InputError, unknown
+from lfcdesign.errors import InputError
 from lfcdesign.plant.model import Model
-from lfcdesign.report.export import EXPORTS
-from lfcdesign.report.storage import write_new_files
 from lfcdesign.simulation.defaults import load_steps, steps_in_every_area
 from lfcdesign.synthesis import lqg, lqr, mixed_sensitivity, robust, static_gain
 from lfcdesign.synthesis.effort_matching import EffortTarget, effort_of
 from lfcdesign.synthesis.tuning.options import Tuning
 from lfcdesign.synthesis.tuning.tune import tune
-from lfcdesign.synthesis.verification import require_stable
 from lfcdesign.work import one_blas_thread
 
 
@@ -119,20 +114,3 @@ def design_mixed_sensitivity(plant: PlantLike, **options: Any) -> Controller:
     `options` are the keys of a `mixed_sensitivity` controller, such as `max_sensitivity=1.4`, `bandwidth` and `order`.
     """
     return mixed_sensitivity.design_mixed(as_model(plant), mixed_sensitivity.MixedOptions(**options))
-
-
-def export(
-    plant: PlantLike, controller: Any, path: str | PathLike[str], *, sample_time: float | str | None = None
-) -> Path:
-    """Write a controller's gains and matrices to a new `.json` or `.mat` file.
-
-    With `sample_time`, a continuous controller is made discrete by Tustin's rule, if the loop is then still stable.
-    """
-    path, model, chosen = Path(path), as_model(plant), as_controller(controller)
-    if path.suffix.lower() not in EXPORTS:
-        raise unknown("suffix", path.suffix, EXPORTS)
-    if sample_time is not None:
-        chosen = chosen.replace(sample_time=sample_time)
-        require_stable(model, chosen, "Design it with this sample_time, or choose a shorter one.")
-    write_new_files({path: EXPORTS[path.suffix.lower()](model, chosen)})
-    return path

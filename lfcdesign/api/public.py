@@ -9,11 +9,11 @@ from lfcdesign.api.design import (
     design_mixed_sensitivity,
     design_robust,
     design_static,
-    export,
     tune_pi,
     tune_pid,
 )
 from lfcdesign.api.measurements import analyse_event, import_psse, read_series
+from lfcdesign.api.saving import export, save_plant
 from lfcdesign.api.simulation import simulate
 from lfcdesign.api.studies import compare, plan, run, wind_limit
 from lfcdesign.controllers.pid import PI, PID

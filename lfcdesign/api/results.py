@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lfcdesign.controllers.base import Controller
+from lfcdesign.errors import unknown
+from lfcdesign.notebook import Tabular, frame
 from lfcdesign.planning.plan import Plan
 from lfcdesign.plant.plant import Plant
-from lfcdesign.report.output import Output, output_of
-from lfcdesign.report.storage import check_writable, write_folder
+from lfcdesign.report.output import Destination, Output, output_of
+from lfcdesign.report.page import Findings
 from lfcdesign.work import one_blas_thread
 from lfcdesign.workbench.results import Study
+
+if TYPE_CHECKING:
+    import pandas
 
 
 class Results:
@@ -37,17 +43,44 @@ class Results:
         """What `results.json` holds."""
         return self._output.record()
 
-    @one_blas_thread()
-    def save(self, folder: str | PathLike[str], *, report: bool = True) -> Path:
-        """Write `results.json` and the CSV tables, and with `report` also `report.html` and its figures.
+    @cached_property
+    def _tables(self) -> dict[str, Tabular]:
+        with one_blas_thread():
+            return self._output.named_tables()
 
-        Returns the report's path, or else that of the data. A file in the way that lfcdesign did not write is
+    @property
+    def tables(self) -> list[str]:
+        """The names that `to_pandas` takes, which are those of the CSV files."""
+        return list(self._tables)
+
+    def to_pandas(self, table: str | None = None) -> pandas.DataFrame:
+        """One of `tables`. The first is the default: of a controller study, a summary by controller and inertia."""
+        name = next(iter(self._tables), "") if table is None else table
+        if name not in self._tables:
+            raise unknown("table", name, self._tables)
+        return frame(self._tables[name])
+
+    @one_blas_thread()
+    def save(self, folder: str | PathLike[str], *, report: bool = True, pdf: bool = False) -> Path:
+        """Write `results.json` and the CSV tables; with `report`, `report.html`; and with `pdf`, `report.pdf`.
+
+        Returns the path of `report.html`, or else that of the data. A file in the way that lfcdesign did not write is
         renamed to `NAME.kept.SUFFIX`.
         """
-        folder = Path(folder)
-        check_writable(folder)
-        write_folder(folder, self._output.files(report))
-        return folder / ("report.html" if report else "results.json")
+        to = Destination(Path(folder), report, pdf)
+        to.check()
+        self._output.save(to)
+        return to.folder / ("report.html" if report else "results.json")
+
+    @one_blas_thread()
+    def __repr__(self) -> str:
+        return f"<Results: {' '.join(part.headline for part in self._output.brief() if isinstance(part, Findings))}>"
+
+    @one_blas_thread()
+    def _repr_html_(self) -> str:
+        from lfcdesign.report.html import notebook_html
+
+        return notebook_html(self._output.brief())
 
 
 def results_of(found: Study | Plan) -> Results:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.controllers.linear import as_controller
 from lfcdesign.errors import DivergenceError, InputError
 from lfcdesign.linear import Array, signal
+from lfcdesign.notebook import frame, shown_with
 from lfcdesign.report.page import Figure as Drawing
 from lfcdesign.report.palette import COLOURS
 from lfcdesign.report.selection import MOST_AREAS
@@ -25,6 +27,7 @@ from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.work import one_blas_thread
 
 if TYPE_CHECKING:
+    import pandas
     from matplotlib.figure import Figure
 
 _FEWEST_TIMES, _MOST_TIMES = 2000, 200_000
@@ -76,6 +79,23 @@ class Simulation:
         return control.TimeResponseData(
             self.time, values, output_labels=self.signals, issiso=False, sysname="closed_loop"
         )
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """Every signal, by time."""
+        values = dict(zip(self.signals, self._traces.values_at(self.time), strict=True))
+        return frame({"time_s": self.time, **values}, ["time_s"])
+
+    def _describe(self) -> str:
+        ending = self.stopped or ("" if self.stable else "the loop is unstable")
+        return self.scenario.describe() + (f"; {ending}" if ending else "")
+
+    def _repr_html_(self) -> str:
+        areas = [{"area": name, **asdict(own)} for name, own in self._run.metrics.areas.items()]
+        keys = ["nadir_hz", "nadir_time_s", "rocof_500ms_hz_per_s", "settling_time_s", "final_hz", "command_peak_pu"]
+        return shown_with(f"Response under {self._kind}:", f"{self._describe()}.", frame(areas, ["area"])[keys])
+
+    def __repr__(self) -> str:
+        return f"<Simulation under {self._kind}: {self._describe()}>"
 
     def plot(self) -> Figure:
         """Frequency, export and command, in the areas whose frequency moves most."""

@@ -28,6 +28,7 @@ Out = Annotated[
     Path | None, typer.Option("--out", "-o", help="The output folder. Default: NAME-report.", metavar="DIR")
 ]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Write results.json and the CSV tables alone.")]
+Pdf = Annotated[bool, typer.Option("--pdf", help="Write report.pdf too. It needs Chromium, Chrome or Edge.")]
 Inertia = Annotated[
     list[str] | None,
     typer.Option(help="Factors on inertia to study, such as 1,0.8,0.6. Default: 1,0.75,0.5.", metavar="LIST"),
@@ -74,6 +75,7 @@ def run(
     design: Annotated[str, typer.Argument(help="A design file, or a bundled name.", metavar="DESIGN")],
     out: Out = None,
     no_report: NoReport = False,
+    pdf: Pdf = False,
     strict: Annotated[
         bool, typer.Option("--strict", help="Exit with 1 if a requirement fails or a loop is unstable.")
     ] = False,
@@ -101,6 +103,7 @@ def compare(
     match_effort: Annotated[bool, typer.Option(help="Give LQG and LQR the control effort of the PI.")] = True,
     out: Out = None,
     no_report: NoReport = False,
+    pdf: Pdf = False,
 ) -> None:
     """Compare a tuned PI with LQG and LQR, as inertia falls."""
     _do("studies.compare", locals())
@@ -125,6 +128,7 @@ def tune(
     sample_time: SampleTime = None,
     out: Out = None,
     no_report: NoReport = False,
+    pdf: Pdf = False,
 ) -> None:
     """Tune PI gains, on a load step in each area."""
     _do("studies.tune", locals())
@@ -142,6 +146,7 @@ def bode(
     sample_time: SampleTime = None,
     out: Out = None,
     no_report: NoReport = False,
+    pdf: Pdf = False,
 ) -> None:
     """Report sensitivity functions and margins against inertia."""
     _do("studies.bode", locals())
@@ -167,6 +172,7 @@ def simulate(
     ] = False,
     out: Out = None,
     no_report: NoReport = False,
+    pdf: Pdf = False,
 ) -> None:
     """Simulate a load step, with and without secondary control."""
     _do("studies.simulate", locals())
@@ -195,6 +201,7 @@ def limit(
     ] = None,
     out: Out = None,
     no_report: NoReport = False,
+    pdf: Pdf = False,
 ) -> None:
     """Find how much wind the grid can take."""
     _do("studies.limit", locals())
@@ -255,6 +262,7 @@ def event(
     invalid: Annotated[list[float] | None, typer.Option(help="A number that marks a missing value.")] = None,
     out: Out = None,
     no_report: NoReport = False,
+    pdf: Pdf = False,
 ) -> None:
     """Report on a measured frequency event, and fit a plant to it."""
     _do("measurements.event", locals())

@@ -7,46 +7,33 @@ from contextlib import contextmanager
 from pathlib import Path, PurePath
 from typing import Any, TypeVar
 
-from lfcdesign.cli.terminal import progress, say, show_findings, show_table
+from lfcdesign.cli.terminal import progress, say, show
 from lfcdesign.errors import LocatedError
-from lfcdesign.report.output import Output
-from lfcdesign.report.page import Findings, Page, Table
-from lfcdesign.report.storage import check_writable, slug, write_folder
+from lfcdesign.report.output import Destination, Output
+from lfcdesign.report.writing import slug
 from lfcdesign.work import one_blas_thread
 
 _Study = TypeVar("_Study")
 
 
 def finish(
-    name: str,
-    options: Mapping[str, Any],
-    work: Callable[[], _Study],
-    output: Callable[[_Study], Output],
-    show: Callable[[_Study], None],
+    name: str, options: Mapping[str, Any], work: Callable[[], _Study], output_of: Callable[[_Study], Output]
 ) -> _Study:
-    folder, report = options["out"] or Path(f"{slug(PurePath(name).stem)}-report"), not options["no_report"]
-    check_writable(folder)
+    folder = options["out"] or Path(f"{slug(PurePath(name).stem)}-report")
+    to = Destination(folder, not options["no_report"], options["pdf"])
+    to.check()
     with one_blas_thread():
         with progress():
-            study = work()
-            moved = write_folder(folder, output(study).files(report))
-        show(study)
+            output = output_of(study := work())
+            moved = output.save(to)
+        show(output.brief())
     say()
     for path in moved:
         say(f"A file that lfcdesign did not write was in the way, and is kept as {path}")
-    say(f"Report: {folder / 'report.html'}" if report else f"Results: {folder / 'results.json'}")
+    say(f"Report: {folder / 'report.html'}" if to.report else f"Results: {folder / 'results.json'}")
+    if to.pdf:
+        say(f"For print: {folder / 'report.pdf'}")
     return study
-
-
-def show_page(page: Page) -> None:
-    """The first table of each section, and then the findings."""
-    say(page.title, "bold")
-    for section in page.sections:
-        for table in [part for part in section.parts if isinstance(part, Table)][:1]:
-            show_table(table)
-    for part in (part for section in page.sections for part in section.parts):
-        if isinstance(part, Findings):
-            show_findings(part)
 
 
 def given(options: Mapping[str, Any], *keys: str) -> dict[str, Any]:

@@ -6,12 +6,11 @@ import shlex
 from typing import Any
 
 from lfcdesign.api.measurements import import_psse
-from lfcdesign.cli.finishing import as_options, finish, given, show_page
+from lfcdesign.cli.finishing import as_options, finish, given
 from lfcdesign.cli.terminal import say
 from lfcdesign.recordings.study import EventOptions, study_event
-from lfcdesign.report.event_page import event_page
 from lfcdesign.report.output import event_output
-from lfcdesign.report.storage import write_new_files
+from lfcdesign.report.writing import write_new_files
 
 
 def import_case(**options: Any) -> None:
@@ -31,10 +30,4 @@ def import_case(**options: Any) -> None:
 def event(**options: Any) -> None:
     path, reading = options["recording"], given(options, *EventOptions.model_fields)
     with as_options(options):
-        finish(
-            str(path),
-            options,
-            lambda: study_event(path, EventOptions(**reading)),
-            event_output,
-            lambda study: show_page(event_page(study)),
-        )
+        finish(str(path), options, lambda: study_event(path, EventOptions(**reading)), event_output)

@@ -18,7 +18,7 @@ from lfcdesign.work import one_blas_thread
 def check(plant: str) -> None:
     model = as_model(plant)
     say(f"{model.plant.name}: {plant_summary(model)}.", "bold")
-    for table in plant_tables(model):
+    for table in plant_tables(model.plant):
         show_table(table)
     groups = islands(model.areas, model.plant.ties)
     if len(groups) > 1:

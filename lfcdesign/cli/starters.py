@@ -11,7 +11,7 @@ from lfcdesign.cli.terminal import say, show_table
 from lfcdesign.errors import InputError, shown
 from lfcdesign.files.bundled import bundled
 from lfcdesign.report.page import Table
-from lfcdesign.report.storage import write_new_files
+from lfcdesign.report.writing import write_new_files
 
 _TEMPLATES = Path(__file__).with_name("templates")
 _USAGES = {

@@ -10,61 +10,23 @@ from typing import Any
 import typer
 
 from lfcdesign.api.arguments import with_source
-from lfcdesign.cli.finishing import as_options, finish, given, show_page
-from lfcdesign.cli.terminal import say, show_findings, show_table
-from lfcdesign.controllers.pid import PI
+from lfcdesign.cli.finishing import as_options, finish, given
 from lfcdesign.errors import InputError
-from lfcdesign.planning.plan import Plan, run_design_file
+from lfcdesign.planning.plan import run_design_file
 from lfcdesign.plant.model import Model
 from lfcdesign.report.output import output_of
-from lfcdesign.report.page import Page
-from lfcdesign.report.palette import study_colours
-from lfcdesign.report.sections.comparison import comparison_table
-from lfcdesign.report.sections.controllers import gains_table
-from lfcdesign.report.sections.penetration import penetration_table
-from lfcdesign.report.sections.verdict import findings
 from lfcdesign.simulation.defaults import default_scenario, default_step
 from lfcdesign.workbench.defaults import USUAL_KINDS, USUAL_SWEEP, run_limit, run_tables, run_usual
 from lfcdesign.workbench.design import Sweep
 from lfcdesign.workbench.results import Study
 from lfcdesign.workers import use_workers
 
-_MOST_GAIN_ROWS = 20
-
-
-def _finish(name: str, options: dict[str, Any], work: Callable[[], Study | Plan]) -> Study | Plan:
-    return finish(name, options, work, output_of, _show)
-
-
-def _show(study: Study | Plan) -> None:
-    if isinstance(study, Plan):
-        from lfcdesign.report.planning.page import planning_sections
-
-        show_page(Page(study.title, "", planning_sections(study)))
-        if study.study:
-            show_findings(findings(study.study, study_colours(study.study)))
-        return
-    colours = study_colours(study)
-    say(study.title, "bold")
-    show_table(comparison_table(study, colours))
-    for controller_name, result in study.controllers.items():
-        if (
-            isinstance(result.controller, PI)
-            and result.controller.origin
-            and len((table := gains_table(result)).rows) <= _MOST_GAIN_ROWS
-        ):
-            say(f"{controller_name}: {result.controller.origin.method}")
-            show_table(table)
-    if study.answers.penetration:
-        show_table(penetration_table(study, colours))
-    show_findings(findings(study, colours))
-
 
 def run(**options: Any) -> None:
     with ExitStack() as stack:
         with as_options(options):
             stack.enter_context(use_workers(options["workers"], scheduler=options["scheduler"]))
-        study = _finish(options["design"], options, lambda: run_design_file(options["design"]))
+        study = finish(options["design"], options, lambda: run_design_file(options["design"]), output_of)
     if options["strict"] and not study.passed:
         raise typer.Exit(1)
 
@@ -97,7 +59,7 @@ def _on_plant(options: dict[str, Any], usual_sweep: tuple[float, ...], choose: C
             controllers = {"droop": {"type": "none"}} | {key: table | timing for key, table in chosen.items()}
             return run_tables(model, inputs, name, controllers=controllers, **tables)
 
-    _finish(options["plant"], options, work)
+    finish(options["plant"], options, work, output_of)
 
 
 def _one_controller(options: dict[str, Any]) -> Any:
@@ -122,7 +84,7 @@ def limit(**options: Any) -> None:
             }
             return run_limit(model, inputs, name, **tables, **_scenarios(model, options))
 
-    _finish(options["plant"], options, work)
+    finish(options["plant"], options, work, output_of)
 
 
 def bode(**options: Any) -> None:

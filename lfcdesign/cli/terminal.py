@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from rich import box
@@ -12,7 +12,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from lfcdesign.errors import printable
-from lfcdesign.report.page import Cell, Findings, Table
+from lfcdesign.report.page import Cell, Findings, Heading, Paragraph, Part, Table
 from lfcdesign.work import listening
 
 _STYLES = {"good": "green", "bad": "bold red", "best": "bold", "muted": "dim", "": ""}
@@ -68,7 +68,13 @@ def show_table(table: Table) -> None:
     _console().print(shown)
 
 
-def show_findings(findings: Findings) -> None:
-    say(findings.headline, f"bold {_STYLES[findings.tone]}")
-    for subject, text in findings.lines:
-        say(f"- {subject.text} {text}" if subject.text else text)
+def show(parts: Iterable[Part]) -> None:
+    for part in parts:
+        if isinstance(part, Table):
+            show_table(part)
+        elif isinstance(part, Findings):
+            say(part.headline, f"bold {_STYLES[part.tone]}")
+            for subject, text in part.lines:
+                say(f"- {subject.text} {text}" if subject.text else text)
+        elif isinstance(part, Heading | Paragraph):
+            say(part.text, "bold" if isinstance(part, Heading) else "")

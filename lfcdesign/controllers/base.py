@@ -5,19 +5,23 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import control
 import numpy as np
 from pydantic import InstanceOf
 from scipy.signal import cont2discrete
 
-from lfcdesign.errors import InputError, located
+from lfcdesign.errors import InputError, located, shown
 from lfcdesign.linear import Labels, LinearSystem
+from lfcdesign.notebook import frame, shown_with
 from lfcdesign.plant.model import Model, assemble
 from lfcdesign.plant.plant import Plant
 from lfcdesign.plant.units.base import Droop
 from lfcdesign.spec import Name, PositiveSeconds, Seconds, Spec
+
+if TYPE_CHECKING:
+    import pandas
 
 
 @dataclass(frozen=True)
@@ -84,7 +88,22 @@ class Controller(Timing):
 
     def system(self, plant: Plant) -> control.StateSpace:
         """The controller as a python-control system, from measurements to commands, without its delay."""
+        if not isinstance(plant, Plant):
+            raise InputError(f"found {shown(plant)}, but this takes a Plant, such as `load_plant` gives.")
         return self.running_law(self.host(assemble(plant))).to_control("controller")
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """Its gains: by area for a PI, by state for state feedback, and else the matrix [[A, B], [C, D]]."""
+        return frame([])
+
+    def __str__(self) -> str:
+        return repr(self)
+
+    def _repr_html_(self) -> str:
+        sentences = [self.origin.method] if self.origin else []
+        sentences += [f"It is sampled every {self.sample_time:g} s."] if self.sample_time else []
+        sentences += [f"Its command takes {self.delay:g} s to arrive."] if self.delay else []
+        return shown_with(f"{self.kind}.", " ".join(sentences), *([] if (gains := self.to_pandas()).empty else [gains]))
 
     def replace(self, **changes: Any) -> Self:
         # What was said of the design need not hold for the changed controller.

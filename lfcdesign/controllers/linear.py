@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import control
 import numpy as np
@@ -13,7 +13,11 @@ from pydantic import InstanceOf
 from lfcdesign.controllers.base import Controller, PrimaryOnly
 from lfcdesign.errors import InputError, listed, shown, unknown
 from lfcdesign.linear import Array, Labels, LinearSystem, signal, signals
+from lfcdesign.notebook import frame
 from lfcdesign.plant.model import Model
+
+if TYPE_CHECKING:
+    import pandas
 
 
 class LinearController(Controller):
@@ -25,6 +29,15 @@ class LinearController(Controller):
     @property
     def kind(self) -> str:
         return self.label
+
+    def to_pandas(self) -> pandas.DataFrame:
+        law = self.matrices
+        columns = dict(zip((*law.states, *law.inputs), np.block([[law.A, law.B], [law.C, law.D]]).T, strict=True))
+        return frame({"to": [*law.states, *law.outputs], **columns}, ["to"])
+
+    def __repr__(self) -> str:
+        law = self.matrices
+        return f"<{self.kind}: {len(law.inputs)} inputs, {len(law.outputs)} outputs, {len(law.states)} states>"
 
     def law(self, model: Model) -> LinearSystem:
         law = self.matrices
@@ -56,6 +69,9 @@ class StateFeedback(LinearController):
         """One row for each of `commands`, and one column for each of `states`."""
         law = self.matrices
         return -np.hstack([law.D, law.C])[:, Labels((*law.inputs, *law.states)).find(self.states)]
+
+    def to_pandas(self) -> pandas.DataFrame:
+        return frame({"state": self.states, **dict(zip(self.commands, self.gain, strict=True))}, ["state"])
 
 
 def as_controller(found: Any) -> Controller:

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, ClassVar
+from typing import TYPE_CHECKING, Annotated, ClassVar
 
 import numpy as np
 
 from lfcdesign.controllers.base import Controller
 from lfcdesign.errors import InputError, located, shown
 from lfcdesign.linear import Array, Labels, LinearSystem, signal, signals
+from lfcdesign.notebook import frame
 from lfcdesign.plant.model import Model
 from lfcdesign.quantities import NUMBER
 from lfcdesign.spec import PositiveSeconds, each_area
+
+if TYPE_CHECKING:
+    import pandas
 
 Gain = Annotated[float | Mapping[str, float], each_area(NUMBER)]
 
@@ -48,6 +52,21 @@ class PI(Controller):
             for area, gains in by_area.items():
                 gains[key] = gain.get(area, 0.0)
         return by_area
+
+    def to_pandas(self) -> pandas.DataFrame:
+        gains = {key: getattr(self, key) for key in self.GAINS}
+        areas = dict.fromkeys(area for gain in gains.values() if isinstance(gain, Mapping) for area in gain)
+        rows = [
+            {"area": area}
+            | {key: own.get(area, 0.0) if isinstance(own, Mapping) else own for key, own in gains.items()}
+            for area in areas or ["all"]
+        ]
+        return frame(rows, ["area"])
+
+    def __repr__(self) -> str:
+        keys = [*self.GAINS, *sorted(self.model_fields_set - {*self.GAINS, "origin"})]
+        given = (f"{key}={getattr(self, key)!r}" for key in keys if key in self.GAINS or getattr(self, key))
+        return f"{self.kind}({', '.join(given)})"
 
     def law(self, model: Model) -> LinearSystem:
         by_area = {area: gains for area, gains in self.gains(model).items() if any(gains.values())}

@@ -215,13 +215,8 @@ def demand(profile: Profile, key: str, step_s: float = HOUR_S) -> Sampled:
     with located(key):
         found = profile.sampled(step_s)
         if found.megawatts().min() < 0 and isinstance(profile, FromFile):
-            with located(file=(path := named_file(profile.file))):
-                series = read(path, profile)
-                place, value = (
-                    f"line {series.negative_line}, column {shown(series.name)}",
-                    series.values[series.values < 0][0],
-                )
-                raise InputError(f"{place}: found {value:g}, but a load is positive.")
+            # Read again, for an error that names the line.
+            read(named_file(profile.file), profile, load=True)
         if found.values.min() < 0 or not found.values.any():
             raise InputError(f"step {found.values.argmin() + 1} has {found.values.min():g} MW, but a load is positive.")
     return found

@@ -8,15 +8,18 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import AfterValidator, model_validator
 
 from lfcdesign.errors import InputError, shown, unknown
+from lfcdesign.notebook import frame, shown_with
 from lfcdesign.plant.area import Area
 from lfcdesign.plant.network import Tie
 from lfcdesign.plant.storage import Storage
+from lfcdesign.plant.tables import TABLES
 from lfcdesign.plant.wind import WindFarm
 from lfcdesign.quantities import BASE_POWER, NOMINAL_FREQUENCY, Base
 from lfcdesign.spec import FORMAT, Check, Format, Name, Spec, at_least_one, written
 
 if TYPE_CHECKING:
     import control
+    import pandas
 
 
 class Plant(Spec):
@@ -77,6 +80,17 @@ class Plant(Spec):
             for name, area in self.areas.items()
         }
         return self.replace(areas=areas)
+
+    def to_pandas(self, table: str = "areas") -> pandas.DataFrame:
+        """The "areas", "units", "wind", "storage" or "ties" as they were understood. pu is on `base_power`."""
+        if table not in TABLES:
+            raise unknown("table", table, TABLES)
+        rows = list(TABLES[table](self))
+        return frame(rows, ["area", "unit"] if table == "units" else list(rows[0])[:1] if rows else ())
+
+    def _repr_html_(self) -> str:
+        tables = (table for table in map(self.to_pandas, TABLES) if len(table))
+        return shown_with(self.name, f"{self.nominal_frequency}; 1 pu = {self.base_power}.", *tables)
 
     def linearize(self) -> control.StateSpace:
         """The linear model, with primary control closed and secondary control open.

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure as Canvas
 
 from lfcdesign.errors import listed
 from lfcdesign.files.toml import toml_text
+from lfcdesign.notebook import Tabular
 from lfcdesign.recordings.fit import Fit
 from lfcdesign.recordings.study import EventStudy
 from lfcdesign.report import drawing
-from lfcdesign.report.data import columns_csv
-from lfcdesign.report.page import Cell, Figure, Findings, Page, Paragraph, Part, Section, Table
+from lfcdesign.report.page import Cell, Figure, Findings, Page, Paragraph, Part, Section, Table, in_brief
 from lfcdesign.report.palette import COLOURS, GREY, INK
 from lfcdesign.report.sections.provenance import provenance_section
 from lfcdesign.report.wording import amount, exact, figure
@@ -65,9 +65,17 @@ def event_record(study: EventStudy) -> dict[str, Any]:
     )
 
 
-def event_data(study: EventStudy) -> dict[str, bytes]:
-    files = {"tables/frequency.csv": columns_csv({"time_s": study.series.times, "frequency_hz": study.series.values})}
-    return files | ({"plant.toml": toml_text(study.plant).encode()} if study.plant else {})
+def event_tables(study: EventStudy) -> list[tuple[str, Tabular]]:
+    return [("frequency", {"time_s": study.series.times, "frequency_hz": study.series.values})]
+
+
+def plant_file(study: EventStudy) -> dict[str, bytes]:
+    return {"plant.toml": toml_text(study.plant).encode()} if study.plant else {}
+
+
+def event_brief(study: EventStudy) -> list[Part]:
+    page = event_page(study)
+    return in_brief(page.title, page.sections)
 
 
 def event_page(study: EventStudy) -> Page:

@@ -8,9 +8,10 @@ from collections.abc import Iterable, Iterator
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from lfcdesign.notebook import in_a_cell
 from lfcdesign.report.drawing import to_svg
 from lfcdesign.report.page import Cell, Figure, Folded, Page, Part
-from lfcdesign.report.storage import FileNames
+from lfcdesign.report.writing import FileNames
 from lfcdesign.work import announce
 
 _TEMPLATES = Environment(
@@ -22,6 +23,13 @@ _TEMPLATES = Environment(
 )
 
 _TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+_TEMPLATES.globals.update(
+    kind=lambda part: type(part).__name__, as_cell=lambda cell: cell if isinstance(cell, Cell) else Cell(cell)
+)
+
+
+def notebook_html(parts: Iterable[Part]) -> str:
+    return in_a_cell(_TEMPLATES.get_template("notebook.html").render(parts=parts))
 
 
 def _figures(parts: Iterable[Part]) -> Iterator[Figure]:
@@ -46,10 +54,5 @@ def page_files(page: Page) -> dict[str, bytes]:
             "data": base64.b64encode(svg).decode(),
             "width": round(1.4 * float(width[1])) if width else 1000,
         }
-    text = _TEMPLATES.get_template("report.html").render(
-        page=page,
-        kind=lambda part: type(part).__name__,
-        image=lambda figure: images[id(figure)],
-        as_cell=lambda cell: cell if isinstance(cell, Cell) else Cell(cell),
-    )
+    text = _TEMPLATES.get_template("report.html").render(page=page, image=lambda figure: images[id(figure)])
     return files | {"report.html": text.encode()}

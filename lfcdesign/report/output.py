@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lfcdesign.controllers.base import PrimaryOnly
+from lfcdesign.errors import InputError
+from lfcdesign.notebook import Tabular
 from lfcdesign.planning.plan import Plan
-from lfcdesign.report.data import json_bytes, study_tables
+from lfcdesign.report.csv_files import csv_bytes
 from lfcdesign.report.export import EXPORTS
-from lfcdesign.report.page import Page
-from lfcdesign.report.storage import FileNames
+from lfcdesign.report.page import Page, Part
+from lfcdesign.report.pdf import find_browser, printed
+from lfcdesign.report.study_page import study_brief, study_page
+from lfcdesign.report.study_tables import study_tables
+from lfcdesign.report.writing import FileNames, check_writable, write_folder
 from lfcdesign.work import announce
 from lfcdesign.workbench.record import study_record
 from lfcdesign.workbench.results import Study
@@ -19,52 +27,79 @@ if TYPE_CHECKING:
     from lfcdesign.recordings.study import EventStudy
 
 
+class Destination(NamedTuple):
+    folder: Path
+    report: bool = True
+    pdf: bool = False
+
+    def check(self) -> None:
+        """Fail before the work, rather than after it."""
+        check_writable(self.folder)
+        if self.pdf and not self.report:
+            raise InputError("a PDF is the report in print, so it cannot go with no report.")
+        if self.pdf:
+            find_browser()
+
+
 class Output(NamedTuple):
-    """How to make `results.json`, the other data files, and the page. Each is made only when it is asked for."""
+    """How to make each part, once it is asked for. `brief` is what a terminal or a notebook shows."""
 
     record: Callable[[], dict[str, Any]]
-    data: Callable[[], dict[str, bytes]]
+    tables: Callable[[], list[tuple[str, Tabular]]]
     page: Callable[[], Page]
+    brief: Callable[[], list[Part]]
+    other_files: Callable[[], dict[str, bytes]] = dict
 
-    def files(self, report: bool) -> dict[str, bytes]:
+    def named_tables(self) -> dict[str, Tabular]:
+        """By the stem of each one's file."""
+        names = FileNames()
+        return {Path(names.new("tables", topic, "csv")).stem: table for topic, table in self.tables()}
+
+    def save(self, to: Destination) -> list[Path]:
+        """Gives the user's files that moved aside. If only the PDF fails, the rest is written first."""
         announce("Writing tables")
-        files = {**self.data(), "results.json": json_bytes(self.record())}
-        if report:
+        files = {f"tables/{name}.csv": csv_bytes(table) for name, table in self.named_tables().items()}
+        files |= {**self.other_files(), "results.json": _json(self.record())}
+        if to.report:
             from lfcdesign.report.html import page_files
 
             files |= page_files(self.page())
-        return files
+        try:
+            files |= {"report.pdf": printed(files["report.html"])} if to.pdf else {}
+        except InputError as error:
+            write_folder(to.folder, files)
+            raise InputError(f"{error.problem} All else is in {to.folder}.") from None
+        return write_folder(to.folder, files)
 
 
-def study_output(study: Study) -> Output:
-    def data() -> dict[str, bytes]:
-        files, names = study_tables(study), FileNames()
-        for name, result in study.controllers.items():
-            if not isinstance(result.controller, PrimaryOnly):
-                for suffix, written in EXPORTS.items():
-                    files[names.new("controllers", name, suffix[1:])] = written(study.model, result.controller)
-        return files
+def _json(record: Mapping[str, Any]) -> bytes:
+    return (json.dumps(record, indent=1, allow_nan=False) + "\n").encode()
 
-    def page() -> Page:
-        from lfcdesign.report.study_page import study_page
 
-        return study_page(study)
+def _controller_files(study: Study) -> dict[str, bytes]:
+    names = FileNames()
+    return {
+        names.new("controllers", name, suffix[1:]): written(study.model, result.controller)
+        for name, result in study.controllers.items()
+        if not isinstance(result.controller, PrimaryOnly)
+        for suffix, written in EXPORTS.items()
+    }
 
-    return Output(lambda: study_record(study), data, page)
+
+def _output(subject: Any, *makers: Callable[[Any], Any]) -> Output:
+    return Output(*(partial(make, subject) for make in makers))
 
 
 def output_of(found: Study | Plan) -> Output:
     if isinstance(found, Study):
-        return study_output(found)
-    from lfcdesign.report.planning.page import plan_data, plan_page
+        return _output(found, study_record, study_tables, study_page, study_brief, _controller_files)
+    from lfcdesign.report.planning.page import plan_brief, plan_page, plan_tables
 
-    study = found.study
-    return Output(
-        found.record, lambda: (study_output(study).data() if study else {}) | plan_data(found), lambda: plan_page(found)
-    )
+    output = _output(found, Plan.record, plan_tables, plan_page, plan_brief)
+    return output._replace(other_files=partial(_controller_files, found.study)) if found.study else output
 
 
 def event_output(study: EventStudy) -> Output:
-    from lfcdesign.report.event_page import event_data, event_page, event_record
+    from lfcdesign.report import event_page as event
 
-    return Output(lambda: event_record(study), lambda: event_data(study), lambda: event_page(study))
+    return _output(study, event.event_record, event.event_tables, event.event_page, event.event_brief, event.plant_file)

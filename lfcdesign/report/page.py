@@ -95,3 +95,10 @@ class Page:
     title: str
     subtitle: str
     sections: Sequence[Section] = field(default_factory=list)
+
+
+def in_brief(title: str, sections: Sequence[Section]) -> list[Part]:
+    """The first table of each section, and then the findings."""
+    tables = (next((part for part in section.parts if isinstance(part, Table)), None) for section in sections)
+    findings = (part for section in sections for part in section.parts if isinstance(part, Findings))
+    return [Heading(title), *filter(None, tables), *findings]

@@ -2,12 +2,30 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
 
+from lfcdesign.notebook import Row
 from lfcdesign.plant.model import Model
-from lfcdesign.quantities import DAMPING, RATING, STIFFNESS
+from lfcdesign.plant.plant import Plant
+from lfcdesign.plant.tables import TABLES
 from lfcdesign.report.page import Cell, Table
 from lfcdesign.report.wording import count, exact, figure, percent
+
+_Columns = Mapping[str, tuple[Cell, Callable[[float], str]]]
+_OF_FARMS: _Columns = {
+    "wind_m_per_s": (Cell("Wind", note="m/s"), exact),
+    "deloading": (Cell("Delivers", note="of available"), percent),
+    "output_mw": (Cell("Output", note="MW"), figure),
+    "rotor_speed_pu": (Cell("Rotor speed", note="pu"), figure),
+    "pitch_deg": (Cell("Pitch", note="deg"), figure),
+}
+_OF_STORES: _Columns = {
+    "energy_mwh": (Cell("Energy", note="MWh"), exact),
+    "state_of_charge": (Cell("Charge"), percent),
+    "efficiency": (Cell("Round trip"), percent),
+}
 
 
 def plant_summary(model: Model) -> str:
@@ -15,73 +33,37 @@ def plant_summary(model: Model) -> str:
     return f"{', '.join(counts)}; {exact(model.base.frequency_hz, 'Hz')}; 1 pu = {exact(model.base.power_mw, 'MW')}"
 
 
-def area_table(model: Model) -> Table:
+def _area_table(plant: Plant) -> Table:
     rows = []
-    for name, area in model.plant.areas.items():
-        kinds = Counter(unit.type.replace("_", " ") for unit in area.units.values())
-        numbers = (
-            model.inertia(name),
-            DAMPING(area.damping, model.base),
-            area.droop_gain(model.base),
-            model.bias(name),
-        )
+    for row in TABLES["areas"](plant):
+        kinds = Counter(unit.type.replace("_", " ") for unit in plant.areas[row["area"]].units.values())
         units = ", ".join(f"{number} {kind}" for kind, number in kinds.items()) or "none"
-        rows.append(
-            [name, units, "yes" if name in model.controlled else "no", *(figure(number, 4) for number in numbers)]
-        )
-    header = [
-        Cell("Inertia H", note="s"),
-        Cell("Damping D", note="pu"),
-        Cell("Σ 1/R", note="pu"),
-        Cell("Bias B", note="pu"),
-    ]
+        numbers = (figure(row[key], 4) for key in ("inertia_s", "damping_pu", "droop_gain_pu", "bias_pu"))
+        rows.append([row["area"], units, "yes" if row["secondary_control"] else "no", *numbers])
+    header = [Cell("Inertia H", note="s"), *(Cell(label, note="pu") for label in ("Damping D", "Σ 1/R", "Bias B"))]
     return Table(["Area", "Units", "Secondary control", *header], rows, labels=3)
 
 
-def farm_table(model: Model) -> Table:
-    rows = []
-    for area_name, area in model.plant.areas.items():
-        for name, farm in area.wind.items():
-            point, rating = farm.operating_point(), RATING(farm.rating, model.base) * model.base.power_mw
-            settings = (
-                farm.wind_speed,
-                percent(farm.deloading),
-                figure(point.power * rating),
-                figure(point.speed),
-                figure(point.pitch_deg),
-            )
-            rows.append([name, area_name, exact(rating), *settings, exact(farm.inertia_gain), farm.droop or "none"])
-    header = [
-        *(Cell("Rating", note="MW"), Cell("Wind"), Cell("Delivers", note="of available"), Cell("Output", note="MW")),
-        *(Cell("Rotor speed", note="pu"), Cell("Pitch", note="deg"), Cell("Inertia gain", note="s"), Cell("Droop")),
-    ]
-    return Table(["Wind farm", "Area", *header], rows, labels=2)
+def _converter_table(title: str, rows: Iterable[Row], columns: _Columns) -> Table:
+    columns = {
+        "rating_mw": (Cell("Rating", note="MW"), exact),
+        **columns,
+        "inertia_gain_s": (Cell("Inertia gain", note="s"), exact),
+        "droop_percent": (Cell("Droop"), lambda droop: "none" if math.isnan(droop) else exact(droop, "%")),
+    }
+    cells = [[*list(row.values())[:2], *(shown(row[key]) for key, (_, shown) in columns.items())] for row in rows]
+    return Table([title, "Area", *(cell for cell, _ in columns.values())], cells, labels=2)
 
 
-def store_table(model: Model) -> Table:
-    rows = []
-    for area_name, area in model.plant.areas.items():
-        for name, store in area.storage.items():
-            rating = RATING(store.rating, model.base) * model.base.power_mw
-            settings = store.energy or "1 h", percent(store.state_of_charge), percent(store.efficiency)
-            rows.append([name, area_name, exact(rating), *settings, exact(store.inertia_gain), store.droop or "none"])
-    header: list[Cell | str] = [
-        Cell("Rating", note="MW"),
-        "Energy",
-        "Charge",
-        "Round trip",
-        Cell("Inertia gain", note="s"),
-    ]
-    return Table(["Storage", "Area", *header, "Droop"], rows, labels=2)
-
-
-def plant_tables(model: Model) -> list[Table]:
-    return [table for make in (area_table, farm_table, store_table, tie_table) if (table := make(model)).rows]
-
-
-def tie_table(model: Model) -> Table:
+def _tie_table(plant: Plant) -> Table:
     rows = [
-        [name, *tie.between, figure(STIFFNESS(tie.stiffness, model.base), 4), figure(DAMPING(tie.damping, model.base))]
-        for name, tie in zip(model.ties, model.plant.ties, strict=True)
+        [row["tie"], row["from"], row["to"], figure(row["stiffness_pu_per_rad"], 4), figure(row["damping_pu"])]
+        for row in TABLES["ties"](plant)
     ]
     return Table(["Tie", "From", "To", Cell("Stiffness", note="pu/rad"), Cell("Damping", note="pu")], rows, labels=3)
+
+
+def plant_tables(plant: Plant) -> list[Table]:
+    farms = _converter_table("Wind farm", TABLES["wind"](plant), _OF_FARMS)
+    stores = _converter_table("Storage", TABLES["storage"](plant), _OF_STORES)
+    return [table for table in (_area_table(plant), farms, stores, _tie_table(plant)) if table.rows]

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from lfcdesign.report.page import Page
+from lfcdesign.controllers.pid import PI
+from lfcdesign.report.page import Heading, Page, Paragraph, Part
 from lfcdesign.report.palette import study_colours
 from lfcdesign.report.plant_tables import plant_summary
 from lfcdesign.report.sections.bode import bode_section
-from lfcdesign.report.sections.controllers import controllers_section
+from lfcdesign.report.sections.comparison import comparison_table
+from lfcdesign.report.sections.controllers import controllers_section, gains_table
 from lfcdesign.report.sections.derivatives import derivatives_section
 from lfcdesign.report.sections.ensembles import ensembles_section
 from lfcdesign.report.sections.gain_map import gain_map_section
 from lfcdesign.report.sections.grid import grid_section
 from lfcdesign.report.sections.margins import margins_section
-from lfcdesign.report.sections.penetration import penetration_section
+from lfcdesign.report.sections.penetration import penetration_section, penetration_table
 from lfcdesign.report.sections.poles import poles_section
 from lfcdesign.report.sections.provenance import provenance_section
 from lfcdesign.report.sections.requirements import requirements_section
@@ -21,9 +23,10 @@ from lfcdesign.report.sections.robustness import robustness_section
 from lfcdesign.report.sections.slider import slider
 from lfcdesign.report.sections.tradeoff import tradeoff_section
 from lfcdesign.report.sections.variations import variations_section
-from lfcdesign.report.sections.verdict import verdict_section
+from lfcdesign.report.sections.verdict import findings, verdict_section
 from lfcdesign.workbench.results import Study
 
+_MOST_GAIN_ROWS = 20
 _SCOPE = (
     "Each area is one inertia, and all signals are changes from the operating point. Margins, poles and linear runs "
     "leave out dead bands and limits. Nothing here shows compliance with a grid code."
@@ -54,3 +57,15 @@ def study_page(study: Study) -> Page:
     return Page(
         study.title, f"Load-frequency control study. {plant}{plant_summary(study.model)}.", [s for s in sections if s]
     )
+
+
+def study_brief(study: Study) -> list[Part]:
+    colours = study_colours(study)
+    parts: list[Part] = [Heading(study.title), comparison_table(study, colours)]
+    for name, result in study.controllers.items():
+        origin = result.controller.origin
+        if isinstance(result.controller, PI) and origin and len((table := gains_table(result)).rows) <= _MOST_GAIN_ROWS:
+            parts += [Paragraph(f"{name}: {origin.method}"), table]
+    if study.answers.penetration:
+        parts.append(penetration_table(study, colours))
+    return [*parts, findings(study, colours)]

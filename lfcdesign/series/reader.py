@@ -53,8 +53,6 @@ class Series:
     start: pd.Timestamp | None
     gaps: tuple[Gap, ...]
     notes: tuple[str, ...]
-    # The first line of the file whose value is negative, for a study that takes none.
-    negative_line: int | None = None
 
     def to_pandas(self) -> pd.Series:
         elapsed = pd.to_timedelta(self.times, unit="s")
@@ -67,8 +65,8 @@ class Series:
         )
 
 
-def read(path: Path, options: Reading, frequency: bool = False) -> Series:
-    """With `frequency`, the one column that looks like a frequency needs no naming."""
+def read(path: Path, options: Reading, frequency: bool = False, load: bool = False) -> Series:
+    """With `frequency`, the one column that looks like a frequency needs no naming. A `load` is never negative."""
     with located(file=path):
         cells, notes = read_cells(path, options.sheet), list[str]()
         layout = find_layout(cells, options.time_column, options.interval is None)
@@ -104,8 +102,9 @@ def read(path: Path, options: Reading, frequency: bool = False) -> Series:
                 f"is from {longest.start_s:.10g} s to {longest.end_s:.10g} s."
             )
         start = pd.Timestamp(round(first * 1000), unit="ms", tz="UTC" if clock.zoned else None) if clock.dated else None
-        negative = values.index[values.isin(samples[samples < 0])]
-        return Series(name, unit, times, samples[kept], start, gaps, tuple(notes), min(negative, default=None))
+        if load and (negative := values.isin(samples[samples < 0])).any():
+            raise at_line(layout.rows[column], negative, name, "but a load is positive.")
+        return Series(name, unit, times, samples[kept], start, gaps, tuple(notes))
 
 
 def _long_format(layout: Layout, wanted: str | int | None) -> str | None:

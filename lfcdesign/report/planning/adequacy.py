@@ -12,7 +12,6 @@ from matplotlib.figure import Figure as Canvas
 
 from lfcdesign.planning.adequacy.study import AdequacyResult, Outcome
 from lfcdesign.report import drawing
-from lfcdesign.report.data import columns_csv
 from lfcdesign.report.page import Cell, Figure, Part, Section, Table
 from lfcdesign.report.palette import COLOURS, INK
 from lfcdesign.report.planning.words import findings, header, whole
@@ -163,7 +162,7 @@ def tables(result: AdequacyResult) -> dict[str, Any]:
             "probability_at_most": own.table.probability.cumsum(),
             "entries_an_hour": np.maximum(own.table.flow.cumsum(), 0),
         }
-        found[f"outage-table-{name}"] = columns_csv(
-            {"available_mw": result.step_mw * levels} | {key: part[levels] for key, part in sums.items()}
-        )
+        found[f"outage-table-{name}"] = {"available_mw": result.step_mw * levels} | {
+            key: part[levels] for key, part in sums.items()
+        }
     return found

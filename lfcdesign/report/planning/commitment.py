@@ -17,7 +17,6 @@ from lfcdesign.planning.commitment.schedule import Refusal, Schedule
 from lfcdesign.planning.commitment.security import LIMITS
 from lfcdesign.planning.commitment.study import CommitmentResult, Outcome
 from lfcdesign.report import drawing
-from lfcdesign.report.data import columns_csv
 from lfcdesign.report.page import Cell, Figure, Folded, Paragraph, Part, Section, Table
 from lfcdesign.report.palette import COLOURS, GREY, INK, shades
 from lfcdesign.report.planning.words import findings, header, whole
@@ -321,5 +320,5 @@ def tables(result: CommitmentResult) -> dict[str, Any]:
                 schedule.system.groups, schedule.solution.on, schedule.expected(schedule.solution.power), strict=True
             ):
                 columns |= {f"on_{group.name}": on, f"power_{group.name}_mw": power}
-            found[f"schedule-{name}"] = columns_csv(columns)
+            found[f"schedule-{name}"] = columns
     return found

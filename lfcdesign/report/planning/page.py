@@ -5,11 +5,14 @@ from __future__ import annotations
 from importlib import import_module
 from typing import Any
 
+from lfcdesign.notebook import Tabular
 from lfcdesign.planning.plan import Plan
-from lfcdesign.report.data import csv_bytes
-from lfcdesign.report.page import Page, Paragraph, Section
+from lfcdesign.report.page import Page, Paragraph, Part, Section, in_brief
+from lfcdesign.report.palette import study_colours
 from lfcdesign.report.sections.provenance import provenance_section
-from lfcdesign.report.storage import FileNames
+from lfcdesign.report.sections.verdict import findings
+from lfcdesign.report.study_page import study_page
+from lfcdesign.report.study_tables import study_tables
 
 # What draws the others together comes first.
 _FIRST = ("wind_limits", "day")
@@ -21,12 +24,12 @@ def _parts(plan: Plan) -> list[tuple[Any, Any]]:
     return [(import_module(f"lfcdesign.report.planning.{key}"), plan.results[key]) for key in keys]
 
 
-def planning_sections(plan: Plan) -> list[Section]:
+def _sections(plan: Plan) -> list[Section]:
     return [section for module, result in _parts(plan) for section in module.sections(result)]
 
 
 def plan_page(plan: Plan) -> Page:
-    first, *rest = planning_sections(plan)
+    first, *rest = _sections(plan)
     notes = [Paragraph(plan.heading.notes)] if plan.heading.notes else []
     sections = [Section(first.title, [*first.parts[:1], *notes, *first.parts[1:]]), *rest]
     if plan.study is None:
@@ -35,16 +38,15 @@ def plan_page(plan: Plan) -> Page:
             "Planning study.",
             [*sections, provenance_section(plan.inputs, "Nothing here shows compliance with a grid code.")],
         )
-    from lfcdesign.report.study_page import study_page
-
     page = study_page(plan.study)
     return Page(plan.title, page.subtitle, [*sections, *page.sections])
 
 
-def plan_data(plan: Plan) -> dict[str, bytes]:
-    names = FileNames()
-    return {
-        names.new("tables", topic, "csv"): rows if isinstance(rows, bytes) else csv_bytes(rows)
-        for module, result in _parts(plan)
-        for topic, rows in module.tables(result).items()
-    }
+def plan_brief(plan: Plan) -> list[Part]:
+    of_controllers = [findings(plan.study, study_colours(plan.study))] if plan.study else []
+    return [*in_brief(plan.title, _sections(plan)), *of_controllers]
+
+
+def plan_tables(plan: Plan) -> list[tuple[str, Tabular]]:
+    own = [named for module, result in _parts(plan) for named in module.tables(result).items()]
+    return own + (study_tables(plan.study) if plan.study else [])

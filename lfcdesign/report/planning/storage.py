@@ -10,7 +10,6 @@ from matplotlib.figure import Figure as Canvas
 
 from lfcdesign.planning.storage.study import Operation, StorageResult
 from lfcdesign.report import drawing
-from lfcdesign.report.data import columns_csv
 from lfcdesign.report.page import Figure, Part, Section, Table
 from lfcdesign.report.palette import COLOURS, GREY, INK
 from lfcdesign.report.planning.words import findings, whole
@@ -111,7 +110,7 @@ def _draw_week(result: StorageResult, chosen: Operation, canvas: Canvas) -> None
 def tables(result: StorageResult) -> dict[str, Any]:
     powers, durations = np.meshgrid(result.powers, result.durations)
     found = {
-        "storage-profit": columns_csv(
+        "storage-profit": (
             {"power_mw": powers.ravel(), "duration_h": durations.ravel(), "profit": result.profits.ravel()}
         )
     }
@@ -121,4 +120,4 @@ def tables(result: StorageResult) -> dict[str, Any]:
         "reference_mw": result.reference,
     }
     series |= {"output_mw": result.chosen.output, "stored_mwh": result.chosen.stored_mwh} if result.chosen else {}
-    return found | {"storage-series": columns_csv(series)}
+    return found | {"storage-series": (series)}

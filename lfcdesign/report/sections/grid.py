@@ -31,7 +31,7 @@ def grid_section(model: Model) -> Section:
     if len(model.areas) > _MOST_BOXES:
         caption = "The areas and their ties. Discs show inertia, and line widths stiffness. Areas with wind are green."
     parts.append(Figure("grid", caption, partial(_draw, model)))
-    tables: list[Part] = [*plant_tables(model)]
+    tables: list[Part] = [*plant_tables(plant)]
     return Section(
         "The grid", parts + (tables if len(model.areas) <= MOST_ROWS else [Folded("Areas, farms and ties", tables)])
     )

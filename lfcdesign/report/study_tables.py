@@ -1,67 +1,27 @@
-"""Results as JSON and CSV."""
+"""A controller study as tables."""
 
 from __future__ import annotations
 
-import csv
-import io
-import json
-import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 
 from lfcdesign.analysis.loops import FUNCTIONS, LOOPS
 from lfcdesign.controllers.linear import StateFeedback
 from lfcdesign.controllers.pid import PI
-from lfcdesign.linear import Array
+from lfcdesign.notebook import Row, Tabular
 from lfcdesign.report.selection import shown_areas, shown_points
-from lfcdesign.report.storage import FileNames
 from lfcdesign.workbench.point import Point
 from lfcdesign.workbench.record import mode_record
 from lfcdesign.workbench.results import Study
 
-Row = Mapping[str, Any]
 _TIME_POINTS, _MOST_TIME_POINTS, _MOST_NUMBERS = 1200, 20_000, 500_000
 _UNITS = {"frequency": "hz", "wind": "m_per_s", "pitch": "deg", "virtual": "pu_s"}
 
 
-def json_bytes(record: Mapping[str, Any]) -> bytes:
-    return (json.dumps(record, indent=1, allow_nan=False) + "\n").encode()
-
-
-def csv_bytes(rows: Iterable[Row]) -> bytes:
-    """UTF-8, with an empty cell for what is undefined."""
-    rows = list(rows)
-    header = list(dict.fromkeys(key for row in rows for key in row))
-    return _csv([header, *([row.get(key) for key in header] for row in rows)])
-
-
-def columns_csv(columns: Mapping[str, Array]) -> bytes:
-    """For long tables of numbers."""
-    body = io.BytesIO()
-    np.savetxt(body, np.column_stack(list(columns.values())) + 0.0, fmt="%.8g", delimiter=",")
-    return _csv([list(columns)]) + body.getvalue().replace(b"nan", b"")
-
-
-def _csv(rows: Iterable[Sequence[Any]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([_cell(value) for value in row] for row in rows)
-    return text.getvalue().encode()
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, float):
-        return "" if math.isnan(value) else f"{value + 0.0:.10g}"
-    # A spreadsheet would take this for a formula.
-    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
-        return "'" + value
-    return value
-
-
-def study_tables(study: Study) -> dict[str, bytes]:
-    files, names = {}, FileNames()
+def study_tables(study: Study) -> list[tuple[str, Tabular]]:
+    tables: list[tuple[str, Tabular]] = []
     for topic, rows_of in _POINT_TABLES.items():
         rows = [
             {"controller": name, "inertia": point.inertia, **row}
@@ -69,8 +29,7 @@ def study_tables(study: Study) -> dict[str, bytes]:
             for point in result.points
             for row in rows_of(point)
         ]
-        if rows:
-            files[names.new("tables", topic, "csv")] = csv_bytes(rows)
+        tables += [(topic, rows)] if rows else []
     for name, result in study.controllers.items():
         controller = result.controller
         if isinstance(controller, StateFeedback):
@@ -78,17 +37,16 @@ def study_tables(study: Study) -> dict[str, bytes]:
                 {"state": s, **dict(zip(controller.commands, k, strict=True))}
                 for s, k in zip(controller.states, controller.gain.T, strict=True)
             ]
-            files[names.new("tables", f"state-gain-{name}", "csv")] = csv_bytes(gains)
-        files[names.new("tables", f"bode-{name}", "csv")] = _bode(study, shown_points(result))
-        for scenario in study.scenarios:
-            files[names.new("tables", f"time-{scenario}-{name}", "csv")] = _time_response(result.nominal, scenario)
+            tables.append((f"state-gain-{name}", gains))
+        tables.append((f"bode-{name}", _bode(study, shown_points(result))))
+        tables += [(f"time-{own}-{name}", _time_response(result.nominal, own)) for own in study.scenarios]
     if study.tradeoff:
         curves = study.tradeoff.curves.items()
         rows = [
             {"kind": kind, "effort_pu2_per_s": p.effort, "error_pu2_s": p.error} for kind, own in curves for p in own
         ]
-        files[names.new("tables", "tradeoff", "csv")] = csv_bytes(rows)
-    return files
+        tables.append(("tradeoff", rows))
+    return tables
 
 
 def _margins(point: Point) -> Iterator[Row]:
@@ -142,7 +100,7 @@ _POINT_TABLES = {
 }
 
 
-def _bode(study: Study, points: Sequence[Point]) -> bytes:
+def _bode(study: Study, points: Sequence[Point]) -> Tabular:
     hertz, areas = study.bode_hertz, shown_areas(study)
     columns = {
         "inertia": np.repeat([point.inertia for point in points], len(hertz)),
@@ -152,14 +110,13 @@ def _bode(study: Study, points: Sequence[Point]) -> bytes:
         values = np.hstack([point.magnitudes(loop, function, areas, hertz) for point in points])
         label = f"{loop}_{function}" if loop else f"{function}_hz_per_pu"
         columns |= {f"{label}_{area}": row for area, row in zip(areas, values, strict=True)}
-    return columns_csv(columns)
+    return columns
 
 
-def _time_response(point: Point, scenario: str) -> bytes:
+def _time_response(point: Point, scenario: str) -> Tabular:
     traces = point.traces(scenario)
     times = traces.even_times(_TIME_POINTS, int(np.clip(_MOST_NUMBERS // len(traces.names), 300, _MOST_TIME_POINTS)))
     units = [_UNITS.get(name.split("_")[0], "pu") for name in traces.names]
-    return columns_csv(
-        {"time_s": times}
-        | {f"{n}_{u}": row for n, u, row in zip(traces.names, units, traces.values_at(times), strict=True)}
-    )
+    return {"time_s": times} | {
+        f"{n}_{u}": row for n, u, row in zip(traces.names, units, traces.values_at(times), strict=True)
+    }

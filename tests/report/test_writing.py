@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from lfcdesign import InputError
-from lfcdesign.report.storage import MANIFEST, write_folder
+from lfcdesign.report.writing import MANIFEST, write_folder
 
 
 def contents(folder):

@@ -35,11 +35,12 @@ class FileNames:
 
 def slug(name: str) -> str:
     letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
-    return re.sub(r"[^a-z0-9_]+", "-", letters)[:80].strip("-") or "unnamed"
+    stem = re.sub(r"[^a-z0-9_]+", "-", letters)[:80].strip("-") or "unnamed"
+    # Windows keeps these names for its devices.
+    return f"{stem}_" if re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", stem) else stem
 
 
 def check_writable(folder: Path) -> None:
-    """Fail before the work, rather than after it."""
     with located(file=folder):
         try:
             existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
