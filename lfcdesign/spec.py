@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+import re
 import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sized
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Strict, ValidationError
 
@@ -52,6 +53,8 @@ class Spec(_Model):
     """An immutable description. Whatever is wrong with it is raised as one `InputError`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True, defer_build=True)
+    # Tables whose keys a file may give too, and from which the required keys of that name then follow.
+    OTHER_KEYS: ClassVar[tuple[Any, ...]] = ()
 
     def __init__(self, /, **keys: Any) -> None:
         fields = type(self).model_fields
@@ -75,7 +78,7 @@ class Spec(_Model):
             return InputError(cause.problem, *key, *cause.key)
         if error["type"] == "missing":
             checks = cls.model_fields[key[0]].metadata
-            advice = [check.advice for check in checks if isinstance(check, Check)]
+            advice = [check.advice for check in checks if isinstance(check, Check) and check.advice]
             return InputError(" ".join(["this key is missing.", *advice]), *key)
         wanted = _WANTED.get(error["type"].split("_")[0]) or error["msg"].removeprefix("Input should be ")
         return InputError(f"found {shown(error['input'])}, but this takes {wanted}.", *key)
@@ -83,9 +86,14 @@ class Spec(_Model):
 
 @dataclass(frozen=True)
 class Check(BeforeValidator):
-    """A key's check, with what to tell a user who left the key out."""
+    """A key's check, with what to tell a user who left the key out.
 
+    `takes` are the types in which a file may write the key, where they differ from the one that it is stored as.
+    """
+
+    func: Callable[[Any], Any] = lambda found: found
     advice: str = ""
+    takes: tuple[Any, ...] = ()
 
 
 def _in_range(
@@ -108,7 +116,7 @@ def written(kind: Kind, **bounds: float) -> Check:
         _in_range(found, kind(found), **bounds)
         return found
 
-    return Check(check, advice=kind.advice)
+    return Check(check, advice=kind.advice, takes=(str,))
 
 
 def converted(kind: Kind, **bounds: float) -> Check:
@@ -119,7 +127,7 @@ def converted(kind: Kind, **bounds: float) -> Check:
         _in_range(found, number, **bounds)
         return number
 
-    return Check(convert, advice=kind.advice)
+    return Check(convert, advice=kind.advice, takes=(float, str))
 
 
 def number(**bounds: float) -> Check:
@@ -149,13 +157,13 @@ def each_area(kind: Kind, **bounds: float) -> Check:
                 values[name] = convert(value)
         return values
 
-    return Check(check, advice=kind.advice)
+    return Check(check, advice=kind.advice, takes=(float, str, Mapping[str, float | str]))
 
 
 def one_of(*choices: str) -> Check:
     """For a word from a fixed set, in any letter case."""
     advice = f"Choose from {listed(choices, 'or')}."
-    return Check(lambda found: _choose("value", found, choices), advice=advice)
+    return Check(lambda found: _choose("value", found, choices), advice=advice, takes=(Literal[choices],))
 
 
 def typed(what: str, *classes: type[Spec], default: str = "") -> Check:
@@ -177,7 +185,7 @@ def typed(what: str, *classes: type[Spec], default: str = "") -> Check:
         chosen = _choose(f"{what} type", found.get("type", default), by_type, "type")
         return by_type[chosen](**{**found, "type": chosen})
 
-    return Check(build)
+    return Check(build, takes=classes)
 
 
 def _choose(what: str, found: object, choices: Collection[str], *key: str) -> str:
@@ -203,19 +211,21 @@ def at_least_one(what: str) -> Callable[[_Sized], _Sized]:
     return check
 
 
-def at_most(count: int, what: str) -> Callable[[_Sized], _Sized]:
-    def check(found: _Sized) -> _Sized:
-        if len(found) > count:
+def at_most(count: int, what: str) -> Check:
+    """It counts before any item is checked, so that too many are refused at once."""
+
+    def check(found: object) -> object:
+        if isinstance(found, Sized) and not isinstance(found, str) and len(found) > count:
             raise InputError(f"found {len(found)} {what}, and the limit is {count}.")
         return found
 
-    return check
+    return Check(check)
 
 
 def _check_name(found: object) -> str:
     if not isinstance(found, str) or not found.strip():
         raise InputError(f"found {shown(found)}, but a name must be text, and not blank.")
-    if len(found) > _LONGEST_NAME or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in found):
+    if len(found) > _LONGEST_NAME or re.search("[\0-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", found):
         raise InputError(f"a name must be one line of at most {_LONGEST_NAME} printable characters.")
     return found
 
@@ -231,9 +241,9 @@ def check_format(found: object) -> int:
     return found
 
 
-Format = Annotated[int, Check(check_format)]
+Format = Annotated[int, Check(check_format, takes=(Literal[1],))]
 Name = Annotated[str, Check(_check_name, advice="Give a name in quotes.")]
-Names = Annotated[tuple[Name, ...], BeforeValidator(one_or_many), AfterValidator(at_least_one("name"))]
+Names = Annotated[tuple[Name, ...], Check(one_or_many), AfterValidator(at_least_one("name"))]
 Flag = Annotated[bool, Strict()]
 Number = Annotated[float, number()]
 Seed = Annotated[int, whole(0, 2**63 - 1)]

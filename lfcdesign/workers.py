@@ -18,6 +18,7 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 # A helper takes seconds to start, so less work than this is left to the calling process.
 _WORTH_STARTING_S, _BATCH_S = 4.0, 0.2
+MOST_WORKERS = 512
 
 
 class _Choice(NamedTuple):
@@ -35,8 +36,11 @@ def use_workers(count: int | None = None, *, scheduler: str | None = None) -> It
 
     Outside it, they use every core.
     """
-    if count is not None and (not isinstance(count, int) or count < 1 or scheduler):
-        raise InputError(f"found {shown(count)}, but this takes a whole number from 1, and no scheduler.", "workers")
+    if count is not None and (not isinstance(count, int) or not 1 <= count <= MOST_WORKERS or scheduler):
+        raise InputError(
+            f"found {shown(count)}, but this takes a whole number from 1 to {MOST_WORKERS}, and no scheduler.",
+            "workers",
+        )
     client = _connect(scheduler) if scheduler else None
     token = _choice.set(_Choice(count, client))
     try:

@@ -17,7 +17,7 @@ from lfcdesign.analysis.multiloop import DiskMargin
 from lfcdesign.analysis.responses import channel_system, plotting_frequencies
 from lfcdesign.api.arguments import PlantLike, as_model
 from lfcdesign.assessment.evaluation import Evaluation
-from lfcdesign.controllers.closed_loop import ClosedLoop, close_loop
+from lfcdesign.controllers.closed_loop import ClosedLoop, check_room, close_loop
 from lfcdesign.controllers.linear import as_controller
 from lfcdesign.errors import InputError, listed, shown, unknown
 from lfcdesign.linear import Array, LinearSystem, signal
@@ -204,6 +204,7 @@ def sensitivities(
         as_controller(controller),
     )
     model = chosen.host(as_model(plant))
+    check_room(model, len(sweep.inertia), "inertia")
     loops = {factor: close_loop(sweep.apply(model, factor), chosen) for factor in sweep.inertia}
     return Sensitivities(
         {factor: Point(factor, chosen, Evaluation(closed, {}), ()) for factor, closed in loops.items()}

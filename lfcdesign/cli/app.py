@@ -280,6 +280,17 @@ def new(name: Annotated[str, typer.Argument(help="Writes NAME.toml and NAME-plan
     _do("starters.new", locals())
 
 
+@app.command()
+def schema(
+    kind: Annotated[str, typer.Argument(help="plant, design or network.", metavar="KIND")],
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", help="The new file. Default: KIND.schema.json.", metavar="FILE")
+    ] = None,
+) -> None:
+    """Write the JSON Schema of a kind of file, for completion in an editor."""
+    _do("schemas.schema", locals())
+
+
 @app.command("list")
 def list_bundled() -> None:
     """List the bundled designs, plants, networks and fleets."""
@@ -298,3 +309,6 @@ def main() -> None:
         cannot_be_met = isinstance(error, InfeasibleError)
         typer.echo(f"{'Cannot be met' if cannot_be_met else 'Error'}: {printable(str(error))}", err=True)
         sys.exit(3 if cannot_be_met else 2)
+    except MemoryError:
+        typer.echo("Error: there is not enough memory for this. Study fewer points, or a smaller plant.", err=True)
+        sys.exit(2)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from lfcdesign.controllers.base import Controller
-from lfcdesign.controllers.sampling import Sampler, sampled_loop
+from lfcdesign.controllers.sampling import MOST_SAMPLES_OF_DELAY, Sampler, sampled_loop
 from lfcdesign.errors import InputError
 from lfcdesign.linear import Array, Labels, LinearSystem, signal
 from lfcdesign.linear.pade import order_for, pade
@@ -19,6 +19,7 @@ from lfcdesign.linear.system import plus_product
 from lfcdesign.plant.model import Model
 
 _USUAL_PADE_ORDER, _LARGEST_PADE_ORDER = 40, 200
+MOST_STATES, MOST_GIGABYTES = 6000, 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,23 @@ class ClosedLoop:
         return bool(self.law.C[row].any() or self.law.D[row].any())
 
 
+def check_room(model: Model, loops: int, *key: str) -> None:
+    """For so many loops, held at once. Each has the matrices of its model and its own, and its eigenvectors."""
+    (outputs, inputs), states = model.system.D.shape, len(model.system.A)
+    gigabytes = loops * 8e-9 * (2 * (outputs + states) * (inputs + states) + 6 * states**2)
+    if gigabytes > MOST_GIGABYTES:
+        raise InputError(
+            f"{loops} closed loops of this plant need about {gigabytes:.0f} GB, and the limit is {MOST_GIGABYTES} GB. "
+            "Study fewer points or controllers at a time.",
+            *key,
+        )
+
+
+def _check_states(count: float) -> None:
+    if count > MOST_STATES:
+        raise InputError(f"with it, the loop has {count:.0f} states, and the limit is {MOST_STATES}.", "delay")
+
+
 def close_loop(model: Model, controller: Controller) -> ClosedLoop:
     model = controller.host(model)
     return close_with_law(model, controller.running_law(model), controller.delay)
@@ -75,9 +93,11 @@ def close_with_law(model: Model, law: LinearSystem, delay: float | Array, pade_o
         law = replace(law, C=placing @ law.C, D=placing @ law.D, outputs=Labels(actuators))
     sensed = _sensed(model, law.inputs)
     if law.dt:
+        _check_states(len(sensed.A) + np.minimum(delays / law.dt, MOST_SAMPLES_OF_DELAY).sum())
         return ClosedLoop(model, law, delays, sensed, *sampled_loop(model.system, sensed, law, delays))
     if delays.any() and not pade_order:
         pade_order = needed_pade_order(sensed, law, delays.max())
+        _check_states(len(sensed.A) + pade_order * int(np.count_nonzero(delays)))
     return ClosedLoop(model, law, delays, sensed, continuous_loop(model.system, sensed, law, delays, pade_order))
 
 

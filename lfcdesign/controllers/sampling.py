@@ -11,7 +11,7 @@ from scipy.linalg import expm
 from lfcdesign.errors import InputError
 from lfcdesign.linear import Array, Labels, LinearSystem
 
-_MOST_SAMPLES_OF_DELAY = 200
+MOST_SAMPLES_OF_DELAY = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +51,8 @@ def sampled_loop(
 ) -> tuple[LinearSystem, Sampler]:
     """The motion between samples, and the jumps. Each command waits in a queue of states, then is held in one."""
     whole = np.floor(delays / law.dt + 1e-9).astype(int)
-    if whole.max() > _MOST_SAMPLES_OF_DELAY:
-        raise InputError(f"it spans {whole.max()} samples, and the limit is {_MOST_SAMPLES_OF_DELAY}.", "delay")
+    if whole.max() > MOST_SAMPLES_OF_DELAY:
+        raise InputError(f"it spans {whole.max()} samples, and the limit is {MOST_SAMPLES_OF_DELAY}.", "delay")
     fractions = np.round(np.maximum(delays - whole * law.dt, 0), 12)
 
     names = [*plant.states, *law.states]

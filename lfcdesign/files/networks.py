@@ -15,15 +15,15 @@ from lfcdesign.network.network import Network
 from lfcdesign.spec import Check, Flag, Spec
 from lfcdesign.text import FileName, naming_folder
 
-NetworkSource = Annotated[
-    Any, Check(lambda found: found, advice='Give a network file, a bundled name, or { raw = "a.raw", dyr = "a.dyr" }.')
-]
-
 
 class Case(Spec):
     raw: FileName
     dyr: FileName | None = None
     allow_missing: Flag = False
+
+
+_ADVICE = 'Give a network file, a bundled name, or { raw = "a.raw", dyr = "a.dyr" }.'
+NetworkSource = Annotated[Any, Check(advice=_ADVICE, takes=(str, Case, NetworkTable))]
 
 
 def read_network(source: Any) -> Network:

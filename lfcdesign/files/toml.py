@@ -16,11 +16,16 @@ from lfcdesign.spec import FORMAT, Spec, check_format
 from lfcdesign.text import decode, read_bytes
 
 MOST_MEGABYTES, DEEPEST_NESTING = 20, 20
+# tomllib takes time and memory as the square of a dotted key's parts, so a very long one must not reach it.
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+_ENDLESS_KEY = re.compile(rf"(?:^|[\[{{,])(?:[ \t]*+{_KEY_PART}[ \t]*+\.){{200}}", re.M)
 
 
 def read_toml(path: Path) -> tuple[dict[str, Any], str]:
     """The file's table and its text. Its format is checked first, as it explains whatever else is unknown."""
     text = decode(read_bytes(path, MOST_MEGABYTES))
+    if _ENDLESS_KEY.search(text):
+        raise _too_deep()
     try:
         table = _parsed(text)
     except RecursionError:

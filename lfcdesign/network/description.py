@@ -6,13 +6,12 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator
 from scipy.cluster.hierarchy import DisjointSet
 
 from lfcdesign.errors import InputError, located, shown, unknown
 from lfcdesign.network.network import Branch, Bus, Machine, Network
 from lfcdesign.quantities import BASE_POWER, NOMINAL_FREQUENCY
-from lfcdesign.spec import FORMAT, Format, Name, NonNegative, Number, PositiveNumber, Spec, at_most, written
+from lfcdesign.spec import FORMAT, Check, Format, Name, NonNegative, Number, PositiveNumber, Spec, at_most, written
 
 MOST_BUSES = 5000
 
@@ -21,7 +20,7 @@ def _as_name(found: Any) -> Any:
     return str(found) if isinstance(found, int) and not isinstance(found, bool) else found
 
 
-BusName = Annotated[Name, BeforeValidator(_as_name)]
+BusName = Annotated[Name, Check(_as_name, takes=(str, int))]
 
 
 class BusTable(Spec):
@@ -72,7 +71,7 @@ class MachineTable(Spec):
     inertia_s: NonNegative = 0.0
     reactance_pu: PositiveNumber | None = None
     damping_pu: NonNegative = 0.0
-    cost: Annotated[tuple[Number, ...], AfterValidator(at_most(3, "coefficients"))] = ()
+    cost: Annotated[tuple[Number, ...], at_most(3, "coefficients")] = ()
 
     def machine(self, name: str, base: float) -> Machine:
         if self.inertia_s and self.reactance_pu is None:
@@ -102,9 +101,9 @@ class NetworkTable(Spec):
     nominal_frequency: Annotated[str, written(NOMINAL_FREQUENCY, above=0)]
     base_power: Annotated[str, written(BASE_POWER, above=0)]
     slack: BusName
-    buses: Annotated[Mapping[BusName, BusTable], AfterValidator(at_most(MOST_BUSES, "buses"))]
-    branches: tuple[BranchTable, ...]
-    machines: Mapping[Name, MachineTable] = {}
+    buses: Annotated[Mapping[BusName, BusTable], at_most(MOST_BUSES, "buses")]
+    branches: Annotated[tuple[BranchTable, ...], at_most(4 * MOST_BUSES, "branches")]
+    machines: Annotated[Mapping[Name, MachineTable], at_most(MOST_BUSES, "machines")] = {}
 
     def network(self) -> Network:
         base, branches, machines = BASE_POWER(self.base_power), [], []

@@ -20,9 +20,6 @@ from lfcdesign.text import naming_folder
 
 MOST_UNITS = 5000
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-FleetSource = Annotated[
-    Any, Check(lambda found: found, advice='Give a CSV or xlsx file, or a bundled name such as "rts79".')
-]
 
 
 class Group(Spec):
@@ -58,6 +55,11 @@ class Group(Spec):
         if 0 < self.droop_percent < 0.5:
             raise InputError(f"found {self.droop_percent:g}, but this is in per cent, such as 5.", "droop_percent")
         return self
+
+
+FleetSource = Annotated[
+    Any, Check(advice='Give a CSV or xlsx file, or a bundled name such as "rts79".', takes=(str, tuple[Group, ...]))
+]
 
 
 def read_fleet(source: Any, needed: Sequence[str]) -> list[Group]:

@@ -26,7 +26,7 @@ from lfcdesign.text import naming_folder
 class FrequencyLimit(Spec):
     """Under primary control, after a `loss` in `area`. Units shrink together, unless some are named to `retire`."""
 
-    plant: Annotated[Any, Check(lambda found: found, advice="Give a plant file, or a bundled name.")]
+    plant: Annotated[Any, Check(advice="Give a plant file, or a bundled name.")]
     loss: PositivePower
     area: Name | None = None
     max_deviation: PositiveFrequency | None = None

@@ -9,7 +9,7 @@ from os import PathLike
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from pydantic import AfterValidator, SerializeAsAny
+from pydantic import SerializeAsAny
 from scipy.signal import lfilter
 from scipy.special import log_ndtr, ndtr
 
@@ -120,7 +120,7 @@ class Shaped(Profile):
     """peak·weekly·daily·hourly, each in per cent, from a Monday. `seasons` names each week's hourly shapes."""
 
     peak: PositiveMegawatts
-    weekly: Annotated[Numbers, AfterValidator(at_most(530, "weeks"))]
+    weekly: Annotated[Numbers, at_most(530, "weeks")]
     seasons: Names
     daily: Numbers
     hourly: Mapping[Name, DayShapes]
@@ -207,7 +207,7 @@ def as_profile(found: Any) -> Profile:
 
 
 _ADVICE = 'Give a file, or a table such as { values = [500, 620], unit = "MW" }.'
-ProfileKey = Annotated[SerializeAsAny[Profile], Check(as_profile, advice=_ADVICE)]
+ProfileKey = Annotated[SerializeAsAny[Profile], Check(as_profile, advice=_ADVICE, takes=(str, *PROFILE_TYPES.values()))]
 
 
 def demand(profile: Profile, key: str, step_s: float = HOUR_S) -> Sampled:

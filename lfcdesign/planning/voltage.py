@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from pydantic import AfterValidator
 
 from lfcdesign.errors import InfeasibleError, InputError, located
 from lfcdesign.files.networks import NetworkSource, read_network
@@ -110,9 +109,7 @@ class Voltage(Spec):
     parity: Fraction = 0.005
     allowed_fall: Fraction = 0.3
     voltage_band: Fraction = 0.05
-    q_v_curves: Annotated[tuple[Megawatts, ...], Check(one_or_many), AfterValidator(at_most(20, "curves"))] | None = (
-        None
-    )
+    q_v_curves: Annotated[tuple[Megawatts, ...], at_most(20, "curves"), Check(one_or_many)] | None = None
 
     def run(self, changed: Callable[[Network], Network] = lambda network: network) -> VoltageResult:
         feeder = Feeder(changed(read_network(self.network)), self.bus)

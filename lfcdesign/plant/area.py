@@ -16,10 +16,13 @@ from lfcdesign.plant.units import UNIT_TYPES, Unit
 from lfcdesign.plant.units.base import DeadBand
 from lfcdesign.plant.wind import DfigFarm, WindFarm
 from lfcdesign.quantities import DAMPING, FREQUENCY, INERTIA, POWER, Base
-from lfcdesign.spec import Flag, Name, PositiveFrequency, PositivePower, Seconds, Spec, typed, written
+from lfcdesign.spec import Flag, Name, PositiveFrequency, PositivePower, Seconds, Spec, at_most, typed, written
 
 Damping = Annotated[str, written(DAMPING, least=0)]
+_AnyUnit = Annotated[SerializeAsAny[Unit], typed("unit", *UNIT_TYPES)]
+_AnyFarm = Annotated[SerializeAsAny[WindFarm], typed("farm", WindFarm, DfigFarm, default="generic")]
 
+MOST_SOURCES, MOST_STAGES = 1000, 50
 # Lets three shares of 0.33 stand for thirds.
 _SHARE_ROUNDING = 0.011
 
@@ -42,14 +45,14 @@ class Area(Spec):
     damping: Damping = "0 pu"
     bias: Damping | None = None
     secondary_control: Flag = True
-    units: Mapping[Name, Annotated[SerializeAsAny[Unit], typed("unit", *UNIT_TYPES)]] = {}
-    wind: Mapping[Name, Annotated[SerializeAsAny[WindFarm], typed("farm", WindFarm, DfigFarm, default="generic")]] = {}
-    storage: Mapping[Name, Storage] = {}
+    units: Annotated[Mapping[Name, _AnyUnit], at_most(MOST_SOURCES, "units")] = {}
+    wind: Annotated[Mapping[Name, _AnyFarm], at_most(MOST_SOURCES, "farms")] = {}
+    storage: Annotated[Mapping[Name, Storage], at_most(MOST_SOURCES, "stores")] = {}
     ace_filter: Seconds = 0.0
     ace_dead_band: Annotated[str, written(POWER, least=0)] | None = None
     command_limit: PositivePower | None = None
     virtual_storage: DeadBand | None = None
-    load_shedding: tuple[SheddingStage, ...] = ()
+    load_shedding: Annotated[tuple[SheddingStage, ...], at_most(MOST_STAGES, "stages")] = ()
 
     @model_validator(mode="after")
     def _check_participation(self) -> Self:

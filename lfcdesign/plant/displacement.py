@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from typing import Annotated
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator
 
 from lfcdesign.errors import InputError, located, shown
 from lfcdesign.plant.equations import Tap
 from lfcdesign.plant.model import Model
 from lfcdesign.quantities import RATIO
-from lfcdesign.spec import Flag, Names, Spec, converted, one_or_many
+from lfcdesign.spec import Check, Flag, Names, Spec, converted, one_or_many
 
 # The ceiling catches 80 written for 80 %.
 InertiaFactor = Annotated[float, converted(RATIO, least=0.001, most=10)]
@@ -62,7 +62,9 @@ class InertiaRange(Displacement):
     """The factors on inertia that a design is made for: one, or the two ends of a range."""
 
     inertia: Annotated[
-        tuple[InertiaFactor, InertiaFactor], BeforeValidator(_ends), AfterValidator(lambda ends: tuple(sorted(ends)))
+        tuple[InertiaFactor, InertiaFactor],
+        Check(_ends, takes=(InertiaFactor, tuple[InertiaFactor, ...])),
+        AfterValidator(lambda ends: tuple(sorted(ends))),
     ] = (1.0, 1.0)
 
     @property

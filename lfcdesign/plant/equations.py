@@ -76,6 +76,11 @@ class Block:
     def states(self) -> list[str]:
         return [name for name, _ in self._rates]
 
+    @property
+    def signal_count(self) -> int:
+        """Of its states and outputs."""
+        return len(self._rates) + len(self._outputs)
+
     def input(self, name: str) -> Signal:
         self._inputs[name] = None
         return Signal({name: 1.0})

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from lfcdesign.errors import located, unknown
+from lfcdesign.errors import InputError, located, unknown
 from lfcdesign.linear import LinearSystem, signal, signals
 from lfcdesign.plant.connection import connect
 from lfcdesign.plant.elements import Element
-from lfcdesign.plant.equations import Tap
+from lfcdesign.plant.equations import Block, Tap
 from lfcdesign.plant.network import network_block, tie_names
 from lfcdesign.plant.plant import Plant
 from lfcdesign.quantities import DAMPING, INERTIA, Base
+
+# The matrices are dense, so memory grows as the square of the signals: 100 areas have about 2600.
+MOST_STATES, MOST_SIGNALS = 2500, 12_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +98,13 @@ class Model:
         return replace(self, system=system, scales={**self.scales, **scales})
 
 
+def _check_size(blocks: Sequence[Block]) -> None:
+    states, ports = sum(len(block.states) for block in blocks), sum(block.signal_count for block in blocks)
+    for count, most, what in ((states, MOST_STATES, "states"), (ports, MOST_SIGNALS, "inner signals")):
+        if count > most:
+            raise InputError(f"this plant has {count} {what} or more, and the limit is {most}. Merge like units.")
+
+
 def assemble(plant: Plant) -> Model:
     base, areas, farms = plant.base, tuple(plant.areas), tuple(plant.farms)
     blocks, area_states = [], {}
@@ -102,8 +112,10 @@ def assemble(plant: Plant) -> Model:
         with located("areas", name):
             own = list(area.blocks(name, base))
         blocks += [*own, area.metering(name, base)]
+        _check_size(blocks)
         area_states[name] = tuple(state for block in own for state in block.states)
     blocks.append(network_block(areas, plant.ties, base))
+    _check_size(blocks)
 
     def gathered(part: str) -> tuple[Any, ...]:
         return tuple(item for block in blocks for item in getattr(block, part))

@@ -15,11 +15,13 @@ from lfcdesign.plant.storage import Storage
 from lfcdesign.plant.tables import TABLES
 from lfcdesign.plant.wind import WindFarm
 from lfcdesign.quantities import BASE_POWER, NOMINAL_FREQUENCY, Base
-from lfcdesign.spec import FORMAT, Check, Format, Name, Spec, at_least_one, written
+from lfcdesign.spec import FORMAT, Check, Format, Name, Spec, at_least_one, at_most, written
 
 if TYPE_CHECKING:
     import control
     import pandas
+
+MOST_AREAS, MOST_TIES = 300, 3000
 
 
 class Plant(Spec):
@@ -33,10 +35,11 @@ class Plant(Spec):
     base_power: Annotated[str, written(BASE_POWER, above=0)]
     areas: Annotated[
         Mapping[Name, Area],
-        Check(lambda found: found, advice="Describe at least one area, under [areas.NAME]."),
+        Check(advice="Describe at least one area, under [areas.NAME]."),
         AfterValidator(at_least_one("area")),
+        at_most(MOST_AREAS, "areas"),
     ]
-    ties: tuple[Tie, ...] = ()
+    ties: Annotated[tuple[Tie, ...], at_most(MOST_TIES, "ties")] = ()
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:

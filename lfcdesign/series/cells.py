@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from lfcdesign.errors import InputError, shown, unknown
+from lfcdesign.series.options import MOST_SAMPLES
 from lfcdesign.text import decode, read_bytes
 
 MOST_MEGABYTES, MOST_CELLS = 200, 50_000_000
@@ -45,9 +46,12 @@ def _from_workbook(data: bytes, sheet: str | None) -> pd.DataFrame:
             raise InputError(f"this workbook unpacks to more than the limit of {5 * MOST_MEGABYTES} MB.")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            sheets = pd.read_excel(
-                io.BytesIO(data), sheet_name=None, header=None, dtype=object, engine="openpyxl", na_filter=False
-            )
+            workbook = pd.ExcelFile(io.BytesIO(data), engine="openpyxl")
+            if (count := sum((own.max_row or 0) * (own.max_column or 0) for own in workbook.book)) > MOST_CELLS:
+                raise InputError(
+                    f"its sheets span {count} cells, and the limit is {MOST_CELLS}. Delete what is far off."
+                )
+            sheets = workbook.parse(sheet_name=None, header=None, dtype=object, na_filter=False)
     except InputError:
         raise
     except Exception as error:
@@ -67,6 +71,8 @@ def _from_workbook(data: bytes, sheet: str | None) -> pd.DataFrame:
 
 
 def _from_text(text: str) -> tuple[pd.DataFrame, str]:
+    if (count := text.count("\n")) > MOST_SAMPLES:
+        raise InputError(f"this has {count} lines, and the limit is {MOST_SAMPLES}.")
     lines = text.split("\n")
     filled = [line for line in lines if line.strip()]
     sample = [line[:20_000] for line in filled[:: max(1, len(filled) // 300)]]

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
 from lfcdesign.errors import InputError, shown, unknown
 from lfcdesign.quantities import NOMINAL_FREQUENCY
-from lfcdesign.spec import Check, Flag, Number, PositiveSeconds, Spec, one_of, one_or_many, written
+from lfcdesign.spec import Check, Flag, Number, PositiveSeconds, Spec, at_most, one_of, one_or_many, written
 
+MOST_SAMPLES = 10_000_000
 UNITS = ("Hz", "mHz", "pu", "%", "kW", "MW", "GW", "m/s", "km/h", "W/m2")
 
 
@@ -26,8 +27,10 @@ def _unit(found: Any) -> str:
     raise unknown("unit", found, UNITS)
 
 
-Column = Annotated[Any, Check(_column)]
-SeriesUnit = Annotated[str, Check(_unit, advice='Say what the values are in, such as "MW" or "m/s".')]
+Column = Annotated[Any, Check(_column, takes=(str, int))]
+SeriesUnit = Annotated[
+    str, Check(_unit, advice='Say what the values are in, such as "MW" or "m/s".', takes=(Literal[UNITS],))
+]
 
 
 class Reading(Spec):
@@ -53,4 +56,6 @@ def _samples(found: Any) -> tuple[float, ...]:
     return tuple(map(float, numbers))
 
 
-Samples = Annotated[tuple[float, ...], Check(_samples, advice="Give a list of numbers.")]
+Samples = Annotated[
+    tuple[float, ...], Check(_samples, advice="Give a list of numbers."), at_most(MOST_SAMPLES, "samples")
+]

@@ -11,15 +11,28 @@ from lfcdesign.errors import InputError, located
 from lfcdesign.linear import Array
 from lfcdesign.plant.equations import Tap
 from lfcdesign.plant.model import Model
+from lfcdesign.series.options import MOST_SAMPLES
 from lfcdesign.simulation.events import EVENT_TYPES, Event, Waveform
 from lfcdesign.simulation.events.switching import TieTrip, UnitTrip
-from lfcdesign.spec import Check, PositiveFrequency, PositiveSeconds, Spec, at_least_one, one_of, one_or_many, typed
+from lfcdesign.spec import (
+    Check,
+    PositiveFrequency,
+    PositiveSeconds,
+    Spec,
+    at_least_one,
+    at_most,
+    one_of,
+    one_or_many,
+    typed,
+)
 
 # Times that agree to this many decimals are one instant, so that 0.1 + 0.2 falls on 0.3.
 TIME_DECIMALS = 9
+MOST_EVENTS, MOST_NUMBERS = 10_000, 60_000_000
 
 Events = Annotated[
     tuple[Annotated[SerializeAsAny[Event], typed("event", *EVENT_TYPES)], ...],
+    at_most(MOST_EVENTS, "events"),
     Check(one_or_many, advice='List what happens, such as [{ type = "load_step", area = "north", size = "0.1 pu" }].'),
     AfterValidator(at_least_one("event")),
 ]
@@ -71,12 +84,15 @@ class Scenario(Spec):
     def drive(self, model: Model) -> Drive:
         waveforms: list[Waveform] = []
         lost: list[Tap | None] = []
+        samples = 0
         for position, event in enumerate(self.events):
             with located("events", position):
                 lost.append(event.switched_off(model))
                 if lost[-1] and lost[-1] in lost[:-1]:
                     raise InputError("this has tripped already, in an earlier event.")
-                waveforms += event.waveforms(model, self.duration)
+                waveforms += (own := event.waveforms(model, self.duration))
+            if (samples := samples + sum(len(waveform.times) for waveform in own)) > 2 * MOST_SAMPLES:
+                raise InputError(f"these hold more than the limit of {2 * MOST_SAMPLES} samples in all.", "events")
         return combine(waveforms, self.duration)
 
 
@@ -86,6 +102,9 @@ def combine(waveforms: list[Waveform], duration: float) -> Drive:
     times = np.unique(np.concatenate([[0.0], *corners]))
     times = times[times < round(duration, TIME_DECIMALS)]
     inputs = list(dict.fromkeys(waveform.input for waveform in waveforms))
+    if len(times) * len(inputs) > MOST_NUMBERS:
+        problem = f"these move {len(inputs)} inputs at {len(times)} times, and the limit is {MOST_NUMBERS:.0e} numbers."
+        raise InputError(problem, "events")
     values, slopes = np.zeros((2, len(times), len(inputs)))
     for waveform, own in zip(waveforms, corners, strict=True):
         last = np.searchsorted(own, times, side="right") - 1

@@ -17,9 +17,9 @@ from scipy.linalg import expm, expm_frechet
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.errors import InputError
 from lfcdesign.linear import Array
-from lfcdesign.simulation.scenario import TIME_DECIMALS, Drive
+from lfcdesign.simulation.scenario import MOST_NUMBERS, TIME_DECIMALS, Drive
 
-MOST_NUMBERS = 60_000_000
+MOST_POINTS = 4_000_000
 # A gradient in the squares of a step's move, by step and level.
 BySquares = dict[float, dict[int, Array]]
 
@@ -68,7 +68,7 @@ class Timeline:
 
     def __init__(self, closed: ClosedLoop, drive: Drive, pace: Pace) -> None:
         samples = drive.duration / closed.sampler.period if closed.sampler else 0
-        _check_size(closed, drive, 4 * samples)
+        _check_size(closed, drive, max(4 * samples, 2 * len(drive.times)))
         self.stretches = list(_stretches(closed, drive, pace))
         self.first_rows = np.cumsum([0, *(stretch.moves + 1 for stretch in self.stretches)])
         _check_size(closed, drive, self.first_rows[-1])
@@ -133,10 +133,10 @@ def rates_gradient(rates: Array, squares: Squares, by_squares: BySquares) -> Arr
 
 
 def _check_size(closed: ClosedLoop, drive: Drive, points: float) -> None:
-    if points * len(closed.flow.A) > MOST_NUMBERS:
+    if points > (most := min(MOST_POINTS, MOST_NUMBERS / len(closed.flow.A))):
         raise InputError(
-            f"a run of {drive.duration:g} s needs {points:.2g} points or more, of {len(closed.flow.A)} states each, "
-            f"and the limit is {MOST_NUMBERS:.0e} numbers. Shorten it.",
+            f"a linear run of {drive.duration:g} s needs {points:.2g} points or more, and with {len(closed.flow.A)} "
+            f'states the limit is {most:.2g}. Shorten it, or use model = "nonlinear".',
             "duration",
         )
 

@@ -14,7 +14,7 @@ from lfcdesign.linear import Array, signal, signals
 from lfcdesign.plant.model import Model
 from lfcdesign.plant.wind import DfigFarm
 from lfcdesign.quantities import FREQUENCY, POWER
-from lfcdesign.spec import Check, PositiveFrequency, PositiveNumber, PositivePower, PositiveSeconds, number
+from lfcdesign.spec import Check, PositiveFrequency, PositiveNumber, PositivePower, PositiveSeconds, at_most, number
 from lfcdesign.synthesis.design_plant import DesignPlant
 
 _INPUTS = ("command", "rotor_voltage", "pitch_reference")
@@ -39,7 +39,11 @@ def _square_matrix(found: Any) -> tuple[tuple[float, ...], ...]:
     return tuple(map(tuple, matrix.astype(float).tolist()))
 
 
-Matrix = Annotated[tuple[tuple[float, ...], ...], Check(_square_matrix)]
+Matrix = Annotated[
+    tuple[tuple[float, ...], ...],
+    Check(_square_matrix, takes=(float, tuple[float | tuple[float, ...], ...])),
+    at_most(3000, "rows"),
+]
 
 
 class Weights(Timing):

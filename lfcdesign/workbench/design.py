@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, SerializeAsAny, model_validator
+from pydantic import AfterValidator, SerializeAsAny, model_validator
 
 from lfcdesign.assessment.penetration import Penetration
 from lfcdesign.assessment.requirements import Requirements
@@ -15,14 +15,15 @@ from lfcdesign.quantities import RATIO
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.spec import FORMAT, Check, Flag, Format, Name, Spec, at_least_one, at_most, converted, one_or_many
 from lfcdesign.workbench.ensembles import Ensemble
-from lfcdesign.workbench.recipes import Recipe, as_recipe
+from lfcdesign.workbench.recipes import RECIPE_TYPES, Recipe, as_recipe
 from lfcdesign.workbench.variations import MOST_SWEEP_POINTS, Map, Vary
 
+MOST_TABLES = 100
 InertiaFactors = Annotated[
     tuple[InertiaFactor, ...],
-    BeforeValidator(one_or_many),
+    at_most(MOST_SWEEP_POINTS, "points"),
+    Check(one_or_many),
     AfterValidator(at_least_one("factor")),
-    AfterValidator(at_most(MOST_SWEEP_POINTS, "points")),
 ]
 
 
@@ -40,24 +41,25 @@ class Analysis(Spec):
 
 
 class Design(Spec):
+    """Which controllers to make for a plant, and what to try them on."""
+
     format: Format = FORMAT
     name: str = ""
     notes: str = ""
-    plant: Annotated[
-        str, Check(lambda found: found, advice='Give the plant file, or a bundled name such as "two-area".')
-    ]
+    plant: Annotated[str, Check(advice='Give the plant file, or a bundled name such as "two-area".')]
     controllers: Annotated[
-        Mapping[Name, Annotated[SerializeAsAny[Recipe], Check(as_recipe)]],
-        Check(lambda found: found, advice='Add one, such as [controllers.lqr] with type = "lqr".'),
+        Mapping[Name, Annotated[SerializeAsAny[Recipe], Check(as_recipe, takes=RECIPE_TYPES)]],
+        Check(advice='Add one, such as [controllers.lqr] with type = "lqr".'),
         AfterValidator(at_least_one("controller")),
+        at_most(MOST_TABLES, "controllers"),
     ]
-    scenarios: Mapping[Name, Scenario] = {}
+    scenarios: Annotated[Mapping[Name, Scenario], at_most(MOST_TABLES, "scenarios")] = {}
     sweep: Sweep = Sweep()
     requirements: Requirements = Requirements()
     analysis: Analysis = Analysis()
-    vary: Mapping[Name, Vary] = {}
-    maps: Mapping[Name, Map] = {}
-    ensembles: Mapping[Name, Ensemble] = {}
+    vary: Annotated[Mapping[Name, Vary], at_most(MOST_TABLES, "sweeps")] = {}
+    maps: Annotated[Mapping[Name, Map], at_most(MOST_TABLES, "maps")] = {}
+    ensembles: Annotated[Mapping[Name, Ensemble], at_most(MOST_TABLES, "ensembles")] = {}
     penetration: Penetration | None = None
 
     @model_validator(mode="after")

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from lfcdesign.assessment.evaluation import Evaluation
 from lfcdesign.assessment.limits import critical_inertia, requirement_limit
 from lfcdesign.controllers.base import Controller
-from lfcdesign.controllers.closed_loop import ClosedLoop, close_loop
+from lfcdesign.controllers.closed_loop import ClosedLoop, check_room, close_loop
 from lfcdesign.errors import located
 from lfcdesign.plant.model import Model
 from lfcdesign.simulation.defaults import default_scenario
@@ -23,6 +23,8 @@ from lfcdesign.workers import spread
 
 def check_against(design: Design, model: Model) -> None:
     """Mistakes that are quick to find come before work that is slow."""
+    points = len({1.0, *design.sweep.inertia}) + sum(len(axis.numbers) for axis in design.vary.values())
+    check_room(model, points * len(design.controllers), "vary" if design.vary else "sweep")
     for name, scenario in design.scenarios.items():
         with located("scenarios", name):
             scenario.drive(model)

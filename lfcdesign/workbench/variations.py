@@ -8,7 +8,7 @@ from itertools import pairwise, product
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, model_validator
+from pydantic import AfterValidator, model_validator
 
 from lfcdesign.assessment.evaluation import Evaluation
 from lfcdesign.assessment.requirements import Requirements, least_slack
@@ -28,12 +28,8 @@ def _quantity(found: Any) -> Any:
     return found
 
 
-_Quantity = Annotated[Any, Check(_quantity)]
-_LIST = (
-    BeforeValidator(one_or_many),
-    AfterValidator(at_least_one("value")),
-    AfterValidator(at_most(MOST_SWEEP_POINTS, "points")),
-)
+_Quantity = Annotated[Any, Check(_quantity, takes=(float, str))]
+_LIST = (at_most(MOST_SWEEP_POINTS, "points"), Check(one_or_many), AfterValidator(at_least_one("value")))
 
 
 class Axis(Spec):

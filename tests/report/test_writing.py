@@ -1,4 +1,5 @@
 import errno
+import os
 from pathlib import Path
 
 import pytest
@@ -36,3 +37,30 @@ def test_a_full_disk_leaves_the_earlier_report_whole(tmp_path, monkeypatch):
             write_folder(folder, {"report.html": b"2", "results.json": b"too much"})
     assert contents(tmp_path) == {"report.html": b"1", "results.json": b"1"}
     assert not (tmp_path / "new").exists()
+
+
+def test_a_read_only_folder_is_refused_before_the_work(cli, monkeypatch):
+    write_folder(Path("out"), {"report.html": b"1"})
+    # Root may write anywhere, so the system's answer is stood in for.
+    monkeypatch.setattr(os, "access", lambda path, mode: not mode & os.W_OK)
+    status, _, errors = cli("run", "no such design", "--out", "out")
+    assert (status, "no permission to write in out" in errors) == (2, True)
+    assert contents(Path("out")) == {"report.html": b"1"}
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize(("method", "calls"), [("write_bytes", 2), *(("replace", calls) for calls in range(4))])
+def test_a_kill_leaves_each_file_whole_and_the_next_run_clean(tmp_path, method, calls):
+    old, new = ({"results.json": mark * 9, "report.html": mark * 9} for mark in (b"1", b"2"))
+    write_folder(tmp_path, old)
+    if (child := os.fork()) == 0:
+        left, real = iter(range(calls)), getattr(Path, method)
+        setattr(Path, method, lambda *given: os._exit(9) if next(left, None) is None else real(*given))
+        write_folder(tmp_path, new)
+        os._exit(0)
+    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 9
+    assert (tmp_path / "report.html").read_bytes() == (new if calls == 3 else old)["report.html"]
+    assert (tmp_path / "results.json").read_bytes() in (old["results.json"], new["results.json"])
+    assert write_folder(tmp_path, new) == []
+    assert {name: (tmp_path / name).read_bytes() for name in new} == new

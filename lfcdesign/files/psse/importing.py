@@ -20,12 +20,13 @@ from lfcdesign.linear import Array
 from lfcdesign.network.network import Machine
 from lfcdesign.network.reduction import between_areas, swing_frequencies, synchronising
 from lfcdesign.plant.model import assemble
-from lfcdesign.plant.plant import Plant
+from lfcdesign.plant.plant import MOST_AREAS, Plant
 from lfcdesign.spec import FORMAT, Check, Flag, Fraction, Name, Spec, number, one_of
 from lfcdesign.text import named_file
 
 # A tie weaker than this share of the stiffest at either of its ends is left out.
 _WEAKEST_TIE = 0.002
+MOST_MACHINES = 5000
 
 
 def _bus_map(found: Any) -> dict[str, Any]:
@@ -97,6 +98,9 @@ class _Importer:
             if machine.bus not in self._area_of:
                 raise InputError(f"bus {machine.bus} has a machine, but no area here. List every such bus.", "areas")
             self.members.setdefault(self._area_of[machine.bus], []).append(machine)
+        for own, most, what in ((self._machines, MOST_MACHINES, "machines"), (self.members, MOST_AREAS, "areas")):
+            if len(own) > most:
+                raise InputError(f"the case has {len(own)} {what}, and the limit is {most}.")
         with located("areas"):
             self._network.places(self._area_of)
         with located(file=dyr):

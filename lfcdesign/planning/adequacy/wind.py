@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Annotated, NamedTuple, Self
 
 import numpy as np
-from pydantic import AfterValidator, model_validator
+from pydantic import model_validator
 from scipy.linalg import null_space
 
 from lfcdesign.errors import InputError, located
@@ -38,7 +38,7 @@ class Farms(Spec):
     turbine_rating: PositiveMegawatts
     mttf: LongTime = 3600 * HOUR_S
     mttr: LongTime = 150 * HOUR_S
-    outputs: Annotated[tuple[Fraction, ...], AfterValidator(at_most(MOST_STATES, "states"))] = ()
+    outputs: Annotated[tuple[Fraction, ...], at_most(MOST_STATES, "states")] = ()
     transitions: tuple[tuple[Fraction, ...], ...] = ()
     record: ProfileKey | None = None
     states: Annotated[int, whole(3, MOST_STATES)] = 8

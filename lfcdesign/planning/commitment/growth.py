@@ -106,13 +106,7 @@ class OutlookResult:
 class Outlook(Trial):
     """A share is the farms' capacity over that of the units."""
 
-    shares: Annotated[tuple[Factor, ...], Check(one_or_many), AfterValidator(at_most(100, "shares"))] = (
-        0.1,
-        0.2,
-        0.3,
-        0.4,
-        0.5,
-    )
+    shares: Annotated[tuple[Factor, ...], at_most(100, "shares"), Check(one_or_many)] = (0.1, 0.2, 0.3, 0.4, 0.5)
 
     def run(self, planner: Planner) -> OutlookResult:
         chosen, units = np.array(planner.sizes(self)), sum(group.count * group.capacity_mw for group in planner.fleet)

@@ -61,9 +61,7 @@ class RideThroughResult:
 class RideThrough(Setting):
     """Voltage has recovered once it stays above `recovered` of what it was."""
 
-    faults: Annotated[
-        Mapping[Name, Fault], AfterValidator(at_least_one("fault")), AfterValidator(at_most(20, "faults"))
-    ]
+    faults: Annotated[Mapping[Name, Fault], AfterValidator(at_least_one("fault")), at_most(20, "faults")]
     recovered: Fraction = 0.95
 
     def run(self) -> RideThroughResult:

@@ -124,7 +124,7 @@ class StorageSizing(Spec):
     wind: ProfileKey
     rating: PositiveMegawatts | None = None
     power_curve: PowerCurve = PowerCurve()
-    reference: Annotated[Any, Check(_as_reference)] = "mean"
+    reference: Annotated[Any, Check(_as_reference, takes=(ProfileKey,))] = "mean"
     step: PositiveSeconds = HOUR_S / 2
     one_way_efficiency: Efficiency = 0.865
     prices: Prices = Prices()

@@ -8,7 +8,6 @@ from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import AfterValidator
 
 from lfcdesign.errors import InfeasibleError, InputError, located
 from lfcdesign.files.networks import NetworkSource, read_network
@@ -66,9 +65,7 @@ class Transient(Spec):
     fault: Fault
     duration: Annotated[float, converted(TIME, above=0, most=60)] = 3.0
     angle_limit: Annotated[str, written(DEGREES, above=0)] = "180 deg"
-    clearing_times: Annotated[
-        tuple[PositiveSeconds, ...], Check(one_or_many), AfterValidator(at_most(20, "times"))
-    ] = ()
+    clearing_times: Annotated[tuple[PositiveSeconds, ...], at_most(20, "times"), Check(one_or_many)] = ()
     wind: Wind | None = None
 
     def run(self, changed: Callable[[Network], Network] = lambda network: network) -> TransientResult:

@@ -12,10 +12,12 @@ from lfcdesign.errors import InputError, shown
 from lfcdesign.plant.equations import Block, Signal
 from lfcdesign.plant.units.base import LowOrder, Unit
 from lfcdesign.quantities import Base
-from lfcdesign.spec import Check, Number, one_or_many
+from lfcdesign.spec import Check, Number, at_most, one_or_many
 
 Coefficients = Annotated[
-    tuple[Number, ...], Check(one_or_many, advice="List the coefficients from the highest power of s down.")
+    tuple[Number, ...],
+    at_most(41, "coefficients"),
+    Check(one_or_many, advice="List the coefficients from the highest power of s down."),
 ]
 
 

@@ -13,10 +13,9 @@ from lfcdesign.errors import InputError
 from lfcdesign.linear import Array, signal
 from lfcdesign.plant.model import Model
 from lfcdesign.quantities import FREQUENCY, WIND_SPEED
+from lfcdesign.series.options import MOST_SAMPLES
 from lfcdesign.simulation.events.base import OnLoad, OnWind, Target, in_steps
 from lfcdesign.spec import Flag, PositiveFrequency, PositivePower, PositiveSeconds, Seconds, Seed, written
-
-MOST_SAMPLES = 5_000_000
 
 
 class Noise(Target):

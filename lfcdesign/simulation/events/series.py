@@ -15,14 +15,21 @@ from lfcdesign.quantities import FREQUENCY, WIND_SPEED
 from lfcdesign.series.options import Reading, Samples, SeriesUnit
 from lfcdesign.simulation.events.base import OnLoad, OnWind, Target, in_steps
 from lfcdesign.spec import Flag, Number, Seconds
-from lfcdesign.text import named_file
+from lfcdesign.text import FileName, named_file
 
 
 class _FileOptions(Reading):
     skip: Seconds = 0.0
 
 
+class _FileKeys(_FileOptions):
+    file: FileName
+    times: Samples
+    values: Samples
+
+
 class _Series(Target):
+    OTHER_KEYS = (_FileKeys,)
     # Whether the values are changes, so that a file's count from its first; and their unit where a file gives none.
     OF_CHANGES: ClassVar[bool] = True
     USUAL_UNIT: ClassVar[str | None] = None

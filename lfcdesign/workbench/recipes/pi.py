@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import model_validator
 
 from lfcdesign.controllers.base import Controller, Timing
 from lfcdesign.controllers.pid import PI, PID, Gain
@@ -31,8 +31,11 @@ class PiRecipe(Timing, Recipe):
     type: Literal["pi"] = "pi"
     kp: Gain = 0.0
     ki: Gain = 0.0
-    tune: Annotated[TuneTable, BeforeValidator(lambda found: {} if found is True else found)] | None = None
-    retune: Annotated[Any, Check(lambda found: _check_retune(found))] = False
+    tune: (
+        Annotated[TuneTable, Check(lambda found: {} if found is True else found, takes=(TuneTable, Literal[True]))]
+        | None
+    ) = None
+    retune: Annotated[Any, Check(lambda found: _check_retune(found), takes=(bool, tuple[TuneTable, ...]))] = False
 
     @model_validator(mode="after")
     def _check_gains_or_tuning(self) -> Self:

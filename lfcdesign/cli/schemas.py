@@ -1,0 +1,38 @@
+"""The command that writes the JSON Schema of each kind of file."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+
+from lfcdesign.cli.terminal import say
+from lfcdesign.errors import unknown
+from lfcdesign.network.description import NetworkTable
+from lfcdesign.planning.plan import STUDIES, Heading, study_class
+from lfcdesign.plant.plant import Plant
+from lfcdesign.report.writing import write_new_files
+from lfcdesign.schema import Schema, Schemas
+from lfcdesign.spec import Spec
+from lfcdesign.workbench.design import Design
+
+_KINDS: dict[str, type[Spec]] = {"plant": Plant, "design": Design, "network": NetworkTable}
+
+
+def schema_of(kind: str) -> Schema:
+    if kind not in _KINDS:
+        raise unknown("kind of file", kind, _KINDS)
+    schemas = Schemas()
+    root = schemas.table(_KINDS[kind])
+    if kind == "design":
+        studies = {key: schemas.of(study_class(key)) for key in STUDIES}
+        root["properties"] |= schemas.table(Heading)["properties"] | studies
+        # Planning studies need no plant and no controllers.
+        root["anyOf"] = [{"required": keys} for keys in (root.pop("required"), *([key] for key in STUDIES))]
+    root["required"] = ["format", *root.get("required", ())]
+    return schemas.document(f"An lfcdesign {kind} file", root)
+
+
+def schema(kind: str, out: Path | None) -> None:
+    text, path = json.dumps(schema_of(kind), indent=1) + "\n", out or Path(f"{kind}.schema.json")
+    write_new_files({path: text.encode()})
+    say(f"Wrote {path}. For completion in an editor, start a {kind} file with: #:schema {path.as_posix()}")
