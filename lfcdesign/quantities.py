@@ -137,7 +137,9 @@ DAMPING = Kind(
 )
 DROOP = Kind("droop", '"5 %"', {"%": Unit(0.01), "pu": Unit(), "Hz/pu": Unit(1, 0, -1)})
 STIFFNESS = Kind(
-    "tie stiffness", '"2 pu/rad"', {"pu/rad": Unit(), "MW/rad": Unit(1, -1), "pu/s/Hz": Unit(1 / (2 * math.pi))}
+    "tie stiffness",
+    '"2 pu/rad"',
+    {"pu/rad": Unit(), "MW/rad": Unit(1, -1), "pu/s/Hz": Unit(1 / math.tau), "pu/s/pu": Unit(1 / math.tau, 0, -1)},
 )
 RATE_LIMIT = Kind(
     "a rate limit",

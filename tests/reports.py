@@ -1,5 +1,8 @@
 import json
 import re
+import shutil
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 
 
 def reported(results, folder):

@@ -2,6 +2,7 @@ import math
 
 import pytest
 
+import lfcdesign as lfc
 from lfcdesign import InputError
 from lfcdesign import quantities as q
 
@@ -52,3 +53,10 @@ def test_conversion(kind, text, value):
 def test_refusal(kind, text, reason):
     with pytest.raises(InputError, match=reason):
         kind(text, BASE)
+
+
+def test_a_tie_written_for_frequency_in_per_unit():
+    tie = lfc.load_plant("two-area").ties[0].replace(stiffness="2 pu/s/pu")
+    system = lfc.load_plant("two-area").replace(ties=[tie]).linearize()
+    rate = system["flow_north_south", "load_north"].C @ system.A
+    assert rate[0, system.state_labels.index("speed_north")] == pytest.approx(2)

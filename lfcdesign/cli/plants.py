@@ -9,9 +9,12 @@ from lfcdesign.controllers.base import PrimaryOnly
 from lfcdesign.controllers.closed_loop import close_loop
 from lfcdesign.errors import listed
 from lfcdesign.plant.network import islands
+from lfcdesign.quantities import DAMPING
 from lfcdesign.report import wording
 from lfcdesign.report.plant_tables import plant_summary, plant_tables
 from lfcdesign.work import one_blas_thread
+
+_LIGHT = 0.02
 
 
 @one_blas_thread()
@@ -27,4 +30,10 @@ def check(plant: str) -> None:
     mode = modes(close_loop(model, PrimaryOnly()))[0]
     state = "stable. In its least damped mode," if mode.stable else "NOT stable:"
     say(f"Under primary control alone it is {state} {mode.description} (pole {wording.pole(mode.pole)}).")
+    swings = any(state.startswith("angle_") for state in mode.participation)
+    if swings and mode.damping_ratio < _LIGHT and not any(DAMPING(tie.damping) for tie in model.plant.ties):
+        say(
+            "The ties have no `damping`, which would stand for damper windings and stabilisers. If a stiffness is the "
+            'T of a block T/s on frequency in per unit, as in many textbooks, its unit is "pu/s/pu".'
+        )
     say("The file is valid.", "green")

@@ -56,10 +56,12 @@ class PI(Controller):
     def to_pandas(self) -> pandas.DataFrame:
         gains = {key: getattr(self, key) for key in self.GAINS}
         areas = dict.fromkeys(area for gain in gains.values() if isinstance(gain, Mapping) for area in gain)
+        # A single number also holds in the areas that no table names.
+        rest = ["others" if areas else "all"] * any(own and not isinstance(own, Mapping) for own in gains.values())
         rows = [
             {"area": area}
             | {key: own.get(area, 0.0) if isinstance(own, Mapping) else own for key, own in gains.items()}
-            for area in areas or ["all"]
+            for area in [*areas, *rest] or ["all"]
         ]
         return frame(rows, ["area"])
 

@@ -66,12 +66,22 @@ def to_svg(figure: Figure) -> bytes:
     return buffer.getvalue()
 
 
+class _Once(Canvas):
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
+        """A notebook would show a cell's result once more at the cell's end, if pyplot still held it."""
+        from matplotlib import pyplot
+
+        if "inline" in pyplot.get_backend():
+            pyplot.close(self)
+        return {}
+
+
 def shown(figure: Figure) -> Canvas:
     """The figure in pyplot, for a notebook or a window."""
     from matplotlib import pyplot
 
     with house_style():
-        canvas = pyplot.figure()
+        canvas = pyplot.figure(FigureClass=_Once)
         figure.draw(canvas)
     return canvas
 

@@ -30,7 +30,7 @@ def read_cells(path: Path, sheet: str | None = None) -> pd.DataFrame:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old .xls workbook. Save it as .xlsx or CSV.")
     cells, separator = (_from_workbook(data, sheet), "") if data.startswith(b"PK\x03\x04") else _from_text(decode(data))
-    cells = cells.fillna("").apply(lambda column: column.str.normalize("NFKC").str.replace("\u200b", "").str.strip())
+    cells = cells.fillna("").apply(_tidied)
     cells.index += 1
     cells = cells.loc[(cells != "").any(axis=1), (cells != "").any()]
     if cells.empty:
@@ -38,6 +38,14 @@ def read_cells(path: Path, sheet: str | None = None) -> pd.DataFrame:
     cells = cells[~cells.iloc[:, 0].str.startswith(("#", "//")) | (cells != "").sum(axis=1).gt(1)]
     cells.attrs["separator"] = separator
     return cells
+
+
+def _tidied(column: pd.Series) -> pd.Series:
+    """With plain spaces, and the digits of any script as 0 to 9."""
+    if not "".join(column).isascii():
+        column = column.str.normalize("NFKC").str.replace("\u200b", "")
+        column = column.str.replace(re.compile(r"[^\D0-9]"), lambda digit: str(int(digit[0])), regex=True)
+    return column.str.strip()
 
 
 def _from_workbook(data: bytes, sheet: str | None) -> pd.DataFrame:

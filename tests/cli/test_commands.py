@@ -36,6 +36,7 @@ def test_check_says_which_mode_is_unstable(cli):
     assert status == 0
     assert "NOT stable" in out
     assert "swing against each other at 1.15 Hz" in out
+    assert "The ties have no `damping`" in out
 
 
 def test_new_files_run_and_are_never_overwritten(cli):

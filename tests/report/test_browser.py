@@ -1,11 +1,9 @@
-import shutil
-
 import pytest
 from playwright.sync_api import sync_playwright
 
 import lfcdesign as lfc
+from tests.reports import CHROMIUM
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="needs Chromium on the PATH")
 

@@ -178,3 +178,9 @@ def test_real_recordings(outside_data):
     for name in ("mast_campbell_toa5_10min.csv", "mast_windographer_10min.txt"):
         mast = lfc.read_series(folder / name, "Spd80mN")
         assert (np.median(np.diff(mast.times)), mast.start.year) == (600, 2016)
+
+
+def test_digits_of_another_script(tmp_path):
+    (tmp_path / "a.csv").write_text("time,Hz\n10:00:00,50\n10:00:0٣,٤٩.٩\n", "utf-8")
+    series = lfc.read_series(tmp_path / "a.csv")
+    assert (series.times.tolist(), series.values.tolist()) == ([0, 3], [50, 49.9])

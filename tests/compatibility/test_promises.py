@@ -1,0 +1,87 @@
+"""What a release has promised. The stored files are only ever added to; a number changes only if it was wrong."""
+
+import inspect
+import json
+from pathlib import Path
+
+import pytest
+from typer.main import get_command
+
+import lfcdesign as lfc
+from lfcdesign.api.analysis import Sensitivities
+from lfcdesign.api.derivatives import Derivatives
+from lfcdesign.api.results import Results
+from lfcdesign.api.simulation import Simulation
+from lfcdesign.cli.app import app
+from lfcdesign.cli.schemas import schema_of
+from lfcdesign.files.bundled import bundled
+
+HERE = Path(__file__).parent
+# Wording may improve, and near-equal modes may swap.
+FREE = {"versions", "description", "detail", "method", "where", "participation"}
+
+
+def leaves(node, path=""):
+    if isinstance(node, dict | list):
+        for key, inner in node.items() if isinstance(node, dict) else enumerate(node):
+            yield from [(f"{path}.{key}", None)] if key in FREE else leaves(inner, f"{path}.{key}")
+    else:
+        yield path, node
+
+
+@pytest.mark.parametrize("folder", [path.name for path in HERE.glob("format*")])
+def test_stored_files_give_their_stored_results(folder):
+    stored = dict(leaves(json.loads((HERE / folder / "results.json").read_text())))
+    found = dict(leaves(lfc.run(HERE / folder / "design.toml").to_dict()))
+    near = {key: pytest.approx(own, rel=2e-3, abs=1e-5) if type(own) is float else own for key, own in stored.items()}
+    assert {key: found.get(key, "gone") for key in stored} == near
+
+
+def signature(name, function):
+    """One line for each way in which a call can lean on it."""
+    yield name
+    for position, own in enumerate(inspect.signature(function).parameters.values()):
+        if own.name != "self" and own.kind not in (own.VAR_KEYWORD, own.VAR_POSITIONAL):
+            place = f" at {position}" if own.kind is own.POSITIONAL_OR_KEYWORD else ""
+            yield f"{name}({own.name}{'' if own.default is own.empty else f'={own.default!r}'}){place}"
+
+
+def promised():
+    for name in lfc.__all__:
+        own = getattr(lfc, name)
+        if inspect.isclass(own):
+            yield " ".join([name, *getattr(own, "POSITIONAL", ())])
+        else:
+            yield from signature(name, own)
+    for result in (Sensitivities, Simulation, Derivatives, Results):
+        for name, own in vars(result).items():
+            if name[0] != "_":
+                label = f"{result.__name__}.{name}"
+                yield from signature(label, own) if inspect.isfunction(own) else [label]
+    for name in ("linearize", "nonlinear", "replace", "to_pandas"):
+        yield from signature(f"Plant.{name}", getattr(lfc.Plant, name))
+    for name, command in get_command(app).commands.items():
+        yield from (f"lfcdesign {name} {flag}" for own in command.params for flag in (*own.opts, *own.secondary_opts))
+    for kind in ("plant", "design", "network", "fleet"):
+        yield from (f"bundled {kind} {name}" for name in bundled(kind))
+    for kind in ("plant", "design", "network"):
+        schema = schema_of(kind)
+        yield from keys(kind, schema, schema["definitions"])
+
+
+def keys(path, schema, definitions):
+    schema = definitions[schema["$ref"].rpartition("/")[2]] if "$ref" in schema else schema
+    properties = schema.get("properties", {})
+    if len(types := properties.get("type", {}).get("enum", ())) == 1:
+        path = f"{path}[{types[0]}]"
+    for key, inner in properties.items():
+        yield f"{path}.{key}"
+        yield from keys(f"{path}.{key}", inner, definitions)
+    for inner in (*schema.get("anyOf", ()), schema.get("items"), schema.get("additionalProperties")):
+        yield from keys(path, inner, definitions) if inner else ()
+
+
+def test_no_public_name_flag_or_key_has_gone_and_none_is_new_unawares():
+    stored, found = set((HERE / "public.txt").read_text("utf-8").splitlines()), set(promised())
+    assert sorted(stored - found) == [], "a release has promised these"
+    assert sorted(found - stored) == [], "add these to public.txt, once they are meant to stay"
