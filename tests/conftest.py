@@ -1,3 +1,4 @@
+import gc
 import sys
 from pathlib import Path
 
@@ -9,6 +10,8 @@ from lfcdesign.cli import main
 from lfcdesign.work import one_blas_thread
 
 matplotlib.use("Agg")
+# As the command line does: the usual eager collector costs a quarter of the time.
+gc.set_threshold(200_000, 20, 20)
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )

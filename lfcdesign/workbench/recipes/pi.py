@@ -22,6 +22,14 @@ class TuneTable(Tuning):
     scenario: Names | None = None
 
 
+def _check_retune(found: object) -> object:
+    if isinstance(found, bool):
+        return found
+    if isinstance(found, list | tuple) and all(isinstance(keys, Mapping) and "inertia" in keys for keys in found):
+        return tuple(found)
+    raise InputError(f"found {shown(found)}, but this takes true, or a list of tables that each have an `inertia`.")
+
+
 class PiRecipe(Timing, Recipe):
     """Gains are given, or tuned. With `retune`, they are tuned anew at each inertia of the sweep.
 
@@ -35,7 +43,7 @@ class PiRecipe(Timing, Recipe):
         Annotated[TuneTable, Check(lambda found: {} if found is True else found, takes=(TuneTable, Literal[True]))]
         | None
     ) = None
-    retune: Annotated[Any, Check(lambda found: _check_retune(found), takes=(bool, tuple[TuneTable, ...]))] = False
+    retune: Annotated[Any, Check(_check_retune, takes=(bool, tuple[TuneTable, ...]))] = False
 
     @model_validator(mode="after")
     def _check_gains_or_tuning(self) -> Self:
@@ -80,14 +88,6 @@ class PiRecipe(Timing, Recipe):
                 setting.following_sweep(tuning),
                 scenarios or steps_in_every_area(setting.model),
             )
-
-
-def _check_retune(found: object) -> object:
-    if isinstance(found, bool):
-        return found
-    if isinstance(found, list | tuple) and all(isinstance(keys, Mapping) and "inertia" in keys for keys in found):
-        return tuple(found)
-    raise InputError(f"found {shown(found)}, but this takes true, or a list of tables that each have an `inertia`.")
 
 
 class PidRecipe(PiRecipe):
