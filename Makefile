@@ -1,19 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-oldest lint bench
+.PHONY: demo test test-all test-oldest lint bench
 
 demo: .venv/installed
 	$(BIN)/lfcdesign run wscc9-wind
 
 test: .venv/installed
+	$(BIN)/pytest -q -n auto -m "not slow"
+
+test-all: .venv/installed
 	$(BIN)/pytest -q -n auto
 
 # With each dependency at the lower bound that pyproject.toml declares.
 test-oldest: .venv/installed
 	$(BIN)/uv venv --quiet --allow-existing --python .venv .venv/oldest
 	$(BIN)/uv pip install --quiet --python .venv/oldest --resolution lowest-direct -r pyproject.toml --extra test -e .
-	.venv/oldest/bin/pytest -q -n auto
+	.venv/oldest/bin/pytest -q -n auto -m "not slow"
 
 bench: .venv/installed
 	$(BIN)/python -m benchmarks $(ROWS)

@@ -143,9 +143,7 @@ class Nadir(NamedTuple):
 
 
 def closed_form_nadir(plant: PlantLike, size: str, area: str | None = None) -> Nadir:
-    """The nadir after a load step under primary control, with the island of `area` as one machine and one
-    reheat time.
-    """
+    """The nadir after a load step under primary control, with the island of `area` as one reheat machine."""
     model = as_model(plant)
     groups = islands(model.areas, model.plant.ties)
     if area is None and len(groups) > 1:

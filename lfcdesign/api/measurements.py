@@ -42,8 +42,7 @@ def analyse_event(path: str | PathLike[str], column: str | int | None = None, **
 
 @one_blas_thread()
 def import_psse(raw: str | PathLike[str], dyr: str | PathLike[str], **options: Any) -> Imported:
-    """A PSS/E case as a plant: its `.plant`, the `.text` of its file, and what was `.taken`, `.assumed` and
-    `.not_known`.
+    """A PSS/E case as a `.plant` and the `.text` of its file, with what was `.taken`, `.assumed` and `.not_known`.
 
     The options are `areas`, `merge`, `load_damping`, `tie_damping` and `allow_missing`.
     """

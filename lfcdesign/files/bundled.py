@@ -28,10 +28,6 @@ def bundled(kind: str) -> dict[str, Path]:
     return dict(sorted((path.stem, path) for path in BUNDLED.glob(_PATTERNS[kind])))
 
 
-def is_bundled(path: Path) -> bool:
-    return path.resolve().parent in (BUNDLED / "plants", BUNDLED / "designs")
-
-
 def locate(kind: str, path_or_name: str | PathLike[str], folder: Path = Path()) -> Path:
     """A file that exists wins over a bundled name. A relative path starts at `folder`."""
     if not isinstance(path_or_name, str | PathLike):

@@ -119,14 +119,14 @@ def _findings(study: EventStudy) -> Findings:
         )
     if event.other_onsets_s:
         lines.append(
-            f"The record holds more than one event: the slope also jumps at "
+            "The record holds more than one event: the slope also jumps at "
             f"{listed(_when(study, at) for at in event.other_onsets_s)}."
         )
     if fit:
         inertia, response = (fit.estimates[key].value for key in ("inertia_mws", "response_mw_per_hz"))
         lines.append(
-            f"For a loss of {exact(fit.loss_mw, 'MW')}, inertia is {amount(inertia, 'MWs')} "
-            f"and 1/R + D is {amount(response, 'MW/Hz')}."
+            f"For a loss of {exact(fit.loss_mw, 'MW')}, inertia is {amount(inertia, 'MWs')} and 1/R + D is "
+            f"{amount(response, 'MW/Hz')}."
         )
         if unsettled := [_LABELS[key][0] for key, own in fit.estimates.items() if not own.settled]:
             lines.append(f"The record cannot settle these: {'; '.join(unsettled)}.")
@@ -183,11 +183,9 @@ def _fit_section(study: EventStudy, fit: Fit) -> Section:
         for key, own in fit.estimates.items()
     ]
     text = (
-        f"One area with a reheat unit, fitted over {fit.end_s - study.event.onset_s:.3g} "
-        f"s from the onset, with an error of "
-        f"{amount(1000 * fit.rms_error_hz, 'mHz', 2)} rms. Every power scales with "
-        f"the loss that was given, and the intervals do not "
-        "include any error in that. The plant is in plant.toml, ready for lfcdesign tune."
+        f"One area with a reheat unit, fitted over {fit.end_s - study.event.onset_s:.3g} s from the onset, with an "
+        f"error of {amount(1000 * fit.rms_error_hz, 'mHz', 2)} rms. Every power scales with the loss that was given, "
+        "and the intervals do not include any error in that. The plant is in plant.toml, ready for lfcdesign tune."
     )
     table = Table(["Parameter", "Unit", "Value", "95 % interval", "Settled"], rows, labels=2)
     return Section("The fit", [Paragraph(text), table, Figure("fit", "The fit over the record.", draw)])

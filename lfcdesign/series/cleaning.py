@@ -44,8 +44,8 @@ def in_order(seconds: Array, values: Array, lines: Array, dated: bool, notes: li
         return seconds + within / counts.max() * (distinct[1] - distinct[0]), values
     line = lines[differs.argmax()]
     raise InputError(
-        f"line {line} has the time of another line, but another value. If the "
-        f"rows are evenly spaced, give their spacing.",
+        f"line {line} has the time of another line, but another value. If the rows are evenly spaced, give their "
+        "spacing.",
         "interval",
     )
 

@@ -146,9 +146,9 @@ def _numeric_time(layout: Layout) -> int:
         return named[0]
     if len(columns) > 1 and not any(layout.headers.values()):
         return columns[0]
+    names = f" (they are {listed(map(layout.name, columns))})" if len(columns) > 1 else ""
     raise InputError(
-        f"no column holds a "
-        f"time{f' (they are {listed(map(layout.name, columns))})' if len(columns) > 1 else ''}. Give the time "
-        "from one sample to the next; or name the column, with time_column.",
+        f"no column holds a time{names}. Give the time from one sample to the next; "
+        "or name the column, with time_column.",
         "interval",
     )

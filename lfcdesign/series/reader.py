@@ -60,8 +60,8 @@ class Series:
 
     def __repr__(self) -> str:
         return (
-            f"<Series {self.name}: {len(self.times)} samples over {self.times[-1]:g} "
-            f"s, in {self.unit}, {len(self.gaps)} gaps>"
+            f"<Series {self.name}: {len(self.times)} samples over {self.times[-1]:g} s, in {self.unit}, "
+            f"{len(self.gaps)} gaps>"
         )
 
 

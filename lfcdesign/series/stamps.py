@@ -155,8 +155,8 @@ def without_clock_changes(clock: Clock, lines: Array, zone: str | None, notes: l
         return Clock(np.asarray((local - pd.Timestamp(0, tz="UTC")).total_seconds()), True, True)
     if forth.any():
         raise InputError(
-            f"line {lines[forth.argmax() + 1]}: an hour is missing on a night "
-            f"when clocks change. Give the zone, such as "
+            f"line {lines[forth.argmax() + 1]}: an hour is missing on a night when clocks change. Give the zone, such "
+            "as "
             '"Europe/Berlin"; or "UTC" if it is a true gap.',
             "zone",
         )

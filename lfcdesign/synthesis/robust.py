@@ -82,10 +82,10 @@ def design_robust(model: Model, options: RobustOptions) -> StateFeedback:
     elif options.delay and not options.sample_time:
         where += f" and for any delay up to {options.delay:g} s"
     method = (
-        f"On the full state, with integral action on ACE. It has "
-        f"{options.describe_weights(options.effort_weight)}. The {name} norm from the loads to the weighted signals is "
-        f"guaranteed {where} to be at most {proof.bound:.4g}, and reaches {achieved:.4g}. Its modes decay at "
-        f"{decay:.3g} /s or faster, with a damping ratio of {damping:.3g} or more."
+        f"On the full state, with integral action on ACE. It has {options.describe_weights(options.effort_weight)}. "
+        f"The {name} norm from the loads to the weighted signals is guaranteed {where} to be at most "
+        f"{proof.bound:.4g}, and reaches {achieved:.4g}. Its modes decay at {decay:.3g} /s or faster, with a damping "
+        f"ratio of {damping:.3g} or more."
     )
     guarantee = {"norm": options.norm, "bound": proof.bound, "achieved": achieved}
     figures = {"guarantee": guarantee, "inertia": list(options.inertia), "decay_per_s": decay, "damping_ratio": damping}

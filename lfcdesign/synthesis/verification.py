@@ -14,7 +14,7 @@ def require_stable(model: Model, controller: Controller, advice: str) -> ClosedL
     if not closed.stable:
         mode = modes(closed)[0]
         raise InfeasibleError(
-            f"this {controller.kind} is not stable on the whole grid: {mode.description} "
-            f"(pole {mode.pole.real:.3g} ± {mode.pole.imag:.3g}j). {advice}"
+            f"this {controller.kind} is not stable on the whole grid: {mode.description} (pole {mode.pole.real:.3g} ± "
+            f"{mode.pole.imag:.3g}j). {advice}"
         )
     return closed

@@ -86,7 +86,9 @@ ODD_PLANTS = {
 }
 
 
-@pytest.mark.parametrize("name", ODD_PLANTS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=pytest.mark.slow if "area" in name else ()) for name in ODD_PLANTS]
+)
 def test_compare_on_any_valid_plant(cli, name):
     Path("p.toml").write_text(toml_text(ODD_PLANTS[name]))
     status, out, errors = cli("compare", "p.toml")

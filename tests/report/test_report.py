@@ -5,7 +5,11 @@ import re
 import pytest
 
 import lfcdesign as lfc
+from lfcdesign.api.arguments import as_model
 from lfcdesign.files.bundled import bundled
+from lfcdesign.workbench.design import Design
+from lfcdesign.workbench.design_files import read_design
+from lfcdesign.workbench.study import check_against
 from tests.reports import reported
 
 # The planning designs are slow, so the tests of their figures check their reports too.
@@ -13,6 +17,9 @@ TESTED_ELSEWHERE = {
     *("wscc9-wind", "rts79-adequacy", "rts79-commitment", "rts79-day", "rts79-outlook", "wscc9-transient"),
     *("six-bus-voltage", "six-bus-storage", "six-bus-ride-through", "wscc9-wind-limits"),
 }
+OTHERS = [name for name in bundled("design") if name not in TESTED_ELSEWHERE]
+# Between them, these draw every section of a report.
+VARIED = {"island-trip", "nguyen-gas", "nine-bus", "patino-dfig", "patino-retuned", "wscc9-limits"}
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +52,16 @@ def test_the_verdict_names_the_unstable_mode(tmp_path):
     assert "is unstable at full inertia: area2 and area3 swing against each other at 1.15 Hz" in page
 
 
-@pytest.mark.parametrize("name", [name for name in bundled("design") if name not in TESTED_ELSEWHERE])
+@pytest.mark.parametrize("name", OTHERS)
+def test_every_bundled_design_fits_its_plant(name):
+    design = Design(**read_design(name)[1])
+    check_against(design, as_model(design.plant))
+    assert design.controllers
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=() if name in VARIED else pytest.mark.slow) for name in OTHERS]
+)
 def test_every_bundled_design_gives_a_report(name, tmp_path):
     assert reported(lfc.run(name), tmp_path)["format"] == 1
 
@@ -56,3 +72,11 @@ def test_every_bundled_plant_has_a_source_and_a_design():
         assert plant.source
         assert plant.notes
         assert any(f'plant = "{name}"' in path.read_text("utf-8") for path in bundled("design").values())
+
+
+def test_the_verdict_warns_of_a_loop_that_is_stable_but_fragile():
+    controllers = {"bold": lfc.PI(ki=0.5), "mild": lfc.PI(ki=0.1)}
+    results = lfc.compare("one-area", controllers, inertia=[1, 0.42])
+    peak = lfc.sensitivities("one-area", controllers["bold"], inertia=0.42).margins().ms
+    assert results.passed
+    assert f"but bold reaches {peak:.3g} (grid, at 42\xa0% inertia)." in results._repr_html_()

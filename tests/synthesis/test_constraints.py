@@ -34,7 +34,16 @@ def assert_kept(plant, controller, inertias):
 
 
 @pytest.mark.parametrize(
-    "name", ["one-area", "two-area", "hydro", "nguyen-two-area", "wscc9-wind", "wscc9-no-support", *range(3)]
+    "name",
+    [
+        "one-area",
+        "two-area",
+        "hydro",
+        "nguyen-two-area",
+        "wscc9-wind",
+        1,
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("wscc9-no-support", 0, 2)),
+    ],
 )
 def test_margins_hold_on_a_dense_grid(name):
     plant = lfc.load_plant(name) if isinstance(name, str) else random_plant(name)

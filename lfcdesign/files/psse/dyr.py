@@ -91,9 +91,8 @@ def read_dyr(path: Path, network: Network, allow_missing: bool = False) -> Dynam
             raise InputError(f"no generator of the case has a machine model with inertia here: {', '.join(_MACHINES)}.")
         if share > _MOST_UNDESCRIBED and not allow_missing:
             raise InputError(
-                f"generators that make {100 * share:.0f} % of the power, such as "
-                f"{missing[0].name}, have no record, so the file "
-                "may be cut short. If it is whole, this option takes them as negative load.",
+                f"generators that make {100 * share:.0f} % of the power, such as {missing[0].name}, have no record, "
+                "so the file may be cut short. If it is whole, this option takes them as negative load.",
                 "allow_missing",
             )
     found.network = replace(network, machines=list(machines.values()))

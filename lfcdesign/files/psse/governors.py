@@ -132,9 +132,8 @@ GOVERNORS = {
     "IEESGO": Governor("T1 T2 T3 T4 T5 T6 K1 K2 K3 PMAX PMIN", _ieesgo),
     "HYGOV": Governor("R r Tr Tf Tg VELM GMAX GMIN TW At Dturb qNL", _hygov),
     "GGOV1": Governor(
-        "Rselect Flag R Tpelec maxerr minerr Kpgov Kigov Kdgov Tdgov Vmax "
-        "Vmin Tact Kturb Wfnl Tb Tc Teng Tfload Kpload "
-        "Kiload Ldref Dm Ropen Rclose Kimw Aset Ka Ta Trate db Tsa Tsb Rup Rdown",
+        "Rselect Flag R Tpelec maxerr minerr Kpgov Kigov Kdgov Tdgov Vmax Vmin Tact Kturb Wfnl Tb Tc Teng Tfload "
+        "Kpload Kiload Ldref Dm Ropen Rclose Kimw Aset Ka Ta Trate db Tsa Tsb Rup Rdown",
         _ggov1,
     ),
 }

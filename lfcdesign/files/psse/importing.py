@@ -47,9 +47,7 @@ def _bus_map(found: Any) -> dict[str, Any]:
 
 
 class ImportOptions(Spec):
-    """`load_damping` is the per cent by which load falls for 1 % of frequency; `tie_damping`, the slowest
-    swing's ratio.
-    """
+    """`load_damping` is per cent of load for 1 % of frequency, and `tie_damping` the slowest swing's ratio."""
 
     areas: Annotated[Mapping[str, Name], Check(_bus_map)] | None = None
     merge: Annotated[str, one_of("none", "identical", "like")] = "identical"
@@ -117,8 +115,8 @@ class _Importer:
         own, whole = list(machines), sum(machine.rating for machine in self._network.machines)
         rating, power = (sum(getattr(machine, key) for machine in own) for key in ("rating", "power"))
         return (
-            f"{len(own)} with {rating * self._base:,.0f} MVA ({100 * rating / whole:.3g} "
-            f"% of all) making {power * self._base:,.0f} MW"
+            f"{len(own)} with {rating * self._base:,.0f} MVA ({100 * rating / whole:.3g} % of all) making "
+            f"{power * self._base:,.0f} MW"
         )
 
     def _groups(self, area: str) -> list[list[Governed]]:
@@ -170,10 +168,9 @@ class _Importer:
         fine = swing_frequencies(found.matrix, members.sum(axis=0), hertz)
         where = "the case's voltages" if found.solved else "flat voltages, as the case is not solved"
         self._remarks += [
-            f"Ties come from reducing the network to the machines behind x′d, "
-            f"at {where}. So they also join areas that no "
-            f"line does. The slowest swing is at {swings[0]:.3g} Hz, where a model of every "
-            f"machine has it at {fine[:1].max(initial=0):.3g} Hz.",
+            f"Ties come from reducing the network to the machines behind x′d, at {where}. So they also join areas "
+            f"that no line does. The slowest swing is at {swings[0]:.3g} Hz, where a model of every machine has it at "
+            f"{fine[:1].max(initial=0):.3g} Hz.",
             f"Ties are damped so that this swing has a damping ratio of {self._options.tie_damping:g}, "
             f"for damper windings and stabilisers.",
         ]
@@ -254,8 +251,8 @@ class _Importer:
         ]
         if skipped := self._dynamics.skipped_lines:
             lines.append(
-                f"Records of the dyr file that belong to no generator in service are "
-                f"skipped, at line {listed(map(str, skipped))}."
+                "Records of the dyr file that belong to no generator in service are skipped, at line "
+                f"{listed(map(str, skipped))}."
             )
         return lines
 

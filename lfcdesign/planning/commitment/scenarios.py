@@ -170,9 +170,7 @@ def weighted(power: Array, weights: Array) -> Profiles:
 
 
 def modified_interval(paths: Array, central: Array) -> Profiles:
-    """The forecast; then pairs of hours that rise to the upper bound, and fall to the lower, as fast as any
-    path does.
-    """
+    """The forecast; then pairs of hours that move to the upper or the lower bound, as fast as any path does."""
     low, high, moves, hours = paths.min(axis=0), paths.max(axis=0), np.diff(paths), paths.shape[2]
     power, ramped = np.array([central, high, high, low, low]), np.zeros((5, hours), bool)
     ramped[0] = True

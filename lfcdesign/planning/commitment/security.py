@@ -98,9 +98,7 @@ class Contingency:
         return np.array(list(map(of_hour, self.damping.tolist()))) * self.delivery * self.nominal / 2
 
     def simulated(self, inertia: Array, responses: Array, gains: Array) -> Swing:
-        """`inertia` is indexed [hour]; `responses` [unit, profile, hour] and `gains` [unit, 1, hour] are in
-        MW and MW/Hz.
-        """
+        """`inertia` is by hour; `responses` [unit, profile, hour] are in MW, and `gains` [unit, 1, hour] in MW/Hz."""
         mass, total, damping = np.maximum(2 * inertia / self.nominal, 1e-9), responses.sum(axis=0), self.damping
         step = self.delivery / _STEPS
         # Each step is exact for the damping, and takes the response at its middle.

@@ -29,9 +29,7 @@ class StorageMachine(Spec):
 
 
 class Excitation(Spec):
-    """Of every synchronous machine: one axis, with X_q = X′_d, and a regulator gain/(1 + time·s) on a limited
-    demand.
-    """
+    """Of every machine: one axis, with X_q = X′_d, and a regulator gain/(1 + time·s) on a limited demand."""
 
     synchronous_pu: PositiveNumber = 2.0
     field_time: Lag = 6.66

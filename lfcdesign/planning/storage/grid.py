@@ -65,9 +65,7 @@ class Surroundings:
         return np.unique(np.linspace(self._loads.min(), self._loads.max(), count))
 
     def reference(self, wind: Array) -> Array:
-        """The optimal dispatch of a thermal unit in the farm's place, with its rating cut until it has the
-        wind's mean.
-        """
+        """The optimal dispatch of a thermal unit in the farm's place, capped to give no more than the wind does."""
         grid, base = self._grid, self._network.base_mva
         if grid.cost is None:
             raise InputError("this key is missing. An optimal reference needs the cost of the farm's stand-in.", "cost")

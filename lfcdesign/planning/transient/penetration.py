@@ -104,7 +104,7 @@ class _Grids:
         self._optimal = OptimalFlow(network, 0.05) if wind.dispatch == "optimal" else None
         with located("bus"):
             self._at = np.eye(1, len(network.buses), network.places([wind.bus])[0])[0]
-        names, self._near = [machine.name for machine in network.machines], None
+        names = [machine.name for machine in network.machines]
         for name in wind.retire:
             if name not in names:
                 raise unknown("machine", name, names, "retire")

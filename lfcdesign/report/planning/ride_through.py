@@ -47,17 +47,15 @@ def sections(result: RideThroughResult) -> list[Section]:
     )
     line = (
         f"It gives {amount(point['power_mw'], 'MW')} at a slip of {figure(100 * point['slip'])} % and a terminal "
-        "voltage of "
-        f"{amount(point['terminal_pu'], 'pu')}. Its generators draw {amount(point['reactive_drawn_mvar'], 'Mvar')}."
+        f"voltage of {amount(point['terminal_pu'], 'pu')}. Its generators draw "
+        f"{amount(point['reactive_drawn_mvar'], 'Mvar')}."
     )
     svc, machines = setting.svc, setting.machines
     assumed = (
         "Assumed: balanced faults, loads as admittances, third-order induction generators and no protection. The SVC "
-        f"spans {exact(svc.limits_mvar[0])} to "
-        f"{svc.limits_mvar[1]:g} Mvar, with a droop of {percent(svc.droop)} and a lag of {svc.response_time:g} s. The "
-        "storage machine has "
-        f"{setting.storage.rating_mva:g} MVA. Each synchronous machine has one axis, and a regulator of "
-        f"{machines.regulator_gain:g}/(1 + "
+        f"spans {exact(svc.limits_mvar[0])} to {svc.limits_mvar[1]:g} Mvar, with a droop of {percent(svc.droop)} and "
+        f"a lag of {svc.response_time:g} s. The storage machine has {setting.storage.rating_mva:g} MVA. Each "
+        f"synchronous machine has one axis, and a regulator of {machines.regulator_gain:g}/(1 + "
         f"{machines.regulator_time:g}·s) up to {machines.ceiling_pu:g} pu."
     )
     caption = (

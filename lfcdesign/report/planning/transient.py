@@ -50,8 +50,8 @@ def sections(result: TransientResult) -> list[Section]:
     ]
     caption = (
         f"The largest angle from {result.machines[0]}, with no wind. Machines are classical and loads are "
-        "admittances. A run is "
-        f"unstable if an angle passes {result.limit_deg:g}° within {result.duration:g} s of the clearing."
+        f"admittances. A run is unstable if an angle passes {result.limit_deg:g}° within {result.duration:g} s of the "
+        "clearing."
     )
     titles = [*header("Cleared after|ms", "Outcome"), *(Cell(result.machines[k], note="deg") for k in shown)]
     parts: list[Part] = [

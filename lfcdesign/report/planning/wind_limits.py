@@ -60,10 +60,9 @@ def sections(result: WindLimitsResult) -> list[Section]:
         for kind, words in _KINDS.items()
     ]
     caption = (
-        "The least of each column binds; ≥ marks a limit that was not reached. Emulation acts on frequency alone, and "
-        "is "
-        "taken to have the reserve that it asks for. The store is a synchronous machine at the wind's bus, with a "
-        "droop of 2 %. In the voltage study, no unit retires, and the slack takes up any amount of wind."
+        "The least of each column binds; ≥ marks a limit that was not reached. Emulation acts on frequency alone, "
+        "and is taken to have the reserve that it asks for. The store is a synchronous machine at the wind's bus, "
+        "with a droop of 2 %. In the voltage study, no unit retires, and the slack takes up any amount of wind."
     )
     table = Table(
         ["Limit", *(Cell(label, colour=_COLOURS[measure]) for measure, label in labels.items())], rows, caption

@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
+from matplotlib.text import Text
 
 from lfcdesign.errors import listed
+from lfcdesign.linear import Array
 from lfcdesign.report import drawing
 from lfcdesign.report.page import Figure, Section
 from lfcdesign.report.palette import INK, WARNING
 from lfcdesign.report.wording import percent
 from lfcdesign.synthesis.gain_map import GainMap
 from lfcdesign.workbench.results import Study
+
+_LABEL_PIXELS = 24
 
 
 def gain_map_section(study: Study, colours: Mapping[str, str]) -> Section | None:
@@ -48,7 +53,7 @@ def _draw(name: str, found: GainMap, colour: str, canvas: Canvas) -> None:
             axes.contour(found.kp, found.ki, found.growth, [0], colors=[WARNING], linewidths=1.3)
         if levels := [level for level in labels if values.min() < level < values.max()]:
             lines = axes.contour(found.kp, found.ki, values, levels, colors=[INK], linewidths=0.8)
-            axes.clabel(lines, fmt=labels, fontsize=8, inline_spacing=2)
+            _keep_apart(axes, axes.clabel(lines, fmt=labels, fontsize=8, inline_spacing=2))
         axes.plot(*found.design, color=colour, clip_on=False, zorder=5, **marker)
         axes.set(title=title, xlabel="kp (pu/pu)", ylim=(0, found.ki[-1]))
         axes.grid(False)
@@ -56,3 +61,12 @@ def _draw(name: str, found: GainMap, colour: str, canvas: Canvas) -> None:
     drawing.legend(
         canvas, [drawing.key(name, colour, **marker), drawing.key("unstable", WARNING, linewidth=7, alpha=0.2)]
     )
+
+
+def _keep_apart(axes: Axes, labels: Sequence[Text]) -> None:
+    """Where contours crowd, a label that would cover an earlier one is hidden."""
+    kept: list[Array] = []
+    for label in labels:
+        place = axes.transData.transform(label.get_position())
+        label.set_visible(all(np.hypot(*(place - other)) > _LABEL_PIXELS for other in kept))
+        kept += [place] * label.get_visible()

@@ -68,7 +68,7 @@ def _draw(model: Model, canvas: Canvas) -> None:
     axes = canvas.add_axes((0, 0, 1, 1))
     axes.set(
         xlim=(-1.6, 1.6) if boxed else (-1.12, 1.12),
-        ylim=(-1.65, 1.65) if n < 5 else (-1.35, 1.35) if boxed else (-1.12, 1.12),
+        ylim=(-1.65, 1.65) if n < 5 else (-1.35, 1.35) if boxed else (-1.12, 1.22),
     )
     axes.set_axis_off()
 

@@ -66,7 +66,7 @@ def _needs(support: Support) -> str:
 def penetration_table(study: Study, colours: Mapping[str, str]) -> Table:
     def cells(limit: WindLimit) -> list[Cell | str]:
         if limit.status == "at_start":
-            return [Cell("none", "bad"), "–", binding(limit.binding)]
+            return [Cell("fails at 0", "bad"), "–", binding(limit.binding)]
         sign = "≥ " if limit.status == "none" else ""
         return [sign + figure(limit.wind_mw), sign + figure(100 * limit.share), binding(limit.binding) or "nothing"]
 
@@ -92,7 +92,7 @@ def penetration_section(study: Study, colours: Mapping[str, str]) -> Section | N
         return None
     farm, where = options.farm, listed(study.design.sweep.areas) if study.design.sweep.areas else "the grid"
     text = (
-        f"Further wind replaces conventional units MW for MW, and shares are of the "
+        "Further wind replaces conventional units MW for MW, and shares are of the "
         f"{exact(next(iter(found.values())).capacity_mw, 'MW')} of them in {where}. The controllers stay as designed. "
         f"With emulation, the new farms run in {farm.wind_speed} at {percent(farm.deloading)} of the available power, "
         f"with an inertia gain of {exact(farm.inertia_gain, 's')} and "

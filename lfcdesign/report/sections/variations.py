@@ -34,7 +34,9 @@ def _label(axis: Axis) -> str:
         if axis.factors or name == "inertia"
         else axis.unit or ("s" if is_time else "1/s" if name == "ki" else "")
     )
-    return f"{drawing.short(name, 30)} ({unit})" if unit else drawing.short(name, 30)
+    # A long path is cut to its last names, which say most.
+    name = drawing.short(name if len(name) < 19 else ".".join(name.split(".")[-2:]), 22)
+    return f"{name} ({unit})" if unit else name
 
 
 def _value(axis: Axis, number: float) -> str:
@@ -76,8 +78,8 @@ def variations_section(study: Study, colours: Mapping[str, str]) -> Section | No
         )
     for key, charts in study.answers.maps.items():
         caption = (
-            "Where every requirement holds. A point that fails is marked by its "
-            "worst failure, and the line is the boundary."
+            "Where every requirement holds. A point that fails is marked by its worst failure, and the line is the "
+            "boundary."
         )
         parts += [
             Heading(f"Map {key}"),

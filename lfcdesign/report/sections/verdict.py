@@ -21,6 +21,7 @@ from lfcdesign.workbench.results import ControllerResult, Study
 
 # Closer than this, two figures count as the same.
 _ALIKE = 0.02
+_FRAGILE_MS = 4.0
 
 
 def verdict_section(study: Study, colours: Mapping[str, str], slider: Part | None) -> Section:
@@ -36,7 +37,7 @@ def verdict_section(study: Study, colours: Mapping[str, str], slider: Part | Non
 def findings(study: Study, colours: Mapping[str, str]) -> Findings:
     lines = [(Cell(name, colour=colours[name]), _judgement(name, result)) for name, result in study.controllers.items()]
     lines += [(Cell(name, colour=colours[name]), text) for name, text in wind_in_words(study)]
-    notes = (_limits_met, ensembles_in_words, _contrast, _retuning, standing_in_words)
+    notes = (_fragility, _limits_met, ensembles_in_words, _contrast, _retuning, standing_in_words)
     lines += [(Cell(""), text) for text in (*(note(study) for note in notes), " ".join(study.remarks)) if text]
     return Findings(*_headline(study), lines)
 
@@ -145,6 +146,24 @@ def _contrast(study: Study) -> str:
         nadir, itae, effort = (_relative(own / base) for own, base in zip(figures[name], figures[first], strict=True))
         clauses.append(f"{name} has {nadir} frequency deviation and {itae} ITAE, for {effort} control effort")
     return f"Against {first}, in scenario {scenario} at full inertia: {'; '.join(clauses)}."
+
+
+def _fragility(study: Study) -> str:
+    """A stable loop can be a hair from instability, which the reader must hear if no requirement looks at it."""
+    if study.design.requirements.max_sensitivity:
+        return ""
+    clauses = []
+    for name, result in study.controllers.items():
+        peaks = [
+            (margins.ms, area, point.inertia)
+            for point in result.points
+            if point.stable
+            for area, margins in point.evaluation.margins["secondary"].items()
+        ]
+        ms, area, inertia = max(peaks, default=(0.0, "", 1.0))
+        if ms > _FRAGILE_MS:
+            clauses.append(f"{name} reaches {figure(ms)} ({area}, at {percent(inertia)} inertia)")
+    return f"Beware of fragile loops: a peak sensitivity up to 2 is sound, but {listed(clauses)}." if clauses else ""
 
 
 def _limits_met(study: Study) -> str:

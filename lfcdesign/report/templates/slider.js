@@ -30,7 +30,7 @@
     const scale = log ? Math.log10 : value => value;
     const [first, last] = [scale(x[0]), scale(x.at(-1))];
     const px = value => LEFT + (value - first) / (last - first) * (WIDTH - LEFT - RIGHT);
-    const py = value => HEIGHT - BOTTOM - (Math.min(value, high) - low) / (high - low) * (HEIGHT - TOP - BOTTOM);
+    const py = value => HEIGHT - BOTTOM - (value - low) / (high - low) * (HEIGHT - TOP - BOTTOM);
     const label = value => String(+value.toPrecision(3)).replace("-", "−");
     svg.setAttribute("viewBox", `0 0 ${WIDTH} ${HEIGHT}`);
     svg.setAttribute("aria-label", title);
@@ -44,7 +44,10 @@
     }
     add(svg, "text", {x: (LEFT + WIDTH) / 2, y: 14}, title);
     add(svg, "text", {x: (LEFT + WIDTH) / 2, y: HEIGHT - 6}, across);
-    const lines = data.controllers.map(own => add(svg, "polyline", {stroke: own.colour}));
+    // A peak beyond the axis runs off it, where a flat top would pass for its height.
+    const clip = add(add(svg, "clipPath", {id: `clip-${key}`}), "rect", {y: TOP, width: WIDTH, height: HEIGHT}).parentNode;
+    const curves = add(svg, "g", {"clip-path": `url(#${clip.id})`});
+    const lines = data.controllers.map(own => add(curves, "polyline", {stroke: own.colour}));
     return stop => data.controllers.forEach((own, k) => {
       const points = (own.frames[stop][key] || []).map((y, i) => y === null ? "" : `${px(scale(x[i]))},${py(y)}`);
       lines[k].setAttribute("points", points.join(" "));

@@ -117,9 +117,7 @@ class LoadSeries(OnLoad, _Series):
 
 
 class WindSeries(OnWind, _Series):
-    """`WindSeries(farm, times, values, unit)`, or with `file=`: the wind speed itself, not its change from the
-    farm's.
-    """
+    """`WindSeries(farm, times, values, unit)`, or with `file=`: the wind speed itself, and not its change."""
 
     POSITIONAL = ("farm", "times", "values", "unit")
     OF_CHANGES = False
