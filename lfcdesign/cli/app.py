@@ -312,3 +312,11 @@ def main() -> None:
     except MemoryError:
         typer.echo("Error: there is not enough memory for this. Study fewer points, or a smaller plant.", err=True)
         sys.exit(2)
+    except SystemError as error:
+        # Ctrl-C that lands as compiled code returns comes wrapped in this.
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if not isinstance(cause, KeyboardInterrupt):
+            raise
+        sys.exit(130)

@@ -11,24 +11,15 @@ from lfcdesign.errors import InputError, located
 from lfcdesign.linear import Array
 from lfcdesign.plant.equations import Tap
 from lfcdesign.plant.model import Model
+from lfcdesign.quantities import TIME
 from lfcdesign.series.options import MOST_SAMPLES
 from lfcdesign.simulation.events import EVENT_TYPES, Event, Waveform
 from lfcdesign.simulation.events.switching import TieTrip, UnitTrip
-from lfcdesign.spec import (
-    Check,
-    PositiveFrequency,
-    PositiveSeconds,
-    Spec,
-    at_least_one,
-    at_most,
-    one_of,
-    one_or_many,
-    typed,
-)
+from lfcdesign.spec import Check, PositiveFrequency, Spec, at_least_one, at_most, converted, one_of, one_or_many, typed
 
 # Times that agree to this many decimals are one instant, so that 0.1 + 0.2 falls on 0.3.
 TIME_DECIMALS = 9
-MOST_EVENTS, MOST_NUMBERS = 10_000, 60_000_000
+MOST_EVENTS, MOST_NUMBERS, LONGEST_S = 10_000, 60_000_000, 1e7
 
 Events = Annotated[
     tuple[Annotated[SerializeAsAny[Event], typed("event", *EVENT_TYPES)], ...],
@@ -62,7 +53,7 @@ class Scenario(Spec):
     """Events, followed for `duration` seconds. Frequency has settled once it stays within `settling_band`."""
 
     events: Events
-    duration: PositiveSeconds
+    duration: Annotated[float, converted(TIME, above=0, most=LONGEST_S)]
     model: Annotated[str, one_of("linear", "nonlinear")] = "linear"
     settling_band: PositiveFrequency = "20 mHz"
     # The ε₁ of CPS1 and BAAL.

@@ -54,7 +54,12 @@ CASES = {
     "noise": ("run", lambda: scenario(1e6, [NOISE.format(1e-6, 0)]), "samples, and the limit is 10000000"),
     "much noise": ("run", lambda: scenario(5e6, [NOISE.format(1, k) for k in range(1000)]), "20000000 samples in all"),
     "linear points": ("run", lambda: scenario(3e6, [NOISE.format(1, 0)]), "points or more"),
-    "nonlinear steps": ("run", lambda: scenario(1e11, [STEP], "nonlinear"), "steps, and the limit is 1e+08"),
+    "duration": ("run", lambda: scenario(1e9, [STEP]), "it must be 1e+07 or less"),
+    "nonlinear steps": (
+        "run",
+        lambda: scenario(1e7, [STEP], "nonlinear").replace("0.3", "0.3, delay = 0.01"),
+        "steps, and the limit is 1e+08",
+    ),
     "delay": ("run", lambda: STUDY.replace("0.3", "0.3, sample_time = 1e-6, delay = 100"), "the limit is 200"),
     "loops": (
         "run",

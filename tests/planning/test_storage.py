@@ -63,3 +63,8 @@ def test_the_bundled_study(tmp_path):
     assert output == pytest.approx(wind + given, abs=1e-3)
     assert found["best"]["profit"] == pytest.approx(store["profit"])
     assert store["stability"]["improved"] > store["stability"]["worsened"]
+
+
+def test_a_search_with_no_store_in_it_is_refused():
+    with pytest.raises(lfc.InputError, match="search: this makes 0 powers by 16 durations"):
+        storage([10, 20], search={"most_power": "0.1 MW"})

@@ -170,7 +170,8 @@ class StorageSizing(Spec):
         search, step = self.search, MEGAWATTS(self.search.power_step)
         most = MEGAWATTS(search.most_power) if search.most_power else max(wind.max(), step)
         counts = math.floor(most / step + 1e-9), math.floor(search.most_duration / search.duration_step + 1e-9)
-        if not 0 < math.prod(counts) <= (limit := int(min(MOST_PAIRS, _MOST_WORK / len(wind)))):
+        limit = int(min(MOST_PAIRS, _MOST_WORK / len(wind)))
+        if not 0 < math.prod(counts) <= limit:
             raise InputError(
                 f"this makes {counts[0]} powers by {counts[1]} durations, but it takes from 1 to {limit} pairs."
             )

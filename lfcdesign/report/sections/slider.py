@@ -18,7 +18,7 @@ _POINTS = 260
 
 
 def _rounded(values: Array) -> list[float | None]:
-    return [float(f"{value:.3g}") if np.isfinite(value) else None for value in np.round(values, 6).tolist()]
+    return [float(f"{value:.4g}") if np.isfinite(value) else None for value in np.round(values, 6).tolist()]
 
 
 def slider(study: Study, colours: Mapping[str, str]) -> Slider | None:
