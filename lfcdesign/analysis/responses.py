@@ -17,6 +17,8 @@ from lfcdesign.linear.stability import continuous_poles, frequency_grid
 
 # How far up the images of a sampled loop's resonances, and a delay's ripple, get grid points of their own.
 _MOST_IMAGES, _MOST_RIPPLE_POINTS = 40, 2000
+# In rad/s. Any nearer to an integrator's pole, rounding would pass for a phase crossover.
+_BESIDE = 3e-7
 
 
 class Channel(NamedTuple):
@@ -60,7 +62,7 @@ class MixedResponse:
         period, (outputs, inputs) = self._loop.law.dt, (len(self._reads), self._injects.shape[1])
         # The controller's integrators have no value at 0 and its images, though the closed loop has.
         nearest = np.round(omega * period / (2 * np.pi)) * 2 * np.pi / period if period else 0 * omega
-        omega = np.where(np.abs(omega - nearest) < 1e-9, nearest + 1e-9, omega)
+        at_rest, omega = omega == 0, np.where(np.abs(omega - nearest) < _BESIDE, nearest + _BESIDE, omega)
         plant = self._plant.matrices(omega)
         through_law = self._law.matrices(omega) @ plant[:, outputs:]
         arrival = np.exp(-1j * omega[:, None, None] * (self._loop.delays + period / 2))
@@ -71,6 +73,7 @@ class MixedResponse:
         else:
             issued = np.linalg.solve(np.eye(len(self._injects)) - through_law[:, :, inputs:] * arrival, added)
         response = plant[:, :outputs, :inputs] + (plant[:, :outputs, inputs:] * arrival + self._reads) @ issued
+        response[at_rest] = response[at_rest].real
         return self._gains * (response + self._offsets)
 
     def on_grid(self, omega: Array) -> Array:

@@ -33,9 +33,10 @@ def read_cells(path: Path, sheet: str | None = None) -> pd.DataFrame:
     cells = cells.fillna("").apply(_tidied)
     cells.index += 1
     cells = cells.loc[(cells != "").any(axis=1), (cells != "").any()]
+    if not cells.empty:
+        cells = cells[~cells.iloc[:, 0].str.startswith(("#", "//")) | (cells != "").sum(axis=1).gt(1)]
     if cells.empty:
-        raise InputError("this file is empty.")
-    cells = cells[~cells.iloc[:, 0].str.startswith(("#", "//")) | (cells != "").sum(axis=1).gt(1)]
+        raise InputError("this file is empty, or holds only comments.")
     cells.attrs["separator"] = separator
     return cells
 

@@ -85,7 +85,7 @@ def read(path: Path, options: Reading, frequency: bool = False, load: bool = Fal
         if np.median(np.diff(clock.seconds) if len(lines) > 1 else 0) < 0:
             clock, lines, samples = clock._replace(seconds=clock.seconds[::-1]), lines[::-1], samples[::-1]
         clock = stamps.without_clock_changes(clock, lines, options.zone, notes)
-        seconds, samples = cleaning.in_order(clock.seconds, samples, lines, clock.dated, notes)
+        seconds, samples = cleaning.in_order(clock.seconds.round(9), samples, lines, clock.dated, notes)
 
         stated = options.unit or _unit([name, *layout.headers[column], *layout.rows[column].head(1)])
         samples, unit = cleaning.valid_values(samples, seconds, stated, options, notes)

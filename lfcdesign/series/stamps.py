@@ -132,7 +132,7 @@ def without_clock_changes(clock: Clock, lines: Array, zone: str | None, notes: l
     steps = np.diff(clock.seconds)
     usual = np.median(np.abs(steps))
     at_night = np.asarray(
-        (stamps.dayofweek == 6) & (stamps.hour <= 4) & stamps.month.isin([3, 4, 9, 10, 11]) & (usual <= 3600)
+        (stamps.day_of_week == 6) & (stamps.hour <= 4) & stamps.month.isin([3, 4, 9, 10, 11]) & (usual <= 3600)
     )[1:]
     back, forth = (
         at_night & (np.abs(steps - usual + shift) <= usual / 2) & (stamps.minute[1:] * 60 <= usual)

@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 
 import lfcdesign as lfc
 from tests import reference
+from tests.grids import random_plant
 
 STEP = lfc.Scenario(events=lfc.LoadStep("north", "0.1 pu", at=0.3), duration=30)
 PLANT = lfc.load_plant("two-area")
@@ -84,3 +85,11 @@ def test_the_delay_is_exact_at_any_frequency():
 
 def test_discrete_lqr_tends_to_the_continuous_one():
     assert lfc.design_lqr(PLANT, sample_time=1e-4).gain == pytest.approx(lfc.design_lqr(PLANT).gain, rel=0.01, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_rounding_beside_an_integrator_is_no_limit_on_lowering_the_gain(seed):
+    plant = random_plant(seed)
+    found = lfc.sensitivities(plant, lfc.PI(kp=0.05, ki=0.05, sample_time=2, delay=1), inertia=[1, 0.7]).to_pandas()
+    assert found["stable"].all()
+    assert (found["gain_decrease_db"] == float("inf")).all()

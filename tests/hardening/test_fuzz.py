@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import lfcdesign as lfc
@@ -67,6 +67,9 @@ def test_quantities(kind, text):
 
 @fuzzed(120)
 @given(damaged(SERIES) | st.binary(max_size=60))
+@example(b"#")
+@example("t,MW\n0,1\n1,2\n2,3\n1e-30,4")
+@example("t,Hz\n10:00:00,50\n10:00:٣,50")
 def test_series(text):
     if series := in_files(lfc.read_series, text):
         assert np.isfinite([series.times, series.values]).all()
