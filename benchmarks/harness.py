@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 _Result = TypeVar("_Result")
+_Other = TypeVar("_Other")
 
 
 class Row(NamedTuple):
@@ -47,6 +48,20 @@ def timed(work: Callable[[], _Result], repeats: int = 1, warm: bool = False) -> 
         result = work()
         seconds.append(time.perf_counter() - start)
     return statistics.median(seconds), result
+
+
+def in_turn(
+    ours: Callable[[], _Result], peer: Callable[[], _Other], rounds: int, repeats: int = 1
+) -> tuple[float, float, _Result, _Other]:
+    """Both times in the round with the median ratio, and both results. A shared machine's speed drifts, so each run of
+    the peer is set against `repeats` of ours just before it and just after.
+    """
+    (before, found), pairs = timed(ours, repeats, warm=True), []
+    for _ in range(rounds):
+        (peer_s, expected), (after, _) = timed(peer), timed(ours, repeats)
+        pairs.append(((before + after) / 2, peer_s))
+        before = after
+    return *sorted(pairs, key=lambda pair: pair[0] / pair[1])[rounds // 2], found, expected
 
 
 def peak_megabytes() -> float:

@@ -10,7 +10,7 @@ import numpy as np
 
 import lfcdesign as lfc
 from benchmarks.grids import meshed
-from benchmarks.harness import Row, peak_megabytes, timed
+from benchmarks.harness import Row, in_turn, peak_megabytes, timed
 from lfcdesign.api.arguments import as_model
 from lfcdesign.controllers.closed_loop import close_loop
 from lfcdesign.linear import Array, Labels
@@ -78,10 +78,10 @@ def three_areas() -> Row:
         return float(np.abs(found - exact).max() / np.abs(exact).max())
 
     assert lfc.simulate(plant, PI, SCENARIO).metrics.limits
-    exact, (ours_s, found) = peer(1e-10), timed(ours, 21, warm=True)
+    exact, found = peer(1e-10), ours()
     # The loosest tolerance at which the peer is about as accurate.
     tolerance = next(own for own in 10 ** -np.arange(3, 10, 0.5) if error(peer(own)) <= 1.5 * error(found))
-    peer_s, theirs = timed(lambda: peer(tolerance), 3)
+    ours_s, peer_s, _, theirs = in_turn(ours, lambda: peer(tolerance), 7, 21)
     check = f"errors of {error(found):.0e} and {error(theirs):.0e} of the peak"
     return Row(
         "nonlinear, three areas with limits, 300 s",
@@ -101,7 +101,7 @@ def two_cores() -> Row:
         with lfc.use_workers(workers):
             return lfc.compare(plant, {"PI": PI}, SCENARIO, inertia=1, ensembles={"e": ensemble})
 
-    (both_s, both), (one_s, one) = timed(lambda: run(2), 3, warm=True), timed(lambda: run(1), 3)
+    both_s, one_s, both, one = in_turn(lambda: run(2), lambda: run(1), 5)
     same = both.to_dict()["ensembles"] == one.to_dict()["ensembles"]
     return Row("1,000 nonlinear runs on two cores", "the same on one", both_s, one_s, "1.7", "equal numbers", same)
 
@@ -137,7 +137,7 @@ def whole_day() -> Row:
         found = lfc.simulate(plant, PI.replace(sample_time=4), noise, duration=f"{hours} h", model="nonlinear")
         return found.metrics.ise / hours
 
-    (short_s, short), (long_s, long) = timed(lambda: run(2.4), 5, warm=True), timed(lambda: run(24), 3)
+    short_s, long_s, short, long = in_turn(lambda: run(2.4), lambda: run(24), 3, 3)
     check = f"ISE an hour within {abs(long / short - 1):.0%}; {peak_megabytes():.0f} MB"
     return Row(
         "a nonlinear run of 24 h",

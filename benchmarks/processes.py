@@ -5,18 +5,18 @@ from __future__ import annotations
 import subprocess
 import sys
 import tempfile
+from functools import partial
 
-from benchmarks.harness import Row, timed
+from benchmarks.harness import Row, in_turn
 
 
 def _row(target: str, *arguments: str) -> Row:
-    def seconds(*command: str) -> float:
-        with tempfile.TemporaryDirectory() as folder:
-            return timed(
-                lambda: subprocess.run([sys.executable, *command], cwd=folder, check=True, capture_output=True), 5, True
-            )[0]
-
-    ours_s, peer_s = seconds("-m", "lfcdesign", *arguments), seconds("-c", "import control")
+    with tempfile.TemporaryDirectory() as folder:
+        ours, peer = (
+            partial(subprocess.run, [sys.executable, *command], cwd=folder, check=True, capture_output=True)
+            for command in (("-m", "lfcdesign", *arguments), ("-c", "import control"))
+        )
+        ours_s, peer_s, *_ = in_turn(ours, peer, 7)
     return Row(
         f"`lfcdesign {' '.join(arguments)}`", '`python -c "import control"`', ours_s, peer_s, target, "", True, False
     )

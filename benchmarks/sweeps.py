@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from uuid import uuid4
 
 import control
 import numpy as np
 
 import lfcdesign as lfc
 from benchmarks.grids import meshed
-from benchmarks.harness import Row, peak_megabytes, timed
+from benchmarks.harness import Row, in_turn, peak_megabytes
 from lfcdesign.linear import Array
 from lfcdesign.work import one_blas_thread
 
@@ -61,13 +62,20 @@ def peer(plant: lfc.Plant, inertias: Sequence[float]) -> Found:
     return np.array(curves), np.array(margins), np.array(nadirs)
 
 
+def _renamed(plant: lfc.Plant) -> lfc.Plant:
+    """So that each run assembles it anew, as the peer's does."""
+    return plant.replace(name=uuid4().hex)
+
+
 @one_blas_thread()
 def _row(work: str, plant: lfc.Plant, inertias: Sequence[float], target: str, repeats: int) -> Row:
-    ours_s, found = timed(lambda: ours(plant, inertias), repeats, warm=repeats > 1)
+    ours(plant, inertias)
     megabytes = peak_megabytes()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        peer_s, expected = timed(lambda: peer(plant, inertias))
+        ours_s, peer_s, found, expected = in_turn(
+            lambda: ours(_renamed(plant), inertias), lambda: peer(plant, inertias), 3, repeats
+        )
     curves, margins, nadirs = (float(np.abs(a / b - 1).max()) for a, b in zip(found, expected, strict=True))
     return Row(
         work,
@@ -79,7 +87,7 @@ def _row(work: str, plant: lfc.Plant, inertias: Sequence[float], target: str, re
 
 
 def wscc() -> Row:
-    return _row("WSCC at 50 inertias", lfc.load_plant("wscc9-wind"), np.linspace(1, 0.4, 50).tolist(), "20", 5)
+    return _row("WSCC at 50 inertias", lfc.load_plant("wscc9-wind"), np.linspace(1, 0.4, 50).tolist(), "20", 3)
 
 
 def hundred_areas() -> Row:

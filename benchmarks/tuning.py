@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 import lfcdesign as lfc
-from benchmarks.harness import Row, timed
+from benchmarks.harness import Row, in_turn
 from lfcdesign.linear import Array
 from lfcdesign.work import one_blas_thread
 
@@ -39,8 +39,12 @@ def _against(spacing: float) -> Row:
         errors = control.forced_response(closed[:3, 0], times, 0.1).outputs
         return float(np.trapezoid(times * np.abs(errors).sum(axis=0), times))
 
-    peer_s, peer = timed(lambda: differential_evolution(itae, [(-2, 2), (0, 2)], seed=0))
-    ours_s, ours = timed(lambda: lfc.run(Path(__file__).with_name("two-area-itae.toml")), 15, warm=True)
+    ours_s, peer_s, ours, peer = in_turn(
+        lambda: lfc.run(Path(__file__).with_name("two-area-itae.toml")),
+        lambda: differential_evolution(itae, [(-2, 2), (0, 2)], seed=0),
+        rounds=3,
+        repeats=9,
+    )
     step = lfc.Scenario(events=lfc.LoadStep("north", "0.1 pu"), duration=50)
     found, theirs = (
         lfc.simulate("two-area", pi, step).metrics.itae

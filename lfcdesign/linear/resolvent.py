@@ -31,10 +31,19 @@ class Resolvent:
     def left(self) -> Array:
         """Left eigenvectors as rows, scaled so that left·right = I."""
         try:
-            left = np.linalg.inv(self.right)
+            left = np.linalg.inv(self.right) if len(self.A) < _MANY_STATES else self._inverse_by_real_parts()
         except np.linalg.LinAlgError:
             left = np.full_like(self.right, np.inf)
         return left if np.isfinite(left).all() else np.linalg.pinv(self.right, rcond=0)
+
+    def _inverse_by_real_parts(self) -> Array:
+        """A quarter of the work. LAPACK puts each upper pole just before its conjugate."""
+        upper, parts = np.flatnonzero(self.poles.imag > 0), self.right.real.copy()
+        parts[:, upper + 1] = self.right[:, upper].imag
+        left = np.linalg.inv(parts).astype(complex)
+        left[upper] = (left[upper] - 1j * left[upper + 1]) / 2
+        left[upper + 1] = left[upper].conj()
+        return left
 
     @cached_property
     def is_modal(self) -> bool:

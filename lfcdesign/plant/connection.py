@@ -8,7 +8,6 @@ from collections.abc import Iterable, Sequence
 import control
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from lfcdesign.errors import InputError, shown
 from lfcdesign.linear import Labels, LinearSystem
@@ -38,11 +37,16 @@ def connect(blocks: Sequence[control.StateSpace], inputs: Sequence[str]) -> Line
     rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
     whole = sparse.csc_array((values, (rows, columns)), shape=(p + n, p + n + len(inputs)))
 
-    # No loop is algebraic, so the diagonal gives exact pivots, and what is 0 stays 0.
-    given = whole[:, p:].toarray()
-    solved = splu(sparse.eye_array(p, format="csc") - whole[:p, :p], diag_pivot_thresh=0).solve(given[:p])
-    (A, B), (C, D) = (np.hsplit(part, [n]) for part in (given[p:] + whole[p:, :p] @ solved, solved))
-    return LinearSystem(A.copy(), B.copy(), C.copy(), D.copy(), Labels(inputs), outputs, states)
+    # No loop is algebraic, so following each signal through the others comes to an end, and what is 0 stays 0.
+    through, solved = whole[:p, :p], whole[:p, p:]
+    for _ in range(p.bit_length()):
+        if not through.nnz:
+            break
+        solved, through = solved + through @ solved, through @ through
+    assert not through.nnz
+    rates = whole[p:, p:] + whole[p:, :p] @ solved
+    A, B, C, D = (part.toarray(order="C") for own in (rates, solved) for part in (own[:, :n], own[:, n:]))
+    return LinearSystem(A, B, C, D, Labels(inputs), outputs, states)
 
 
 def refuse_clashes(names: Iterable[str]) -> None:

@@ -54,3 +54,11 @@ def test_a_run_by_modes_equals_one_by_matrix_exponentials(monkeypatch):
     safe = lfc.simulate(plant, pi, events, duration=40)
     assert taken == [1]
     assert fast.response.outputs == pytest.approx(safe.response.outputs, abs=1e-10)
+
+
+def test_the_responses_of_a_large_grid_equal_those_of_python_control():
+    loops = lfc.sensitivities(meshed(20), lfc.PI(kp=0.1, ki=0.1))
+    S = loops.system("S", "a7")
+    assert S.nstates > resolvent._MANY_STATES
+    assert loops.response("S", "a7", omega=OMEGA).complex == pytest.approx(S(1j * OMEGA), rel=1e-7)
+    assert loops.margins("a7").ms == pytest.approx(control.linfnorm(S)[0], rel=1e-7)
