@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
 .PHONY: demo test test-all test-oldest lint bench
 
@@ -27,7 +28,9 @@ lint: .venv/installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# uv is several times as fast, but does not read pip's settings, such as a mirror.
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	$(PIP) uv
+	$(BIN)/uv pip install --quiet --python .venv --editable ".[dev]" || $(PIP) --editable ".[dev]"
 	touch $@

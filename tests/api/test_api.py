@@ -5,6 +5,7 @@ from matplotlib import pyplot
 import lfcdesign as lfc
 
 
+@pytest.mark.slow
 def test_a_study_in_a_few_lines(tmp_path):
     plant = lfc.load_plant("wscc9-wind")
     pi = lfc.tune_pi(plant, max_sensitivity=1.6, inertia=(0.5, 1.0))

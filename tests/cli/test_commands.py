@@ -87,7 +87,8 @@ ODD_PLANTS = {
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=pytest.mark.slow if "area" in name else ()) for name in ODD_PLANTS]
+    "name",
+    [pytest.param(name, marks=pytest.mark.slow if "area" in name or name == "islands" else ()) for name in ODD_PLANTS],
 )
 def test_compare_on_any_valid_plant(cli, name):
     Path("p.toml").write_text(toml_text(ODD_PLANTS[name]))
