@@ -32,5 +32,5 @@ lint: .venv/installed
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(PIP) uv
-	$(BIN)/uv pip install --quiet --python .venv --editable ".[dev]" || $(PIP) --editable ".[dev]"
+	$(BIN)/uv pip install --quiet --compile-bytecode --python .venv --editable ".[dev]" || $(PIP) --editable ".[dev]"
 	touch $@
