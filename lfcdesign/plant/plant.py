@@ -93,7 +93,7 @@ class Plant(Spec):
 
     def _repr_html_(self) -> str:
         tables = (table for table in map(self.to_pandas, TABLES) if len(table))
-        return shown_with(self.name, f"{self.nominal_frequency}; 1 pu = {self.base_power}.", *tables)
+        return shown_with(f"{self.name}:", f"{self.nominal_frequency}; 1 pu = {self.base_power}.", *tables)
 
     def linearize(self) -> control.StateSpace:
         """The linear model, with primary control closed and secondary control open.
