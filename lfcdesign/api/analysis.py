@@ -144,7 +144,8 @@ class Sensitivities:
             )
         loop = loop or ("secondary" if any(map(points[0].closed.acts_on, self._model.areas)) else "total")
         self._checked(area or self._model.areas[0], loop)
-        peaks = {a: max(p.evaluation.margins[loop][a].ms for p in points if p.stable) for a in self._model.areas}
+        stable = [factor for factor, point in self._points.items() if point.stable]
+        peaks = {a: max(self.margins(a, loop, inertia=at).ms for at in stable) for a in self._model.areas}
         area, name = area or max(peaks, key=peaks.__getitem__), points[0].controller.kind
         hertz = plotting_frequencies([point.closed for point in points])
         canvas = in_pyplot(gang_figure(loop, area, {name: points}, {name: COLOURS[0]}, hertz))

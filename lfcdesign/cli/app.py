@@ -301,7 +301,7 @@ def list_bundled() -> None:
 def main() -> None:
     # Imports and figures make millions of small objects, and the usual eager collector costs a quarter of a run.
     gc.set_threshold(200_000, 20, 20)
-    atexit.register(gc.freeze)
+    atexit.register(gc.freeze)  # Spares a last sweep of them all at exit.
     for stream in (sys.stdout, sys.stderr):
         # A terminal that lacks a character should not cost the user their results.
         getattr(stream, "reconfigure", lambda errors: None)(errors="replace")

@@ -14,7 +14,7 @@ from lfcdesign.linear.system import Array, LinearSystem
 # The modal sum loses about this factor of accuracy. Past it, as with repeated poles, the Schur form takes over.
 _WORST_CONDITION = 1e6
 _CHUNK_NUMBERS = 1_000_000
-# From here on, it pays to pass over the states that a channel does not touch.
+# From here on, real arithmetic and passing over untouched states save more than their extra steps cost.
 _MANY_STATES = 100
 
 

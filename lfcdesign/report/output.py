@@ -16,7 +16,6 @@ from lfcdesign.report.csv_files import csv_bytes
 from lfcdesign.report.export import EXPORTS
 from lfcdesign.report.page import Page, Part
 from lfcdesign.report.pdf import find_browser, printed
-from lfcdesign.report.study_page import study_brief, study_page
 from lfcdesign.report.study_tables import study_tables
 from lfcdesign.report.writing import FileNames, check_writable, write_folder
 from lfcdesign.work import announce
@@ -92,6 +91,8 @@ def _output(subject: Any, *makers: Callable[[Any], Any]) -> Output:
 
 def output_of(found: Study | Plan) -> Output:
     if isinstance(found, Study):
+        from lfcdesign.report.study_page import study_brief, study_page
+
         return _output(found, study_record, study_tables, study_page, study_brief, _controller_files)
     from lfcdesign.report.planning.page import plan_brief, plan_page, plan_tables
 

@@ -156,8 +156,7 @@ def without_clock_changes(clock: Clock, lines: Array, zone: str | None, notes: l
     if forth.any():
         raise InputError(
             f"line {lines[forth.argmax() + 1]}: an hour is missing on a night when clocks change. Give the zone, such "
-            "as "
-            '"Europe/Berlin"; or "UTC" if it is a true gap.',
+            'as "Europe/Berlin"; or "UTC" if it is a true gap.',
             "zone",
         )
     notes += [

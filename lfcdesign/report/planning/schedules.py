@@ -53,8 +53,8 @@ def draw_hours(schedules: Mapping[str, Schedule], colours: Mapping[str, Any], ca
         "final_hz": "settled deviation (Hz)",
     }
     grid, limits = drawing.panels(canvas, 2, 3, 1.9, sharex=True), next(iter(schedules.values())).system.security.limits
-    for position, (name, found) in enumerate(schedules.items()):
-        hours = found.hours()
+    by_schedule = {name: found.hours() for name, found in schedules.items()}
+    for position, (name, hours) in enumerate(by_schedule.items()):
         for axes, key in zip(grid.flat, labels, strict=True):
             values = np.where(np.isfinite(hours[key]), hours[key], np.nan)
             axes.stairs(
@@ -66,7 +66,7 @@ def draw_hours(schedules: Mapping[str, Schedule], colours: Mapping[str, Any], ca
             )
     for axes, (name, label), key in zip(grid.flat, labels.items(), ("", "", "", *LIMITS), strict=True):
         axes.set(ylabel=label, xlabel="hour" if key else "", ylim=(0, max(1.08 * axes.get_ylim()[1], 1.0 * (not key))))
-        values = np.concatenate([found.hours()[name] for found in schedules.values()])
+        values = np.concatenate([hours[name] for hours in by_schedule.values()])
         if not np.isfinite(values).any():
             drawing.note(axes, "collapse in every hour")
         if key in limits:

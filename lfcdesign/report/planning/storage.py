@@ -110,9 +110,11 @@ def _draw_week(result: StorageResult, chosen: Operation, canvas: Canvas) -> None
 def tables(result: StorageResult) -> dict[str, Any]:
     powers, durations = np.meshgrid(result.powers, result.durations)
     found = {
-        "storage-profit": (
-            {"power_mw": powers.ravel(), "duration_h": durations.ravel(), "profit": result.profits.ravel()}
-        )
+        "storage-profit": {
+            "power_mw": powers.ravel(),
+            "duration_h": durations.ravel(),
+            "profit": result.profits.ravel(),
+        }
     }
     series = {
         "hour": result.step_h * np.arange(len(result.wind)),
@@ -120,4 +122,4 @@ def tables(result: StorageResult) -> dict[str, Any]:
         "reference_mw": result.reference,
     }
     series |= {"output_mw": result.chosen.output, "stored_mwh": result.chosen.stored_mwh} if result.chosen else {}
-    return found | {"storage-series": (series)}
+    return found | {"storage-series": series}
