@@ -17,7 +17,7 @@ from lfcdesign.plant.network import network_block, tie_names
 from lfcdesign.plant.plant import Plant
 from lfcdesign.quantities import DAMPING, INERTIA, Base
 
-# The matrices are dense, so memory grows as the square of the signals: 100 areas have about 2600.
+# The matrices are dense, so memory grows as the square of the signals: 100 areas have about 2400.
 MOST_STATES, MOST_SIGNALS = 2500, 12_000
 
 
