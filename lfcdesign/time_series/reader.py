@@ -168,7 +168,7 @@ def _read_column(
         how.append(f"The frequency states no unit, and its size shows {unit}.")
 
     clock = row_times(layout, options, reader, how, notes)
-    clock, values = _in_time_order(clock._replace(seconds=clock.seconds[is_live]), by_line, options.zone, notes)
+    clock, values = in_time_order(clock._replace(seconds=clock.seconds[is_live]), by_line, options.zone, notes)
     values, unit = cleaning.valid_values(values, clock.seconds, unit, options, notes)
     is_negative = by_line.isin(values[values < 0])
     if load and is_negative.any():
@@ -203,7 +203,7 @@ def _unit_in_own_column(layout: TableLayout) -> str | None:
     return None
 
 
-def _in_time_order(clock: Clock, by_line: pd.Series, zone: str | None, notes: list[str]) -> tuple[Clock, Array]:
+def in_time_order(clock: Clock, by_line: pd.Series, zone: str | None, notes: list[str]) -> tuple[Clock, Array]:
     """The clock and the values, with strictly rising times."""
     # Some exports keep empty rows for the hour that clocks skip.
     exists = ~np.isnan(clock.seconds)

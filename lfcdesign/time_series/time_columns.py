@@ -12,7 +12,9 @@ from lfcdesign.time_series.layout import ID_NAME, TableLayout
 from lfcdesign.time_series.options import Reading
 from lfcdesign.time_series.stamps import CLOCK, ZONES
 
-_TIME_NAME = re.compile(r"(?<![a-z])(t|time|timestamp|sec|seconds?|zeit|temps|hours?|epoch|unix)(?![a-z])", re.I)
+_TIME_NAME = re.compile(
+    r"(?i)(?<![a-z])(t|(?:date)?time|timestamp|sec|seconds?|zeit|temps|tid|aika|hours?|epoch|unix)(?![a-z])"
+)
 # The names of the columns that hold one part of a date or a time, without spaces and signs.
 _PARTS = {
     "year": r"year|yr|yy|yyyy|jahr|ann[ée]e|a[nñ]o",
