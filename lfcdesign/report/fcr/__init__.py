@@ -1,0 +1,1 @@
+"""The report on the Nordic tests for frequency containment reserve."""

@@ -1,0 +1,202 @@
+"""The sentences of the report: the verdict, what qualifies it, and what was assumed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+from lfcdesign.core.errors import listed
+from lfcdesign.report.wording import NO_CERTIFICATE, amount, distinct_digits, exact, figure, percent
+from lfcdesign.studies.fcr import rules
+from lfcdesign.studies.fcr.checks import RuleCheck, Verdict
+from lfcdesign.studies.fcr.results import FcrResult, ProductResult
+from lfcdesign.studies.fcr.rules import RULES
+
+STANDING = f"The rules are the Nordic TSOs' for FCR, version 1.1 of 2025. {NO_CERTIFICATE}"
+_YES_OR_NO = ("encirclement", "completed")
+_SINE_RULES = ("encirclement", "distance", "performance", "linearity")
+_STEADY_RULES = ("steady_up", "steady_down")
+
+
+def _nearer_limit(check: RuleCheck) -> float:
+    return check.least if check.value - check.least < check.most - check.value else check.most
+
+
+def value_text(check: RuleCheck) -> str:
+    if check.rule in _YES_OR_NO:
+        return "yes" if check.value else "no"
+    # What is left of rounding in a run is no figure.
+    return amount(round(check.value, 6), RULES[check.rule].unit, distinct_digits(check.value, _nearer_limit(check)))
+
+
+def limit_text(check: RuleCheck) -> str:
+    unit = RULES[check.rule].unit
+    if check.rule in _YES_OR_NO:
+        return "yes"
+    if math.isinf(check.most):
+        return f"≥\u00a0{exact(check.least, unit)}"
+    if math.isinf(check.least):
+        return f"≤\u00a0{exact(check.most, unit)}"
+    return f"{exact(check.least)} to {exact(check.most, unit)}"
+
+
+def margin_text(check: RuleCheck) -> str:
+    return "" if check.rule in _YES_OR_NO else amount(round(check.margin, 6), RULES[check.rule].unit, 2)
+
+
+def binding_text(verdict: Verdict) -> str:
+    """Such as "energy to 7.5 s: 2.66 s (≥ 3.2 s)"."""
+    check = verdict.binding
+    limit = "" if check.rule in _YES_OR_NO else f" ({limit_text(check)})"
+    return f"{RULES[check.rule].title}: {value_text(check)}{limit}"
+
+
+def _by_product(pairs: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
+    """Each product's title with a text. The directions of FCR-D are one if their texts are the same."""
+    texts = dict(pairs)
+    up, down = rules.FCR_D_UP.title, rules.FCR_D_DOWN.title
+    if up in texts and texts[up] == texts.get(down):
+        texts["FCR-D"] = texts.pop(up)
+        del texts[down]
+    return list(texts.items())
+
+
+def outcome(verdicts: Sequence[Verdict]) -> str:
+    """Such as "can sell 5.00 MW of FCR-N, and fails FCR-D on power at 7.5 s"."""
+    sold, failed = [], []
+    for verdict in verdicts:
+        title, rule = verdict.product.title, RULES[verdict.binding.rule].title
+        if verdict.passed:
+            sold.append((title, amount(verdict.capacity_mw, "MW")))
+        else:
+            failed.append((title, rule))
+    clauses = []
+    if sold:
+        clauses.append("can sell " + listed(f"{power} of {title}" for title, power in _by_product(sold)))
+    if failed:
+        clauses.append("fails " + listed(f"{title} on {rule}" for title, rule in _by_product(failed)))
+    return ", but ".join(clauses)
+
+
+def headline(result: FcrResult) -> str:
+    return f"On its {result.model} model, {result.name} {outcome(_verdicts(result, result.model))}."
+
+
+def _verdicts(result: FcrResult, model: str) -> list[Verdict]:
+    return [product.trials[model].verdict for product in result.products.values()]
+
+
+def _for_each(result: FcrResult, remark: Callable[[ProductResult], str]) -> list[str]:
+    """A sentence for each different remark, which starts with the products that it is about."""
+    titles: dict[str, list[str]] = {}
+    for title, text in _by_product([(one.product.title, remark(one)) for one in result.products.values()]):
+        if text:
+            titles.setdefault(text, []).append(title)
+    return [f"{listed(names)}: {text}" for text, names in titles.items()]
+
+
+def cautions(result: FcrResult) -> list[str]:
+    """What qualifies the verdict or explains it, with the weightiest first."""
+    texts = [_nonlinear_is_worse(result), _other_nominal(result)]
+    for remark in (_stopped, _between_periods, _cause, _stability_margin, _above_cap):
+        texts += _for_each(result, remark)
+    if result.reads_shaft_speed:
+        texts.append("Only the governor gets the signal. What the unit does with its shaft's own speed is not tested.")
+    return [text for text in texts if text]
+
+
+def _nonlinear_is_worse(result: FcrResult) -> str:
+    pairs = zip(_verdicts(result, result.model), _verdicts(result, "nonlinear"), strict=True)
+    worse = [nonlinear for own, nonlinear in pairs if nonlinear.capacity_mw < 0.999 * own.capacity_mw]
+    return f"The nonlinear model is worse: it {outcome(worse)}." if worse else ""
+
+
+def _other_nominal(result: FcrResult) -> str:
+    nominal = result.place.base.frequency_hz
+    if math.isclose(nominal, rules.NORDIC_HZ):
+        return ""
+    return (
+        f"The rules hold only at 50 Hz. This is a comparison, with the same deviations in Hz about "
+        f"{exact(nominal, 'Hz')} and the Nordic grid."
+    )
+
+
+def _stopped(result: ProductResult) -> str:
+    stop = result.trials["nonlinear"].stopped
+    return f"a nonlinear test stopped after {amount(stop.time_s, 's')}: {stop.signal} {stop.problem}." if stop else ""
+
+
+def _between_periods(result: ProductResult) -> str:
+    stability = result.verdict.check("distance")
+    if not (result.verdict.passed and stability and result.sweep.distance < stability.least):
+        return ""
+    period = amount(result.sweep.nearest()[1], "s", 2)
+    return f"the test periods miss a stability margin of only {figure(result.sweep.distance)}, at a period of {period}."
+
+
+def _cause(result: ProductResult) -> str:
+    """Why the binding rule costs capacity, where the run shows it."""
+    verdict = result.verdict
+    rule = verdict.binding.rule
+    if verdict.factor == 1 or rule in ("poles", "completed"):
+        return ""
+    if rule == "reservoir":
+        if not verdict.passed:
+            return "the store has no energy or no room for this, at its state of charge."
+        return "the store's energy or power limits what it may sell. Raise its droop to match."
+    if not result.product.side and result.model == "nonlinear" and result.dead_band_hz:
+        return f"the dead band of {amount(1000 * result.dead_band_hz, 'mHz')} cuts into the band of 100 mHz."
+    test = "sine" if rule in _SINE_RULES else "ramp" if result.product.side else "step"
+    if limits := result.trial.limits[test]:
+        reached = f" The steady response was {amount(_least_level(verdict) * verdict.declared_mw, 'MW')}."
+        return f"the {listed(limits)} acted in the {test} test.{reached if _least_level(verdict) < 0.95 else ''}"
+    if rule in _STEADY_RULES and verdict.binding.value < 1 and 4 * result.time_constant_s > result.terms.hold_s:
+        return f"the unit has not settled in {exact(result.terms.hold_s / 60, 'min')}. The rules allow a longer hold."
+    return ""
+
+
+def _least_level(verdict: Verdict) -> float:
+    return round(min(check.value for check in verdict.checks if check.rule in _STEADY_RULES), 6)
+
+
+def _stability_margin(result: ProductResult) -> str:
+    distance = result.verdict.value("distance")
+    if rules.least_distance(result.product) <= distance < rules.STABILITY_RADIUS:
+        return "stability is met only by the 5 % tolerance on 0.43."
+    if not rules.least_distance(result.product, exemption=True) <= distance < rules.STABILITY_RADIUS:
+        return ""
+    if result.terms.exemption:
+        return "stability is met only by the exemption, which the system operator must grant."
+    return "stability would be met with the exemption to 0.3225, which the system operator may grant."
+
+
+def _above_cap(result: ProductResult) -> str:
+    if result.verdict.capacity_mw <= rules.MOST_MW_AT_ONE_POINT:
+        return ""
+    return f"at most {exact(rules.MOST_MW_AT_ONE_POINT, 'MW')} may be sold behind one point of failure."
+
+
+def meter_note(result: FcrResult) -> str:
+    if lag := result.terms.meter_time_s:
+        return f"The sine tests add a meter lag of {exact(lag, 's')} to the model."
+    first = next(iter(result.products.values()))
+    distance = figure(first.distance_with_default_meter)
+    return f"No meter lag is added to the model. The rules' default of 1 s gives {first.product.title} a distance of {distance}."
+
+
+def model_note(result: FcrResult) -> str:
+    if result.is_chosen:
+        return f"The {result.model} model gives the verdict, as was asked."
+    if result.model == "linear":
+        return "The linear model gives the verdict, since the unit is described with no limit, dead band or backlash."
+    return "The nonlinear model gives the verdict, since the device has limits or other nonlinear parts."
+
+
+def declared_note(result: ProductResult) -> str:
+    origin = "as declared" if result.is_declared else "from the droop"
+    verdict = result.verdict
+    opening = f"The steady response P_ss is {amount(verdict.declared_mw, 'MW')}, {origin}."
+    if not verdict.passed:
+        return f"{opening} None of it can be sold: derating may go no lower than {result.product.least_factor:g}."
+    share = "All" if verdict.factor == 1 else percent(verdict.factor, 3)
+    return f"{opening} {share} of it can be sold."

@@ -1,0 +1,157 @@
+"""What the tests of a device found, and its part of `results.json`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lfcdesign.plant.devices.base import Placement
+from lfcdesign.plant.plant import Plant
+from lfcdesign.studies.fcr import rules
+from lfcdesign.studies.fcr.checks import Verdict
+from lfcdesign.studies.fcr.rules import Product
+from lfcdesign.studies.fcr.sines import SineResponse, with_meter
+from lfcdesign.studies.fcr.trial import Terms, Trial
+from lfcdesign.studies.interface import StudyResult
+
+
+@dataclass(frozen=True, eq=False)
+class ProductResult:
+    """`trials` are by model, and that of `model` gives the verdict. `sweep` is the linear model at dense periods."""
+
+    terms: Terms
+    is_declared: bool
+    model: str
+    trials: Mapping[str, Trial]
+    sweep: SineResponse
+    dead_band_hz: float
+    # The longest of the linear model.
+    time_constant_s: float
+
+    @property
+    def trial(self) -> Trial:
+        return self.trials[self.model]
+
+    @property
+    def verdict(self) -> Verdict:
+        return self.trial.verdict
+
+    @property
+    def product(self) -> Product:
+        return self.verdict.product
+
+    @property
+    def distance_with_default_meter(self) -> float:
+        """With the rules' default lag in place of the one that the study added."""
+        sines = self.trial.sines
+        added = with_meter(np.ones(len(sines.periods_s)), sines.periods_s, self.terms.meter_time_s)
+        response = with_meter(sines.response / added, sines.periods_s, rules.DEFAULT_METER_TIME_S)
+        return replace(sines, response=response).distance
+
+    def record(self) -> dict[str, Any]:
+        return {
+            **verdict_record(self.verdict),
+            "distance_with_default_meter": self.distance_with_default_meter,
+            "sweep": {
+                "distance": self.sweep.distance,
+                "distance_period_s": self.sweep.nearest()[1],
+                "performance": self.sweep.performance,
+            },
+            **{model: _trial_record(trial) for model, trial in self.trials.items()},
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class FcrResult(StudyResult):
+    """`products` are by their keys. `is_chosen` says whether the user named the `model` that gives the verdict."""
+
+    plant: Plant
+    place: Placement
+    model: str
+    is_chosen: bool
+    products: Mapping[str, ProductResult]
+    reads_shaft_speed: bool
+
+    @property
+    def name(self) -> str:
+        return f"{self.place.area}.{self.place.name}"
+
+    @property
+    def default_title(self) -> str:
+        return f"Nordic FCR tests of {self.name}"
+
+    @property
+    def terms(self) -> Terms:
+        """All products share them, but for the declared response."""
+        return next(iter(self.products.values())).terms
+
+    @property
+    def passed(self) -> bool:
+        return all(result.verdict.passed for result in self.products.values())
+
+    def record(self) -> dict[str, Any]:
+        products = {key: result.record() for key, result in self.products.items()}
+        return {
+            "unit": self.name,
+            "source": rules.SOURCE,
+            "model": self.model,
+            "passed": self.passed,
+            "nominal_hz": self.place.base.frequency_hz,
+            "meter_time_s": self.terms.meter_time_s,
+            "exemption": self.terms.exemption,
+            "hold_s": self.terms.hold_s,
+            **products,
+            **both_directions([result.verdict for result in self.products.values()]),
+        }
+
+
+def verdict_record(verdict: Verdict) -> dict[str, Any]:
+    checks = {
+        check.rule: {
+            "value": check.value,
+            "least": check.least,
+            "most": check.most,
+            "margin": check.margin,
+            "factor": check.factor,
+            "passed": verdict.allows(check),
+        }
+        for check in verdict.checks
+    }
+    return {**_summary(verdict), "checks": checks}
+
+
+def _summary(verdict: Verdict) -> dict[str, Any]:
+    return {
+        "passed": verdict.passed,
+        "distance": verdict.value("distance"),
+        "performance": verdict.value("performance"),
+        "declared_mw": verdict.declared_mw,
+        "factor": verdict.factor,
+        "capacity_mw": verdict.capacity_mw,
+        "binding": verdict.binding.rule,
+    }
+
+
+def both_directions(verdicts: Sequence[Verdict]) -> dict[str, Any]:
+    """The entry `d`, with the worse of the directions of FCR-D in each figure. It is left out if none was tested."""
+    directions = [verdict for verdict in verdicts if verdict.product.side]
+    if not directions:
+        return {}
+    worst = min(directions, key=lambda verdict: (verdict.capacity_mw, verdict.binding.relative_margin))
+    distance = min(verdict.value("distance") for verdict in directions)
+    performance = max(verdict.value("performance") for verdict in directions)
+    return {"d": _summary(worst) | {"distance": distance, "performance": performance}}
+
+
+def _trial_record(trial: Trial) -> dict[str, Any]:
+    return {
+        **verdict_record(trial.verdict),
+        "periods_s": trial.sines.periods_s,
+        "gain": np.abs(trial.sines.response),
+        "phase_deg": np.angle(trial.sines.response, deg=True),
+        "limits": trial.limits,
+        "stopped": trial.stopped and f"{trial.stopped.signal} {trial.stopped.problem}",
+    }
