@@ -33,6 +33,7 @@ from lfcdesign.core.parallel import use_workers
 from lfcdesign.files.plants import load_plant
 from lfcdesign.files.psse.importing import ImportedCase
 from lfcdesign.plant.area import Area
+from lfcdesign.plant.bids import Bid
 from lfcdesign.plant.block import Block
 from lfcdesign.plant.devices.base import Device
 from lfcdesign.plant.devices.inverters import (
@@ -63,10 +64,11 @@ from lfcdesign.plant.signals import Signal
 from lfcdesign.plant.ties import Tie
 from lfcdesign.simulation.events.custom import CustomEvent
 from lfcdesign.simulation.events.noise import LoadNoise, MeterNoise, WindTurbulence
+from lfcdesign.simulation.events.schedule import ScheduleSteps
 from lfcdesign.simulation.events.series import LoadSeries, WindSeries
 from lfcdesign.simulation.events.shapes import LoadPulse, LoadRamp, LoadStep, WindGust, WindRamp, WindStep
 from lfcdesign.simulation.events.switching import LinkTrip, ScheduleChange, TieTrip, UnitTrip
-from lfcdesign.simulation.metrics import AreaMetrics, Metrics, TieMetrics
+from lfcdesign.simulation.metrics import AreaMetrics, Metrics, ReserveMetrics, TieMetrics
 from lfcdesign.simulation.scenario import Scenario
 
 if TYPE_CHECKING:

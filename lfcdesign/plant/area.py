@@ -4,14 +4,27 @@
 # ruff: noqa: RUF012
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Self
 
 from pydantic import SerializeAsAny, model_validator
 
-from lfcdesign.core.errors import InputError, shown
+from lfcdesign.core.errors import InputError, shown, unknown
 from lfcdesign.core.quantities import DAMPING, INERTIA, NOMINAL_FREQUENCY, POWER, Base
-from lfcdesign.core.spec import Flag, Name, PositiveFrequency, PositivePower, Seconds, Spec, Stored, at_most, written
+from lfcdesign.core.spec import (
+    Flag,
+    Name,
+    PositiveFrequency,
+    PositivePower,
+    Seconds,
+    Spec,
+    Stored,
+    at_most,
+    one_of,
+    written,
+)
+from lfcdesign.plant.bids import DOWN, MERIT_ORDER, MOST_BIDS, PRO_RATA, UP, Bid, capacity_shares, check_bids, total_mw
 from lfcdesign.plant.devices import FAMILIES
 from lfcdesign.plant.devices.base import DeadBand, Device, Placement
 from lfcdesign.plant.devices.converter import Converter, steady_support
@@ -87,6 +100,12 @@ class Area(Spec):
         The inverter-based plants, by name. Each has a `type`, which says how it responds to frequency.
     devices
         Devices of your own, by name. Each is a subclass of `Device` that your Python script defines.
+    bids
+        The bids of secondary reserve, by the name of the unit, farm, store or inverter that provides each. They
+        replace `participation`: a device with no bid takes no part of the AGC command.
+    activation
+        How the command is shared among the `bids`. "pro_rata" calls the same share of every bid's capacity.
+        "merit_order" fills the best price first, and equal prices in the order of `bids`.
     ace_filter
         The time constant of a lag on the measured ACE, in seconds. 0 means no filter.
     ace_dead_band
@@ -120,11 +139,36 @@ class Area(Spec):
     storage: Annotated[Stored[Mapping[Name, _AnyStore]], at_most(MOST_DEVICES, "stores")] = {}
     inverters: Annotated[Stored[Mapping[Name, _AnyInverter]], at_most(MOST_DEVICES, "inverters")] = {}
     devices: Annotated[Stored[Mapping[Name, _AnyDevice]], at_most(MOST_DEVICES, "devices")] = {}
+    bids: Annotated[Stored[Mapping[Name, Bid]], at_most(MOST_BIDS, "bids")] = {}
+    activation: Annotated[str, one_of(PRO_RATA, MERIT_ORDER)] = PRO_RATA
     ace_filter: Seconds = 0.0
     ace_dead_band: Annotated[str, written(POWER, least=0)] | None = None
     command_limit: PositivePower | None = None
     virtual_storage: DeadBand | None = None
     load_shedding: Annotated[Stored[tuple[SheddingStage, ...]], at_most(MOST_STAGES, "stages")] = ()
+
+    @model_validator(mode="after")
+    def _check_bids(self) -> Self:
+        if not self.bids:
+            if self.activation != PRO_RATA:
+                raise InputError("this says how `bids` are activated, but the area has none.", "activation")
+            return self
+        if not self.secondary_control or isochronous_units(self):
+            raise InputError("the area takes no AGC command, so its bids would never be activated.", "bids")
+        tables = {"units": self.units, "wind": self.wind, "storage": self.storage, "inverters": self.inverters}
+        providers = [name for devices in tables.values() for name in devices]
+        for name in self.bids:
+            if name not in providers:
+                raise unknown("provider", name, providers, "bids")
+            if providers.count(name) > 1:
+                raise InputError("two devices of the area have this name. Rename one.", "bids", name)
+        for table, devices in tables.items():
+            for name, device in devices.items():  # type: ignore[attr-defined]
+                if device.participation:
+                    problem = "the area's `bids` share out its command, so leave this key out."
+                    raise InputError(problem, table, name, "participation")
+        check_bids(self.bids, self.activation)
+        return self
 
     @model_validator(mode="after")
     def _check_participation(self) -> Self:
@@ -140,13 +184,17 @@ class Area(Spec):
     def participation(self) -> dict[str, float]:
         """Each unit's share of the AGC command. Units that state none share the rest equally.
 
-        The rest is what the other units and the area's farms, stores and inverters leave.
+        The rest is what the other units and the area's farms, stores and inverters leave. In an area with `bids`, a
+        unit's share is that of its bid in the capacity of all, up and down together.
 
         Returns
         -------
         dict of str to float
             The shares, by the name of the unit.
         """
+        if self.bids:
+            of_bids = capacity_shares(self.bids)
+            return {name: of_bids.get(name, 0.0) for name in self.units}
         stated = [unit.participation for unit in self.units.values() if unit.participation is not None]
         rest = 1 - sum(stated) - sum(converter.participation for converter in converters(self).values())
         equal_share = (rest if rest > 1e-12 else 0.0) / max(1, len(self.units) - len(stated))
@@ -286,8 +334,12 @@ class Area(Spec):
 
 
 def converters(area: Area) -> dict[str, Converter]:
-    """The area's farms, stores and inverters, by name."""
-    return {**area.wind, **area.storage, **area.inverters}
+    """The area's farms, stores and inverters, by name. One with a bid has that bid's share as its `participation`."""
+    found: dict[str, Converter] = {**area.wind, **area.storage, **area.inverters}
+    for name, share in capacity_shares(area.bids).items():
+        if name in found:
+            found[name] = found[name].replace(participation=share)
+    return found
 
 
 def converter_output(area: Area, base: Base) -> float:
@@ -308,6 +360,15 @@ def _total_share(area: Area) -> float:
     return sum(area.participation().values()) + sum(map(_converter_share, converters(area).values()))
 
 
+def command_range(area: Area, base: Base) -> tuple[float, float]:
+    """The lowest and the highest AGC command in pu: within the `command_limit`, and the capacity of the bids."""
+    limit = POWER(area.command_limit, base) if area.command_limit else math.inf
+    if not area.bids:
+        return -limit, limit
+    down, up = (min(limit, total_mw(area.bids, direction) / base.power_mw) for direction in (DOWN, UP))
+    return -down, up
+
+
 def isochronous_units(area: Area) -> list[str]:
     return [name for name, unit in area.units.items() if unit._is_isochronous]
 
@@ -316,11 +377,14 @@ def placements(area: Area, area_name: str, base: Base) -> list[Placement]:
     """Every device of an area, family by family."""
     shares = area.participation()
     total = _total_share(area) or 1.0
+    with_bids = {name: converter for name, converter in converters(area).items() if name in area.bids}
     placed = []
     for family in FAMILIES:
         for name, device in getattr(area, family.TABLE).items():
-            share = shares[name] if family is Unit else _converter_share(device)
-            placed.append(Placement(device, area_name, name, area.own_base(base), share / total))
+            provider = with_bids.get(name, device) if isinstance(device, Converter) else device
+            share = shares[name] if family is Unit else _converter_share(provider)
+            has_bid = bool(share) and name in area.bids
+            placed.append(Placement(provider, area_name, name, area.own_base(base), share / total, has_bid))
     return placed
 
 

@@ -13,11 +13,12 @@ import control
 from lfcdesign.core.errors import InputError, located
 from lfcdesign.core.quantities import Base
 from lfcdesign.linear import LinearSystem, signal, signals
+from lfcdesign.plant.activation import activation_equations
 from lfcdesign.plant.area import Area, all_placements, placements
 from lfcdesign.plant.area_equations import metering, power_balance
 from lfcdesign.plant.connection import join_sparse, join_with_interconnect, refuse_clashes, suits_interconnect
 from lfcdesign.plant.devices import FAMILIES
-from lfcdesign.plant.devices.base import Placement
+from lfcdesign.plant.devices.base import ACTIVATED, Placement
 from lfcdesign.plant.devices.units.base import GOVERNOR_SPEED
 from lfcdesign.plant.elements import Element
 from lfcdesign.plant.equations import Equations, Feed
@@ -155,6 +156,9 @@ def _components(
         meters = _Component(("areas", name, "metering"), metering(area, name, bases[name]))
         size.add([balance, meters])
         components += [balance, *devices[name], meters]
+        if area.bids:
+            components.append(_Component(("areas", name, "bids"), activation_equations(area, name, base), name))
+            size.add(components[-1:])
     embedded_exports = {name: link_exports(embedded_links, name) for name in areas}
     network = [_Component(("ties",), tie_equations(bases, ties, embedded_exports))]
     network += [_Component(("links", link.name), link.equations()) for link in links]
@@ -188,7 +192,12 @@ def _public_outputs(
     outputs += [place.power_signal for place in by_family]
     for place in by_family:
         outputs += [signal(quantity, *place.owner) for quantity in place.device.OUTPUTS]
-    return outputs
+    return outputs + activated_signals(devices)
+
+
+def activated_signals(devices: Sequence[Placement]) -> list[str]:
+    """The power that is activated of each bid."""
+    return [signal(ACTIVATED, place.area, place.name) for place in devices if place.has_bid]
 
 
 def _inputs(areas: Sequence[str], devices: Sequence[Placement], components: Sequence[_Component]) -> list[str]:

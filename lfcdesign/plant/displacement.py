@@ -22,7 +22,8 @@ InertiaFactor = Annotated[Stored[float], converted(RATIO, least=0.001, most=10)]
 def governors_left(model: Model, name: str, left: Mapping[str, float]) -> dict[Tap, float]:
     """The factors on the taps of area `name` when only the shares `left` of its units remain.
 
-    The bias falls with the area's response. The remaining devices take over the whole command.
+    The bias falls with the area's response. The remaining devices take over the whole command. Bids stay as they are:
+    the operator buys the same reserve.
     """
     area = model.plant.areas[name]
     if not left:
@@ -44,6 +45,8 @@ def governors_left(model: Model, name: str, left: Mapping[str, float]) -> dict[T
     for key, share in converter_shares.items():
         if share:
             factors[Tap("share", (key,))] = 1 / command_left
+    if area.bids:
+        factors = {tap: factor for tap, factor in factors.items() if tap.label != "share"}
     return {tap: factor for tap, factor in factors.items() if model.has_tap(tap)}
 
 

@@ -90,6 +90,21 @@ def idle_clip(threshold: float, high: float) -> Shape:
     return Shape(ElementKind.CLIP, (0.0, high, threshold), (0.0,))
 
 
+def linear_gain(gain: float) -> Shape:
+    """Passes its argument unchanged. The linear model multiplies it by `gain`."""
+    return Shape(ElementKind.CLIP, (-math.inf, math.inf), (gain,))
+
+
+def linear_only(gain: float) -> Shape:
+    """Always 0. The linear model has `gain` times its argument."""
+    return Shape(ElementKind.CLIP, (0.0, 0.0), (gain,))
+
+
+def exact_delay(seconds: float) -> Shape:
+    """Its second argument, this much later. The linear model has the first, which is an approximant of that."""
+    return Shape(ElementKind.DELAY, (seconds,), (1.0, 0.0))
+
+
 def moving_clip(low: float, high: float) -> Shape:
     """A clip whose second argument adds to the lower bound, and whose third adds to the upper bound."""
     return Shape(ElementKind.CLIP, (low, high), (1.0, 0.0, 0.0))

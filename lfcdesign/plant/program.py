@@ -134,7 +134,8 @@ def packed_nodes(elements: Sequence[Element], arguments: AnyMatrix) -> Nodes:
 
 def as_control_system(model: Assembly) -> control.NonlinearIOSystem:
     inputs = model.system.inputs.public
-    unordered = plant_nodes(model)
+    # Such a system has no past to look up, so each delay stays its approximant.
+    unordered = [node for node in plant_nodes(model) if node.element.shape.kind != ElementKind.DELAY]
     elements = [node.element for node in unordered]
     arguments = VariableLayout(model, model.system, inputs, unordered).arguments(elements)
     nodes = [unordered[position] for position in evaluation_order(elements, arguments)]

@@ -19,7 +19,7 @@ from lfcdesign.core.errors import InputError, shown
 from lfcdesign.core.progress import announce
 from lfcdesign.core.quantities import RATIO
 from lfcdesign.core.spec import Check, Stored
-from lfcdesign.linear import Array, Labels, LinearSystem
+from lfcdesign.linear import Array, Labels, LinearSystem, signal
 from lfcdesign.plant.assembly import LARGE_STATES, Part
 from lfcdesign.plant.connection import join_sparse
 from lfcdesign.plant.elements import Element
@@ -274,7 +274,7 @@ class _Reducer:
             if part.owner in self.area_of and part.table:
                 continue
             own_blocks = [part.system]
-            if part.area in lump_of and not part.table:
+            if part.area in lump_of and signal("speed", part.area) in part.system.states:
                 own_blocks = [_reading_totals(part.system, self.groups[part.area]), lump_of[part.area].block]
             blocks += own_blocks
             if part.area is not None:

@@ -9,7 +9,8 @@ import numpy as np
 
 from lfcdesign.core.quantities import INERTIA, POWER
 from lfcdesign.linear import Array
-from lfcdesign.plant.area import converter_output, converters
+from lfcdesign.plant.activation import longest_activation
+from lfcdesign.plant.area import command_range, converter_output, converters
 from lfcdesign.plant.devices.converter import steady_support
 from lfcdesign.plant.model import Model
 from lfcdesign.plant.reduced import reduced
@@ -26,6 +27,7 @@ _RESERVE_SHARE = 0.5
 # Machines of no stated size are taken to store this many seconds of their output.
 _STORED_SECONDS = 3.0
 _MOST_TUNING_RUNS = 4
+_FULL_ACTIVATIONS = 6
 # Of the mean inertia of an island's areas.
 _SLIGHT_SHARE = 0.03
 # Just long enough for a run to count as at rest without going on.
@@ -55,7 +57,8 @@ def _reserve(model: Model, name: str) -> float:
     for converter in converters(area).values():
         if converter.participation:
             headroom.append(steady_support(converter, model.base_of(name)).headroom)
-    return sum(headroom) if sum(headroom) > 1e-6 else math.inf
+    bought = command_range(area, model.base)[1] if area.bids else math.inf
+    return min(sum(headroom) if sum(headroom) > 1e-6 else math.inf, bought)
 
 
 def _area_size(model: Model, name: str) -> float:
@@ -89,7 +92,9 @@ def is_slight(model: Model, area: str) -> bool:
 
 
 def default_duration(model: Model) -> float:
-    """Reheaters and hydro governors need minutes."""
+    """Reheaters and hydro governors need minutes. The activation of bids needs several times its full time."""
+    if activation_s := longest_activation(model.plant.areas):
+        return max(300.0, _FULL_ACTIVATIONS * activation_s)
     slowest = np.abs(reduced(model).resolvent.poles).min()
     if slowest > 0.15:
         return 60.0

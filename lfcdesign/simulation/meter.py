@@ -12,6 +12,7 @@ from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.core.quantities import FREQUENCY
 from lfcdesign.linear import Array, signals
 from lfcdesign.simulation.metrics import AreaMetrics, Metrics, TieMetrics, error_signals
+from lfcdesign.simulation.reserve_meter import ReserveMeter
 from lfcdesign.simulation.scenario import TIME_DECIMALS, Scenario
 from lfcdesign.simulation.traces import Traces
 
@@ -45,11 +46,14 @@ class Meter:
         # ∫Δf and ∫ACE up to each clock minute.
         self._by_minute: list[Array] = [np.zeros((2 * len(closed.model.areas), 1))]
         self._settled = np.zeros(len(closed.model.areas))
+        self._reserve = ReserveMeter(closed.model)
 
     def add(self, traces: Traces, overlap: int = 0) -> None:
         """The first `overlap` points belong to the last piece. They reach back over the window of RoCoF."""
         model = self._model
         new = traces.since(overlap)
+        if self._scenario.model == "nonlinear":
+            self._reserve.add(new)
         band = FREQUENCY(self._scenario.settling_band)
         frequency = new.select(signals("frequency", model.areas))
         export = new.select(signals("export", model.areas))
@@ -121,6 +125,8 @@ class Meter:
             iae=float(values["iae"].sum()),
             ise=float(values["ise"].sum()),
             effort_pu2_per_s=float(values["effort_pu2_per_s"].sum()),
+            bids=self._reserve.by_bid(),
+            reserve=self._reserve.by_area(),
         )
 
     def _settling_times(self) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 
 from lfcdesign.core.errors import unknown
 from lfcdesign.linear import signals
+from lfcdesign.plant.assembly import activated_signals
 from lfcdesign.plant.model import Model
 
 
@@ -193,6 +194,35 @@ class TieMetrics:
 
 
 @dataclass(frozen=True)
+class ReserveMetrics:
+    """What a nonlinear run activates of one bid, or of all bids of an area, after their delays and ramps.
+
+    Attributes
+    ----------
+    up_mwh : float
+        The energy that is activated upward, in MWh.
+    down_mwh : float
+        The energy that is activated downward, in MWh. It is 0 or more.
+    cost : float
+        What the operator pays, with each bid at its own price: price_up·up_mwh − price_down·down_mwh. It is NaN if a
+        bid lacks a price.
+    mileage_mw : float
+        The sum of all moves of the activated power, up and down, in MW.
+
+    Examples
+    --------
+    >>> run = lfc.simulate("agc-day", lfc.PI(ki=0.005), lfc.LoadStep("west", "100 MW"), model="nonlinear")
+    >>> run.metrics.reserve["west"].up_mwh > 0
+    True
+    """
+
+    up_mwh: float = math.nan
+    down_mwh: float = math.nan
+    cost: float = math.nan
+    mileage_mw: float = math.nan
+
+
+@dataclass(frozen=True)
 class Metrics:
     """The metrics of one run. If a linear run is unstable, or a nonlinear run stops early, every number is NaN.
 
@@ -220,6 +250,10 @@ class Metrics:
         How a nonlinear run keeps moving once its inputs are held. It is None if the run comes to rest.
     links : Mapping[str, TieMetrics]
         The metrics of each DC link, by its name. Their flows are no part of ITAE, IAE and ISE.
+    bids : Mapping[str, Mapping[str, ReserveMetrics]]
+        What is activated of each bid, by area and provider. It is empty for a linear run, which has fixed shares.
+    reserve : Mapping[str, ReserveMetrics]
+        The sums of `bids` over each area.
 
     Examples
     --------
@@ -238,6 +272,8 @@ class Metrics:
     stopped: Stop | None = None
     unrest: Unrest | None = None
     links: Mapping[str, TieMetrics] = field(default_factory=dict)
+    bids: Mapping[str, Mapping[str, ReserveMetrics]] = field(default_factory=dict)
+    reserve: Mapping[str, ReserveMetrics] = field(default_factory=dict)
 
     @property
     def failure(self) -> Stop | Unrest | None:
@@ -281,7 +317,7 @@ def measured_signals(model: Model) -> list[str]:
     names = error_signals(model) + signals("flow", model.links)
     for quantity in ("export", "ace", "command"):
         names += signals(quantity, model.areas)
-    return names
+    return names + activated_signals(model.placements)
 
 
 def no_metrics(model: Model) -> Metrics:

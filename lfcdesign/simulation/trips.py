@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from lfcdesign.core.errors import InputError
 from lfcdesign.core.quantities import INERTIA
+from lfcdesign.plant.activation import withdrawn
 from lfcdesign.plant.equations import Tap
 from lfcdesign.plant.losses import largest_loss
 from lfcdesign.plant.model import Model
@@ -25,7 +26,8 @@ def after_trips(model: Model, lost: Collection[Tap]) -> Model:
     """The model with these signals cut, and without the inertia of the units among them.
 
     The devices that still run take over the participation of the lost ones, in proportion to their own. One with no
-    participation takes none. So once all participating devices have tripped, the command reaches none.
+    participation takes none. So once all participating devices have tripped, the command reaches none. The bid of a
+    lost device is withdrawn.
     """
     factors = {tap: 0.0 for tap in lost if tap.label != LARGEST_UNIT}
     areas_with_trips = {tap.owner[0] for tap in lost if tap.label in ("output", LARGEST_UNIT)}
@@ -74,6 +76,9 @@ def _less_inertia(model: Model, inertia_left: Mapping[str, float], area: str, lo
 def _participation_factors(model: Model, area: str, factors: Mapping[Tap, float]) -> dict[Tap, float]:
     """The factors that keep the sum of an area's participation unchanged, when `factors` cut the output of devices."""
     participants = [place for place in model.placements if place.area == area and place.command_share]
+    if model.plant.areas[area].bids:
+        lost = [place.name for place in participants if factors.get(place.power_tap) == 0]
+        return withdrawn(model.plant.areas[area], area, lost)
     before = 0.0
     after = 0.0
     for place in participants:

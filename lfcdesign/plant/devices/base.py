@@ -21,6 +21,8 @@ from lfcdesign.plant.signals import Signal, Tap
 Droop = Annotated[str, Quantity("droop", above=0)]
 Rating = Annotated[str, Quantity("rating", above=0)]
 DeadBand = Annotated[str, Quantity("frequency", least=0)]
+# The signal with the power that is activated of a bid.
+ACTIVATED = "activated"
 
 
 class Column(NamedTuple):
@@ -47,6 +49,7 @@ class Placement(NamedTuple):
     name: str
     base: Base
     command_share: float = 0.0
+    has_bid: bool = False
 
     @property
     def owner(self) -> tuple[str, ...]:
@@ -62,6 +65,15 @@ class Placement(NamedTuple):
     def power_tap(self) -> Tap:
         """The tap on that power. A factor of 0 on it trips the device."""
         return Tap(self.device.POWER_TAP, self.owner)
+
+    def command(self, equations: Equations) -> Signal:
+        """Its part of the area's command, in pu of its rating."""
+        added = self.command_share * equations.input(signal("_added setpoint", self.area))
+        if self.has_bid:
+            asked = equations.input(signal(ACTIVATED, self.area, self.name))
+        else:
+            asked = self.command_share * equations.input(signal("command", self.area))
+        return equations.tap("share", (asked + added) / self.device.size(self.base))
 
     def equations(self) -> Equations:
         """Its equations. It is an error if they do not use a key that the device was given."""

@@ -71,8 +71,7 @@ class Converter(Device):
         if not self.participation:
             return Signal()
         size = self.size(place.base)
-        command = equations.input_sum([signal("command", place.area), signal("_added setpoint", place.area)])
-        share = equations.tap("share", (place.command_share / size) * command)
+        share = place.command(equations)
         equations.feed(place.area, "setpoint", signal("_setpoint", *place.owner), size * share)
         return share
 

@@ -2,6 +2,7 @@
 
 from lfcdesign.simulation.events.base import Event, Waveform
 from lfcdesign.simulation.events.noise import LoadNoise, MeterNoise, WindTurbulence
+from lfcdesign.simulation.events.schedule import ScheduleSteps
 from lfcdesign.simulation.events.series import LoadSeries, WindSeries
 from lfcdesign.simulation.events.shapes import LoadPulse, LoadRamp, LoadStep, WindGust, WindRamp, WindStep
 from lfcdesign.simulation.events.switching import LinkTrip, ScheduleChange, TieTrip, UnitTrip
@@ -24,5 +25,6 @@ EVENT_TYPES: tuple[type[Event], ...] = (
     TieTrip,
     LinkTrip,
     ScheduleChange,
+    ScheduleSteps,
     MeterNoise,
 )

@@ -60,7 +60,7 @@ class _FileKeys(_FileOptions):
     values: Samples
 
 
-class _SeriesEvent(SingleInputEvent):
+class SeriesEvent(SingleInputEvent):
     """An input that follows a list of samples.
 
     Parameters
@@ -151,7 +151,7 @@ class _SeriesEvent(SingleInputEvent):
         return self.at + self.times[-1]
 
 
-class LoadSeries(OnLoad, _SeriesEvent):
+class LoadSeries(OnLoad, SeriesEvent):
     """The change in an area's load follows a list of samples.
 
     `LoadSeries(area, file=...)` reads the samples as `read_series` does, and counts the change from the first sample.
@@ -201,7 +201,7 @@ class LoadSeries(OnLoad, _SeriesEvent):
         return -island_response * FREQUENCY(quantity, model.base_of(self.area))
 
 
-class WindSeries(OnWind, _SeriesEvent):
+class WindSeries(OnWind, SeriesEvent):
     """The wind speed at a farm follows a list of samples.
 
     The values are the wind speed itself, and not its change. `WindSeries(farm, file=...)` reads them as `read_series`

@@ -24,6 +24,8 @@ _SLOWEST_ROTOR = 0.1
 def plan_course(closed: ClosedLoop, drive: Drive, loop: NonlinearLoop) -> Course:
     sampler = closed.sampler
     delays = np.unique(closed.delays[closed.delays > 0]) if sampler is None else np.zeros(0)
+    plant_delays = set(loop.plant_delays.values())
+    delays = np.unique([*delays, *(first + then for first in (0, *delays) for then in plant_delays)])
     start = drive.times[0]
     span = drive.duration - start
     longest_step = min([span / 200, _POLE_TIMES_STEP / loop.fastest_pole, *(delays / 1.05)])
@@ -40,6 +42,7 @@ def plan_course(closed: ClosedLoop, drive: Drive, loop: NonlinearLoop) -> Course
             instants = np.round(samples + offset, TIME_DECIMALS)
             jump_times.append(instants[instants >= start])
     arrivals = [np.round(start + drive.sudden_times() + delay, TIME_DECIMALS) for delay in delays]
+    arrivals += [np.round(instants + delay, TIME_DECIMALS) for instants in jump_times for delay in plant_delays]
     times = np.unique(np.concatenate([drive.times, *jump_times, *arrivals]))
     jumps = np.full(len(times), -1)
     for jump, instants in enumerate(jump_times):

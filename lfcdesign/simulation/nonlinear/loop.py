@@ -10,9 +10,9 @@ import numpy as np
 from scipy.linalg import null_space
 
 from lfcdesign.controllers.closed_loop import ClosedLoop, close_with_law
-from lfcdesign.core.quantities import POWER
 from lfcdesign.linear import Array, Labels, LinearSystem, signal
 from lfcdesign.linear.storage import AnyMatrix, dense, placed_rows, stacked, unit_rows, with_entries_added
+from lfcdesign.plant.area import command_range
 from lfcdesign.plant.elements import Element, ElementKind, Shape, clip
 from lfcdesign.plant.kernel import Nodes, SparseRows
 from lfcdesign.plant.model import Model
@@ -47,6 +47,12 @@ class NonlinearLoop:
         layout = VariableLayout(closed.model, self._intact.flow, inputs, self._nodes)
         order = evaluation_order(self.elements, self._arguments(self._intact, layout))
         self._nodes = [self._nodes[k] for k in order]
+        # The delays inside the plant, such as those of bids, by their nodes.
+        self.plant_delays = {
+            position: element.shape.parameters[0]
+            for position, element in enumerate(self.elements)
+            if element.shape.kind == ElementKind.DELAY and element.shape.parameters
+        }
         self.states = layout.states
         self.size = layout.size
         self.fastest_pole = _spectral_radius(self._intact.flow.A)
@@ -105,7 +111,12 @@ class NonlinearLoop:
                 rates = with_entries_added(rates, entries)
 
         input_rows = np.eye(len(self._inputs), layout.size, k=len(layout.states))
-        outputs = np.vstack([dense(layout.outputs(self._outputs)), input_rows])
+        # What goes into each delay of the plant is recorded too, after all that the caller asked for.
+        sent_rows = layout.outputs([self._nodes[node].element.arguments[1] for node in self.plant_delays])
+        outputs = np.vstack([dense(layout.outputs(self._outputs)), input_rows, dense(sent_rows)])
+        in_plant = np.array(
+            [list(self.plant_delays), range(len(outputs))[len(outputs) - sent_rows.shape[0] :]], np.int64
+        )
         delayed = np.zeros((len(delay_columns), 2), np.int64)
         for position, (port, column) in enumerate(delay_columns.items()):
             row = self._outputs.index(port)
@@ -117,8 +128,10 @@ class NonlinearLoop:
             rates=sparse(rates),
             outputs=output_rows,
             jumps=sparse(stacked([rates[:0], *jumps])),
-            delayed=delayed,
-            delays=self._closed.delays[closed.law.outputs.find(delay_columns)],
+            delayed=np.vstack([delayed, in_plant.T]),
+            delays=np.append(
+                self._closed.delays[closed.law.outputs.find(delay_columns)], [*self.plant_delays.values()]
+            ),
             shows_nodes=bool((output_rows.columns >= layout.first_node).any()),
         )
 
@@ -146,9 +159,8 @@ def _command_nodes(closed: ClosedLoop) -> list[Node]:
     model = closed.model
     nodes = []
     for name, area in model.plant.areas.items():
-        if area.command_limit and closed.acts_on(name):
-            limit = POWER(area.command_limit, model.base)
-            element = Element("command", (name,), clip(-limit, limit), "command limit")
+        if (area.command_limit or area.bids) and closed.acts_on(name):
+            element = Element("command", (name,), clip(*command_range(area, model.base)), "command limit")
             nodes.append(Node(element, signal("command", name)))
     for port, delay in zip(closed.law.outputs, closed.delays, strict=True):
         if delay and not closed.sampler and closed.drives(port):

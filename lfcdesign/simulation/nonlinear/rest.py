@@ -19,6 +19,8 @@ _AT_REST_HZ = 1e-3
 _QUIET_S = 60.0
 _STRETCH_S = 200.0
 _MOST_STRETCHES = 6
+# A loop through bids swings with a period of a few full activation times.
+_ACTIVATIONS_A_STRETCH = 3
 # Over two stretches, a swing decays if it changes by less than the first factor, and grows if by more than the second.
 _DECAYING = 0.85
 _GROWING = 1.15
@@ -27,8 +29,9 @@ _GROWING = 1.15
 ContinueRun = Callable[[float], tuple[Array, float | None]]
 
 
-def unrest(frequencies: Traces, areas: Sequence[str], continue_run: ContinueRun) -> Unrest | None:
-    """None if the run comes to rest."""
+def unrest(frequencies: Traces, areas: Sequence[str], continue_run: ContinueRun, activation_s: float) -> Unrest | None:
+    """None if the run comes to rest. `activation_s` is the longest full activation time of any bid."""
+    stretch_s = max(_STRETCH_S, _ACTIVATIONS_A_STRETCH * activation_s)
     end = float(frequencies.times[-1])
     ending = frequencies.values[:, frequencies.times >= end - _QUIET_S]
     if end > 2 * _QUIET_S and np.ptp(ending, axis=1).max() < _AT_REST_HZ:
@@ -36,7 +39,7 @@ def unrest(frequencies: Traces, areas: Sequence[str], continue_run: ContinueRun)
 
     swings = []
     for _ in range(_MOST_STRETCHES):
-        end += _STRETCH_S
+        end += stretch_s
         stretch, stopped_at = continue_run(end)
         worst = int(np.ptp(stretch, axis=1).argmax())
         hertz = stretch[worst]

@@ -11,6 +11,7 @@ import numpy as np
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.core.errors import located
 from lfcdesign.linear import Array, Labels, signal, signals
+from lfcdesign.plant.activation import longest_activation
 from lfcdesign.plant.equations import Tap
 from lfcdesign.simulation.meter import ROCOF_WINDOW_S, Meter
 from lfcdesign.simulation.metrics import LimitUse, Metrics, Stop, no_metrics
@@ -71,7 +72,10 @@ def nonlinear_run(
         meter.add(*unmeasured.pop())
         # The limits are read first, since the test for rest runs on past the end of the scenario.
         metrics = replace(meter.metrics(), limits=runner.limits())
-        return replace(metrics, unrest=unrest(traces.select(frequencies), model.areas, continue_run))
+        return replace(
+            metrics,
+            unrest=unrest(traces.select(frequencies), model.areas, continue_run, longest_activation(model.plant.areas)),
+        )
 
     return traces, measure, runner.stop
 
@@ -86,7 +90,7 @@ class Runner:
         self._drive = drive
         self._loop = NonlinearLoop(closed, drive.inputs, outputs)
         self._course = plan_course(closed, drive, self._loop)
-        self._signal_count = len(outputs) + len(drive.inputs)
+        self._signal_count = len(outputs) + len(drive.inputs) + len(self._loop.plant_delays)
         self._lost: set[Tap] = set()
         self._time = 0.0
         self._step = 1e-3
@@ -162,14 +166,15 @@ class Runner:
         # A piece must end on a whole step, not on the start of the next.
         if count > 2 and history.times[count - 1] == history.times[count - 2]:
             count -= 1
-        traces = Traces(names, history.times[:count], history.values[:count].T, history.slopes[:count].T)
+        shown = np.s_[:count, : len(names)]
+        traces = Traces(names, history.times[:count], history.values[shown].T, history.slopes[shown].T)
         return RunPiece(traces, self._overlap)
 
     def _start_piece(self) -> None:
         """A delay and the window of RoCoF both look back into the last piece, so its end is kept."""
         previous = self._history
         filled = self._progress.counts[POINTS]
-        look_back = max(self._closed.delays.max(), ROCOF_WINDOW_S)
+        look_back = max(self._closed.delays.max(), *self._loop.plant_delays.values(), ROCOF_WINDOW_S)
         times = previous.times[:filled]
         first = max(0, int(np.searchsorted(times, times[-1] - look_back)) - 2)
         kept_count = filled - first

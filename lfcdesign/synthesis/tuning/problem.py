@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -17,6 +18,7 @@ from lfcdesign.analysis.requirements import ALL_COMMANDS, Verdict
 from lfcdesign.core.progress import Deadline, announce_detail
 from lfcdesign.linear import Array
 from lfcdesign.linear.pade import order_for
+from lfcdesign.plant.activation import without_ramps
 from lfcdesign.plant.model import Model
 from lfcdesign.simulation.linear import lasting_frequency
 from lfcdesign.simulation.scenario import Scenario
@@ -80,6 +82,11 @@ class Problem:
             for inertia in self._inertias
         }
         self._cases = [LimitsAtInertia(family, self.constraints.loop, drives, step) for family in families.values()]
+        if ramps := without_ramps(self.model.plant.areas):
+            # Gains that lean on the lag of a bid would be unstable for the small commands that never meet it.
+            for family in families.values():
+                prompt = replace(family, model=family.model.scaled(ramps))
+                self._cases.append(LimitsAtInertia(prompt, self.constraints.loop, drives, step))
         self._cost = cache(lambda: self._make_cost(families[self.constraints.nominal], step))
 
     def rows(self, gains: Array, keys: Collection[str]) -> RowsByLimit:

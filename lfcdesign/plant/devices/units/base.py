@@ -220,8 +220,7 @@ class Unit(UnitLimits):
 
         measured = self._measured(block, equations.input(signal(GOVERNOR_SPEED, place.area)), own_base)
         primary = equations.tap("droop", measured / self._droop_pu(place.base))
-        command = equations.input_sum([signal("command", place.area), signal("_added setpoint", place.area)])
-        command = equations.tap("share", (place.command_share / size) * command)
+        command = place.command(equations)
         speed = equations.input(signal("speed", place.area))
         setpoint, power = self._respond(block, command, -primary, speed, own_base)
         equations.feed(place.area, "setpoint", signal("_setpoint", *place.owner), size * setpoint)

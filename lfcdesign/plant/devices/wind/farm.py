@@ -215,7 +215,7 @@ class WindFarm(MeasuringConverter):
             return command
         if self.deloading == 1:
             problem = "a farm that delivers all of the available power cannot raise it. Give it a `deloading` below 1."
-            raise InputError(problem, "participation")
+            raise InputError(problem, "deloading" if place.has_bid else "participation")
         bounds = elements.clip(-point.power, self._lasting_headroom(self.own_base(place.base)))
         return equations.element("order", bounds, command, limit="reserve limit")
 
