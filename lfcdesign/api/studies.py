@@ -65,6 +65,7 @@ def plan(
     transient: _Table | None = None,
     ride_through: _Table | None = None,
     wind_limits: _Table | None = None,
+    fcr: _Table | None = None,
     name: str | None = None,
     notes: str | None = None,
     plant: str | None = None,
@@ -101,6 +102,8 @@ def plan(
         Fault ride-through of a wind farm.
     wind_limits : dict, optional
         The frequency, voltage and transient limits on wind, side by side. It needs `voltage` and `transient` too.
+    fcr : dict, optional
+        The Nordic prequalification tests of one unit, with the keys of the function `fcr`.
     name : str, optional
         The title of the report.
     plant : str, optional
@@ -140,6 +143,7 @@ def plan(
         transient=transient,
         ride_through=ride_through,
         wind_limits=wind_limits,
+        fcr=fcr,
         controllers=controllers,
         scenarios=scenarios,
         sweep=sweep,

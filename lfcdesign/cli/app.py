@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from lfcdesign.cli.commands import designs, files, live, measurements, plants
+from lfcdesign.cli.commands import designs, fcr, files, live, measurements, plants
 from lfcdesign.core.errors import InfeasibleError, LocatedError, printable
 
 _BAD_INPUT = 2
@@ -35,6 +35,7 @@ app.command("serve")(live.serve)
 app.command("bode")(plants.bode)
 app.command("simulate")(plants.simulate)
 app.command("limit")(plants.limit)
+app.command("fcr")(fcr.fcr)
 app.command("import")(measurements.import_case)
 app.command("verify")(designs.verify)
 app.command("event")(measurements.event)

@@ -28,6 +28,11 @@ class StudyResult(ABC):
         return True
 
     @property
+    def default_title(self) -> str:
+        """The title of a report that holds only this study, if its design gives no name."""
+        return "Planning study"
+
+    @property
     def readings(self) -> Sequence[str]:
         """How each of the user's data files was read, and what was passed over."""
         return ()

@@ -70,3 +70,10 @@ def _wind_limits() -> type[Study]:
     from lfcdesign.studies.planning.wind_limits import WindLimits
 
     return WindLimits
+
+
+@_table("fcr")
+def _fcr() -> type[Study]:
+    from lfcdesign.studies.fcr.study import FcrStudy
+
+    return FcrStudy

@@ -62,7 +62,8 @@ class Plan(StudyResult):
 
     @property
     def title(self) -> str:
-        return self.heading.name or "Planning study"
+        first, *others = self._all_results()
+        return self.heading.name or (self if others else first).default_title
 
     @property
     def passed(self) -> bool:
@@ -111,7 +112,9 @@ def _run_studies(table: Mapping[str, Any], inputs: Mapping[str, str] | None, pat
     studies = _planning_studies(table)
     inputs = inputs or {"Design": toml_text({"format": FORMAT, **table, **studies})}
     control_table = _keys_of(Design, table)
-    has_control_keys = any(key not in DesignHeader.model_fields for key in control_table)
+    # The `plant` alone asks for no controllers, if it is there for a study of its own.
+    shared_keys = {*DesignHeader.model_fields, *(["plant"] if any(map(_takes_plant, studies.values())) else [])}
+    has_control_keys = any(key not in shared_keys for key in control_table)
 
     if studies and not has_control_keys:
         if heading.schedule:
@@ -160,6 +163,11 @@ def _keys_of(spec: type[Spec], table: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in table.items() if key in spec.model_fields}
 
 
+def _takes_plant(study: Study | type[Study]) -> bool:
+    study_type = study if isinstance(study, type) else type(study)
+    return issubclass(study_type, Spec) and "plant" in study_type.model_fields
+
+
 def _planning_studies(table: Mapping[str, Any]) -> dict[str, Study]:
     studies = {}
     for key, load in STUDIES.items():
@@ -168,7 +176,9 @@ def _planning_studies(table: Mapping[str, Any]) -> dict[str, Study]:
         with located(key):
             if not isinstance(table[key], Mapping):
                 raise InputError(f"found {shown(table[key])}, but this takes a table.")
-            studies[key] = load()(**table[key])
+            study_type = load()
+            inherited = {"plant": table["plant"]} if "plant" in table and _takes_plant(study_type) else {}
+            studies[key] = study_type(**{**inherited, **table[key]})
     for key, study in studies.items():
         with located(key):
             study.check_context(_context(studies, {}))

@@ -121,7 +121,9 @@ def _sines_table(result: ProductResult) -> Table:
             response = trial.sines.response[k]
             row += [figure(abs(response)), f"{figure(float(np.angle(response, deg=True)))}°"]
         rows.append([*row, figure(result.trials["nonlinear"].misfits[k], 2)])
-    return Table(header, rows, "F at each test period. The misfit is the RMS of the fit's residual over that of its sine.")
+    return Table(
+        header, rows, "F at each test period. The misfit is the RMS of the fit's residual over that of its sine."
+    )
 
 
 def _product_section(result: ProductResult) -> Section:
@@ -148,7 +150,9 @@ def tables(result: FcrResult) -> dict[str, Tabular]:
                 names | check._asdict() | {"margin": check.margin, "passed": verdict.allows(check)}
                 for check in verdict.checks
             ]
-            points = zip(trial.sines.periods_s, trial.sines.response, trial.sines.loop, trial.sines.ratios(), strict=True)
+            points = zip(
+                trial.sines.periods_s, trial.sines.response, trial.sines.loop, trial.sines.ratios(), strict=True
+            )
             sines += [names | _sine_row(*point) for point in points]
     transients = {f"fcr-{key}-response": _transient_columns(product) for key, product in result.products.items()}
     return {"fcr": summary, "fcr-checks": checks, "fcr-sines": sines, **transients}

@@ -140,7 +140,10 @@ def transient_figure(result: ProductResult) -> Figure:
             _draw_power(below, result, times, origin)
         grid[0, 0].set_ylabel("Δf (Hz)")
         grid[1, 0].set_ylabel("ΔP (MW)")
-        keys = [drawing.key(model, style["color"], linestyle=style.get("linestyle", "-")) for model, style in _STYLES.items()]
+        keys = [
+            drawing.key(model, style["color"], linestyle=style.get("linestyle", "-"))
+            for model, style in _STYLES.items()
+        ]
         keys.append(drawing.key("declared response", INK, **drawing.LIMIT_STYLE))
         if result.product.side:
             power = -result.product.side * rules.LEAST_FAST_POWER * result.terms.declared_mw

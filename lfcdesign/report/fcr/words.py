@@ -180,8 +180,9 @@ def meter_note(result: FcrResult) -> str:
     if lag := result.terms.meter_time_s:
         return f"The sine tests add a meter lag of {exact(lag, 's')} to the model."
     first = next(iter(result.products.values()))
-    distance = figure(first.distance_with_default_meter)
-    return f"No meter lag is added to the model. The rules' default of 1 s gives {first.product.title} a distance of {distance}."
+    lagged = first.with_default_meter
+    effect = f"a distance of {lagged.distance:.3f}" if lagged.passes_right else "an unstable loop"
+    return f"No meter lag is added to the model. The rules' default of 1 s would give {first.product.title} {effect}."
 
 
 def model_note(result: FcrResult) -> str:

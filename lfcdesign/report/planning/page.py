@@ -7,6 +7,7 @@ from functools import partial
 from typing import NamedTuple, TypeVar
 
 from lfcdesign.core.notebook import Tabular
+from lfcdesign.report.fcr import chapter as fcr
 from lfcdesign.report.page import Page, Paragraph, Part, Section, in_brief
 from lfcdesign.report.palette import study_colours
 from lfcdesign.report.planning import adequacy, ride_through, storage, transient, voltage, wind_limits
@@ -14,6 +15,7 @@ from lfcdesign.report.sections.provenance import provenance_section
 from lfcdesign.report.sections.verdict import findings
 from lfcdesign.report.study_page import study_page
 from lfcdesign.report.study_tables import study_tables
+from lfcdesign.studies.fcr.results import FcrResult
 from lfcdesign.studies.interface import StudyResult
 from lfcdesign.studies.planning.adequacy.study import AdequacyResult
 from lfcdesign.studies.planning.ride_through.study import RideThroughResult
@@ -27,11 +29,16 @@ _Result = TypeVar("_Result", bound=StudyResult)
 
 
 class Chapter(NamedTuple):
-    """One study's part of the report. A chapter that `leads` sums up other studies, so it comes first."""
+    """One study's part of the report. A chapter that `leads` sums up other studies, so it comes first.
+
+    If the chapter is the whole report, `subtitle` heads it, and a terminal shows its `brief` if it has one.
+    """
 
     sections: Callable[[], list[Section]]
     tables: Callable[[], Mapping[str, Tabular]]
     leads: bool
+    brief: Callable[[], list[Part]] | None = None
+    subtitle: str = "Planning study."
 
 
 def _chapter(
@@ -58,6 +65,9 @@ def chapter_of(result: StudyResult) -> Chapter:
             return _chapter(result, ride_through.sections, ride_through.tables)
         case WindLimitsResult():
             return _chapter(result, wind_limits.sections, wind_limits.tables, leads=True)
+        case FcrResult():
+            chapter = _chapter(result, fcr.sections, fcr.tables)
+            return chapter._replace(brief=partial(fcr.brief, result), subtitle=f"{result.plant.name}.")
     return _commitment_chapter(result)
 
 
@@ -95,12 +105,15 @@ def plan_page(plan: Plan) -> Page:
         sections[0] = Section(sections[0].title, [opening, Paragraph(plan.heading.notes), *other_parts])
     if plan.study is None:
         provenance = provenance_section(plan.inputs, "This report does not show compliance with any grid code.")
-        return Page(plan.title, "Planning study.", [*sections, provenance])
+        return Page(plan.title, _chapters(plan)[0].subtitle, [*sections, provenance])
     page = study_page(plan.study)
     return Page(plan.title, page.subtitle, [*sections, *page.sections])
 
 
 def plan_brief(plan: Plan) -> list[Part]:
+    first, *others = _chapters(plan)
+    if first.brief and not others and not plan.study:
+        return first.brief()
     parts = in_brief(plan.title, _sections(plan))
     if plan.study:
         parts.append(findings(plan.study, study_colours(plan.study)))

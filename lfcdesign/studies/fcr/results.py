@@ -44,17 +44,18 @@ class ProductResult:
         return self.verdict.product
 
     @property
-    def distance_with_default_meter(self) -> float:
+    def with_default_meter(self) -> SineResponse:
         """With the rules' default lag in place of the one that the study added."""
         sines = self.trial.sines
         added = with_meter(np.ones(len(sines.periods_s)), sines.periods_s, self.terms.meter_time_s)
         response = with_meter(sines.response / added, sines.periods_s, rules.DEFAULT_METER_TIME_S)
-        return replace(sines, response=response).distance
+        return replace(sines, response=response)
 
     def record(self) -> dict[str, Any]:
+        lagged = self.with_default_meter
         return {
             **verdict_record(self.verdict),
-            "distance_with_default_meter": self.distance_with_default_meter,
+            "default_meter": {"distance": lagged.distance, "passes_right": lagged.passes_right},
             "sweep": {
                 "distance": self.sweep.distance,
                 "distance_period_s": self.sweep.nearest()[1],

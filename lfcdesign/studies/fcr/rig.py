@@ -151,9 +151,13 @@ class Rig:
     def poles(self, product: Product) -> Array:
         return np.linalg.eigvals(self.system(product).A)
 
-    def settling_s(self, product: Product) -> float:
+    def time_constant_s(self, product: Product) -> float:
+        """The longest of the linear model."""
         decays = -self.poles(product).real
-        return float(np.clip(_TIME_CONSTANTS / decays[decays > AT_REST].min(), *_SETTLING_S))
+        return float(1 / decays[decays > AT_REST].min())
+
+    def settling_s(self, product: Product) -> float:
+        return float(np.clip(_TIME_CONSTANTS * self.time_constant_s(product), *_SETTLING_S))
 
     def closed_poles(self, product: Product, declared_mw: float, meter_time_s: float = 0.0) -> Array:
         """Of the linear loop F·G on the system of low inertia, without integrators that are outside that loop."""
@@ -233,8 +237,11 @@ class Rig:
 
 
 def _response(system: LinearSystem, s: Array) -> Array:
-    shifted = s[:, None, None] * np.eye(len(system.A)) - system.A
-    return (system.C @ np.linalg.solve(shifted, system.B[None]))[:, 0, 0] + system.D[0, 0]
+    # A large device is solved for a few points at a time, so that memory stays level.
+    batches = np.array_split(s, min(len(s), 1 + len(s) * system.A.size // 1_000_000))
+    identity = np.eye(len(system.A))
+    states = [np.linalg.solve(batch[:, None, None] * identity - system.A, system.B[None]) for batch in batches]
+    return (system.C @ np.concatenate(states))[:, 0, 0] + system.D[0, 0]
 
 
 def _steady_gain(system: LinearSystem) -> float:

@@ -25,6 +25,8 @@ from lfcdesign.studies.fcr.transients import judge_ramps, judge_steps
 
 MODELS = ("linear", "nonlinear")
 _POINTS_A_CYCLE = 400
+# A nonlinear run takes steps as short as the fastest lag, so a test may last only this many of that.
+MOST_TIME_CONSTANTS = 5e6
 
 
 class Terms(NamedTuple):
@@ -68,13 +70,20 @@ def steady_response_mw(rig: Rig, product: Product) -> float:
     return promised * base.power_mw / base.frequency_hz * product.band_hz
 
 
-def check_testable(rig: Rig, product: Product) -> None:
+def check_testable(rig: Rig, product: Product, hold_s: float = rules.SHORTEST_HOLD_S) -> None:
     if rig.poles(product).real.max() > AT_REST:
         raise InputError(f"{rig.name} is unstable even at a fixed frequency, so no test of it would settle.")
     if math.isinf(rig.steady_mw_per_hz(product)):
         raise InputError(
             f"{rig.name} integrates the frequency, as an isochronous governor does, so it has no steady response to "
             "sell. Test it on its droop."
+        )
+    shortest_s = 1 / np.abs(rig.poles(product)).max()
+    longest_test_s = 4 * hold_s + rig.settling_s(product)
+    if longest_test_s > MOST_TIME_CONSTANTS * shortest_s:
+        raise InputError(
+            f"{rig.name} has a time constant of {shortest_s:.2g} s, and tests of up to {longest_test_s:.0f} s allow "
+            f"none below {longest_test_s / MOST_TIME_CONSTANTS:.2g} s. Leave that lag out, or make it longer."
         )
 
 
