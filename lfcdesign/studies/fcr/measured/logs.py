@@ -10,7 +10,8 @@ import numpy as np
 
 from lfcdesign.core.errors import InputError, listed, located, shown
 from lfcdesign.core.user_files import note_reading
-from lfcdesign.studies.fcr.measured.options import Measurements
+from lfcdesign.studies.fcr.measured.options import MEGAWATTS_IN, Measurements
+from lfcdesign.studies.fcr.rules import NORDIC_HZ
 from lfcdesign.time_series.side_by_side import Samples, SharedTable
 from lfcdesign.time_series.units import names_frequency
 
@@ -20,8 +21,7 @@ POWER_HEADER = "InsAcPow"
 _BASELINE_HEADER = "CalcBaseline"
 _INJECTED_NAME = re.compile(r"(?i)appl|inje[ck]t|test|simul|synt")
 _POWER_NAME = re.compile(r"(?i)(?<!re)(?<!reactive[ _])(?:power|effekt|teho)|^p(?![a-z])")
-_MEGAWATTS_IN = {"kW": 1e-3, "MW": 1.0, "GW": 1e3}
-_NOMINAL_HZ = 50.0
+
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,17 +71,17 @@ def _in_hertz(table: SharedTable, column: int) -> Samples:
     times, values = table.samples(column, is_frequency=True)
     name = shown(table.layout.name(column))
     middle = float(np.median(values))
-    for unit, hertz in (("Hz", 1.0), ("mHz", 1e-3), ("pu", _NOMINAL_HZ), ("%", _NOMINAL_HZ / 100)):
-        if abs(middle * hertz - _NOMINAL_HZ) < 1.1 and table.unit(column) in (None, unit):
+    for unit, hertz in (("Hz", 1.0), ("mHz", 1e-3), ("pu", NORDIC_HZ), ("%", NORDIC_HZ / 100)):
+        if abs(middle * hertz - NORDIC_HZ) < 1.1 and table.unit(column) in (None, unit):
             table.how.append(f"The injected frequency is {name}, in {unit}.")
             return Samples(times, hertz * values)
     unit = table.unit(column) or ("mHz" if np.abs(values).max() > 3 else "Hz")
-    deviation = {"Hz": 1.0, "mHz": 1e-3, "pu": _NOMINAL_HZ}.get(unit, np.inf) * values
+    deviation = {"Hz": 1.0, "mHz": 1e-3, "pu": NORDIC_HZ}.get(unit, np.inf) * values
     if not np.abs(np.median(deviation)) < 1.1:
         problem = f"column {name} has values near {middle:g}, but the tests need a frequency near 50 Hz."
         raise InputError(problem, "frequency_column")
     table.how.append(f"The injected frequency is {name}, taken as the deviation from 50 Hz in {unit}.")
-    return Samples(times, _NOMINAL_HZ + deviation)
+    return Samples(times, NORDIC_HZ + deviation)
 
 
 def _power_columns(table: SharedTable, columns: list[int], options: Measurements) -> list[int]:
@@ -91,7 +91,7 @@ def _power_columns(table: SharedTable, columns: list[int], options: Measurements
         if len(set(found)) < len(found):
             raise InputError("this list names a column twice.", "column")
         return found
-    in_watts = [column for column in columns if table.unit(column) in _MEGAWATTS_IN]
+    in_watts = [column for column in columns if table.unit(column) in MEGAWATTS_IN]
     named = [column for column in in_watts or columns if _POWER_NAME.search(table.layout.name(column))]
     found = _with_header(table, POWER_HEADER) or (in_watts if len(in_watts) > 1 else named or in_watts)
     return [_only(table, found or columns, "the power", "column")]
@@ -107,10 +107,10 @@ def _net_power(table: SharedTable, columns: list[int], options: Measurements) ->
     for column, sign in signs.items():
         name = shown(table.layout.name(column))
         unit = options.unit or table.unit(column) or ("MW" if is_standard else None)
-        if unit not in _MEGAWATTS_IN:
+        if unit not in MEGAWATTS_IN:
             raise InputError(f'column {name} is in {unit or "no stated unit"}. Give "kW", "MW" or "GW".', "unit")
         times, values = table.samples(column)
-        terms.append(Samples(times, sign * _MEGAWATTS_IN[unit] * values))
+        terms.append(Samples(times, sign * MEGAWATTS_IN[unit] * values))
         table.how.append(f"The power is {name}, in {unit}." if sign > 0 else f"The baseline {name} is subtracted.")
     times = terms[0].times
     total = np.sum([np.interp(times, *term) for term in terms], axis=0)
