@@ -30,6 +30,7 @@ __all__ = [
     "DivergenceError",
     "Draft",
     "DroopFormingInverter",
+    "FastReserve",
     "GasUnit",
     "GridFollowingInverter",
     "HydroPidUnit",

@@ -36,6 +36,7 @@ from lfcdesign.plant.area import Area
 from lfcdesign.plant.bids import Bid
 from lfcdesign.plant.block import Block
 from lfcdesign.plant.devices.base import Device
+from lfcdesign.plant.devices.fast_reserve import FastReserve
 from lfcdesign.plant.devices.inverters import (
     DroopFormingInverter,
     GridFollowingInverter,

@@ -3,47 +3,37 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from lfcdesign.controllers.base import Controller
+from lfcdesign.controllers.gains import Gain, PiGains, continental
 from lfcdesign.core.errors import InputError, located, shown
 from lfcdesign.core.notebook import frame
-from lfcdesign.core.quantities import NUMBER
-from lfcdesign.core.spec import PositiveSeconds, Stored, each_area
+from lfcdesign.core.spec import PositiveSeconds
 from lfcdesign.linear import Array, Labels, LinearSystem, signal, signals
 from lfcdesign.plant.model import Model
 
 if TYPE_CHECKING:
     import pandas
 
-Gain = Annotated[Stored[float | Mapping[str, float]], each_area(NUMBER)]
 
-
-class PI(Controller):
+class PI(Controller, PiGains):
     """PI control of each area's ACE: command = −(kp·ACE + ki·∫ACE dt), with ACE and the command in pu power.
 
     Each gain is one number for all areas that have secondary control, or a table with a number for each area. An area
-    that a table leaves out gets 0.
-
-    Parameters
-    ----------
-    kp
-        The proportional gain, in pu/pu, such as 0.1 or {"north": 0.1, "south": 0.2}.
-    ki
-        The integral gain, in 1/s, such as 0.3 or {"north": 0.3, "south": 0.2}.
+    that a table leaves out gets 0. The gains can be given, and read, in the Continental form too.
 
     Examples
     --------
     >>> lfc.PI(kp=0.1, ki={"north": 0.3, "south": 0.2}, delay="500 ms")
     PI(kp=0.1, ki={'north': 0.3, 'south': 0.2}, delay=0.5)
+    >>> lfc.PI(beta=0.2, tn="100 s")
+    PI(kp=0.2, ki=0.01)
     """
 
     GAINS: ClassVar[tuple[str, ...]] = ("kp", "ki")
-
-    kp: Gain = 0.0
-    ki: Gain = 0.0
 
     @property
     def kind(self) -> str:
@@ -86,7 +76,7 @@ class PI(Controller):
             row: dict[str, Any] = {"area": area}
             for key, gain in gains.items():
                 row[key] = gain.get(area, 0.0) if isinstance(gain, Mapping) else gain
-            rows.append(row)
+            rows.append(row | continental(row))
         return frame(rows, ["area"])
 
     def __repr__(self) -> str:

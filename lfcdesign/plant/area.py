@@ -99,13 +99,17 @@ class Area(Spec):
     inverters
         The inverter-based plants, by name. Each has a `type`, which says how it responds to frequency.
     devices
-        Devices of your own, by name. Each is a subclass of `Device` that your Python script defines.
+        Other devices, by name. Each is a triggered fast reserve, or a subclass of `Device` that your Python script
+        defines.
     bids
         The bids of secondary reserve, by the name of the unit, farm, store or inverter that provides each. They
         replace `participation`: a device with no bid takes no part of the AGC command.
     activation
         How the command is shared among the `bids`. "pro_rata" calls the same share of every bid's capacity.
         "merit_order" fills the best price first, and equal prices in the order of `bids`.
+    ace_mode
+        What ACE holds: "tie_line_bias" is ΔP_export + bias·Δf, "flat_frequency" is bias·Δf alone, and "flat_tie" is
+        ΔP_export alone.
     ace_filter
         The time constant of a lag on the measured ACE, in seconds. 0 means no filter.
     ace_dead_band
@@ -114,6 +118,10 @@ class Area(Spec):
     command_limit
         The largest AGC command in each direction, such as "60 MW". It acts only in nonlinear runs. Without it, there
         is no limit.
+    anti_windup
+        Which limits keep the controller's integrators from winding up in a nonlinear run: "none"; "command" for
+        `command_limit` alone; "units" for that, and for the limits on the power of the devices that share the
+        command; or "rates" for their rate limits too.
     virtual_storage
         A band of frequency to each side, such as "20 mHz", to which the governors and ACE do not respond. It acts only
         in nonlinear runs. Without it, there is no such band.
@@ -141,9 +149,11 @@ class Area(Spec):
     devices: Annotated[Stored[Mapping[Name, _AnyDevice]], at_most(MOST_DEVICES, "devices")] = {}
     bids: Annotated[Stored[Mapping[Name, Bid]], at_most(MOST_BIDS, "bids")] = {}
     activation: Annotated[str, one_of(PRO_RATA, MERIT_ORDER)] = PRO_RATA
+    ace_mode: Annotated[str, one_of("tie_line_bias", "flat_frequency", "flat_tie")] = "tie_line_bias"
     ace_filter: Seconds = 0.0
     ace_dead_band: Annotated[str, written(POWER, least=0)] | None = None
     command_limit: PositivePower | None = None
+    anti_windup: Annotated[str, one_of("none", "command", "units", "rates")] = "units"
     virtual_storage: DeadBand | None = None
     load_shedding: Annotated[Stored[tuple[SheddingStage, ...]], at_most(MOST_STAGES, "stages")] = ()
 
@@ -179,6 +189,12 @@ class Area(Spec):
                 "Make them sum to 1, or make them all 0 for an area without secondary control.",
                 "units",
             )
+        return self
+
+    @model_validator(mode="after")
+    def _check_bias_acts(self) -> Self:
+        if self.ace_mode == "flat_tie" and self.bias is not None:
+            raise InputError("on flat tie, ACE has no frequency term, so this key would have no effect.", "bias")
         return self
 
     def participation(self) -> dict[str, float]:
@@ -284,8 +300,10 @@ class Area(Spec):
         Returns
         -------
         float
-            The `bias` in pu, or D + Σ 1/R if it is not stated.
+            The `bias` in pu, or D + Σ 1/R if it is not stated. It is 0 on flat tie.
         """
+        if self.ace_mode == "flat_tie":
+            return 0.0
         base = self.own_base(base)
         if self.bias is not None:
             return DAMPING(self.bias, base)
@@ -331,6 +349,11 @@ class Area(Spec):
         for name, unit in self.units.items():
             shares[name] = stated[name] if name in stated else rest * unit.size(base) / size_of_others
         return shares
+
+
+def export_weight(area: Area) -> float:
+    """The factor on the export in the area's ACE."""
+    return 0.0 if area.ace_mode == "flat_frequency" else 1.0
 
 
 def converters(area: Area) -> dict[str, Converter]:

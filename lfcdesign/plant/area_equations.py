@@ -7,10 +7,11 @@ from collections.abc import Mapping, Sequence
 from lfcdesign.core.errors import InputError, shown
 from lfcdesign.core.quantities import DAMPING, FREQUENCY, INERTIA, POWER, Base
 from lfcdesign.linear import signal
-from lfcdesign.plant.area import Area
+from lfcdesign.plant.area import Area, export_weight
 from lfcdesign.plant.devices.units.base import GOVERNOR_SPEED
 from lfcdesign.plant.elements import dead_zone, relay
 from lfcdesign.plant.equations import Equations, Feed
+from lfcdesign.plant.netting import Netting, netting_correction
 from lfcdesign.plant.signals import Signal
 from lfcdesign.plant.ties import signed_sum
 
@@ -62,7 +63,7 @@ def _shed_load(area: Area, equations: Equations, speed: Signal, base: Base) -> S
     return shed
 
 
-def metering(area: Area, name: str, base: Base) -> Equations:
+def metering(area: Area, name: str, base: Base, netting: Netting | None = None) -> Equations:
     """The frequency that the governors measure, ACE, and ACE as the controller receives it."""
     equations = Equations(name)
     bias = area.bias_gain(base)
@@ -72,12 +73,15 @@ def metering(area: Area, name: str, base: Base) -> Equations:
     if area.virtual_storage is not None:
         measured_speed = equations.element("virtual storage", dead_zone(FREQUENCY(area.virtual_storage, base)), speed)
         energy = equations.state("virtual energy", linear=False)
-        equations.set_rate(energy, equations.tap("account", bias * (speed - measured_speed)))
+        response = area.replace(ace_mode="tie_line_bias").bias_gain(base)
+        equations.set_rate(energy, equations.tap("account", response * (speed - measured_speed)))
         equations.report("virtual_energy", energy)
     measured_speed += equations.input(signal("_frequency error", name))
 
     export_error = equations.input(signal("export", name)) - equations.input(signal("_schedule", name))
-    ace = export_error + equations.tap("bias", bias * measured_speed)
+    ace = export_weight(area) * export_error + equations.tap("bias", bias * measured_speed)
+    if netting:
+        ace += netting_correction(netting, name, equations, ace, base)
     measured_ace = equations.lag("ace_meter", ace + equations.input(signal("_ace error", name)), area.ace_filter)
     if area.ace_dead_band is not None:
         measured_ace = equations.element("ACE dead band", dead_zone(POWER(area.ace_dead_band, base)), measured_ace)

@@ -24,6 +24,7 @@ from lfcdesign.plant.elements import Element
 from lfcdesign.plant.equations import Equations, Feed
 from lfcdesign.plant.links import PlacedLink, link_exports
 from lfcdesign.plant.losses import largest_loss
+from lfcdesign.plant.netting import Netting
 from lfcdesign.plant.signals import Tap
 from lfcdesign.plant.ties import Tie, tie_equations, tie_names
 
@@ -129,7 +130,11 @@ class _SizeCounter:
 
 
 def _components(
-    areas: Mapping[str, Area], ties: Sequence[Tie], links: Sequence[PlacedLink], base: Base
+    areas: Mapping[str, Area],
+    ties: Sequence[Tie],
+    links: Sequence[PlacedLink],
+    base: Base,
+    netting: Sequence[Netting] = (),
 ) -> list[_Component]:
     size = _SizeCounter()
     bases = {name: area.own_base(base) for name, area in areas.items()}
@@ -148,12 +153,13 @@ def _components(
             for feed in component.equations.feeds:
                 feeds[feed.area].append(feed)
 
+    groups = {name: group for group in netting for name in group.areas}
     components = []
     for name, area in areas.items():
         with located("areas", name):
             swing = power_balance(area, name, bases[name], feeds[name], link_exports(other_links, name))
         balance = _Component(("areas", name), swing, name)
-        meters = _Component(("areas", name, "metering"), metering(area, name, bases[name]))
+        meters = _Component(("areas", name, "metering"), metering(area, name, bases[name], groups.get(name)))
         size.add([balance, meters])
         components += [balance, *devices[name], meters]
         if area.bids:
@@ -223,10 +229,16 @@ def _by_family(devices: Sequence[Placement]) -> list[Placement]:
 
 
 def assemble_grid(
-    areas: Mapping[str, Area], ties: Sequence[Tie], links: Sequence[PlacedLink], base: Base, *, sparse: bool = False
+    areas: Mapping[str, Area],
+    ties: Sequence[Tie],
+    links: Sequence[PlacedLink],
+    base: Base,
+    netting: Sequence[Netting] = (),
+    *,
+    sparse: bool = False,
 ) -> Assembly:
     """With `sparse`, even a small plant gets the sparse join. That is quicker, which matters in a loop."""
-    components = _components(areas, ties, links, base)
+    components = _components(areas, ties, links, base, netting)
     devices = all_placements(areas, base)
     parts = tuple(component.part() for component in components)
     blocks = [part.system for part in parts]

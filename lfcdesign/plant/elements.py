@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -28,6 +29,9 @@ class ElementKind(IntEnum):
     ANGLE_POWER = 10
     CURRENT_LIMIT = 11
     STOP = 12
+    LEAST = 20
+    MATCHED = 21
+    SEQUENCE = 22
 
 
 class Shape(NamedTuple):
@@ -148,6 +152,25 @@ def current_limit(angle: float, reactance: float, most: float) -> Shape:
 def valid_range(low: float, high: float) -> Shape:
     """Always 0. A run stops when the argument leaves these bounds."""
     return Shape(ElementKind.STOP, (low, high), (0.0,))
+
+
+def least() -> Shape:
+    """Of three arguments, the one that is nearest to 0. It is 0 unless all have the same sign."""
+    return Shape(ElementKind.LEAST, (), (0.0, 0.0, 0.0))
+
+
+def matched() -> Shape:
+    """What one demand gets, for the arguments: that demand, the sum of all demands, and the supply. None is below 0."""
+    return Shape(ElementKind.MATCHED, (), (0.0, 0.0, 0.0))
+
+
+def sequence(threshold: float, phases: Sequence[tuple[float, float]]) -> Shape:
+    """0 until its argument falls below the threshold. It then goes through the phases, each a time and a value.
+
+    It stays in the last phase until the argument is above the threshold again, and can then start anew.
+    """
+    times_and_values = [number for phase in phases for number in phase]
+    return Shape(ElementKind.SEQUENCE, (threshold, len(phases), *times_and_values), (0.0,))
 
 
 def product(first: float, second: float) -> Shape:

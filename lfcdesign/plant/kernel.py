@@ -28,6 +28,9 @@ HEAD = int(ElementKind.HEAD)
 ANGLE_POWER = int(ElementKind.ANGLE_POWER)
 CURRENT_LIMIT = int(ElementKind.CURRENT_LIMIT)
 STOP = int(ElementKind.STOP)
+LEAST = int(ElementKind.LEAST)
+MATCHED = int(ElementKind.MATCHED)
+SEQUENCE = int(ElementKind.SEQUENCE)
 
 
 class SparseRows(NamedTuple):
@@ -109,7 +112,7 @@ def evaluate(
     """Fill in the nodes of v.
 
     held[k] is the present output of node k, if that is a relay or a delay.
-    For a backlash, it is the output at the end of the last step.
+    For a backlash, it is the output at the end of the last step. For a sequence, it is the phase, counted from 1.
 
     A node's arguments are a, b and c. Its slopes start at numbers[s], and its parameters at numbers[p], in the order
     that `elements.py` and `Rotor.shape` give them.
@@ -151,6 +154,12 @@ def evaluate(
         elif kind == CURRENT_LIMIT:
             current = 2 * abs(math.sin((numbers[p] + a) / 2)) / numbers[p + 1]
             value = math.sin(numbers[p] + a) / numbers[p + 1] * (numbers[p + 2] / max(current, numbers[p + 2]) - 1)
+        elif kind == LEAST:
+            value = max(min(a, b, c), 0.0) + min(max(a, b, c), 0.0)
+        elif kind == MATCHED:
+            value = a * c / b if c < b else a
+        elif kind == SEQUENCE:
+            value = numbers[p + 1 + 2 * int(held[k])] if held[k] else 0.0
         elif kind == STOP:
             value = 0.0
         else:

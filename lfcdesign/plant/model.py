@@ -65,6 +65,11 @@ class Model(Assembly):
         commands = {signal("command", area): area for area in self.areas}
         return commands | dict(self.farm_inputs)
 
+    @property
+    def netted(self) -> list[str]:
+        """The areas that net their imbalances."""
+        return [area for group in self.plant.netting for area in group.areas]
+
     def bias(self, area: str) -> float:
         return self._described("bias_gain", area) * self.scales.get(Tap("bias", (area,)), 1.0)
 
@@ -181,7 +186,7 @@ def scaled_system(system: LinearSystem, factors: Mapping[Tap, float]) -> LinearS
 def assemble(plant: Plant, *, sparse: bool = False) -> Model:
     """With `sparse`, even a small plant gets the sparse join. That is quicker, which matters in a loop."""
     links = placed_links(plant)
-    assembly = assemble_grid(plant.areas, plant.ties, links, plant.base, sparse=sparse)
+    assembly = assemble_grid(plant.areas, plant.ties, links, plant.base, plant.netting, sparse=sparse)
     return Model(
         **vars(assembly),
         plant=plant,

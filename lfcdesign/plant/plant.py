@@ -13,6 +13,7 @@ from lfcdesign.core.errors import InputError, listed, located, shown, unknown
 from lfcdesign.core.notebook import frame, shown_with
 from lfcdesign.core.quantities import BASE_POWER, NOMINAL_FREQUENCY, Base
 from lfcdesign.core.spec import FORMAT, Check, Format, Name, Spec, Stored, at_least_one, at_most, written
+from lfcdesign.plant.ace_modes import check_ace_modes
 from lfcdesign.plant.area import Area, all_placements, isochronous_units, placements
 from lfcdesign.plant.assembly import assemble_grid, public_blocks
 from lfcdesign.plant.control_centre import ControlCentre, Delay
@@ -21,6 +22,7 @@ from lfcdesign.plant.devices.storage import Storage
 from lfcdesign.plant.devices.units import StateSpaceUnit, Unit
 from lfcdesign.plant.devices.wind import WindFarm
 from lfcdesign.plant.links import Link, PlacedLink, place_links
+from lfcdesign.plant.netting import Netting, check_netting
 from lfcdesign.plant.tables import TABLES, index_columns, table_rows
 from lfcdesign.plant.ties import Tie, islands, tie_names
 
@@ -56,6 +58,8 @@ class Plant(Spec):
         The DC links between the areas.
     control_centre
         The timing of automatic generation control (AGC). Without it, control is continuous and has no delay.
+    netting
+        The groups of areas that net their imbalances.
 
     Examples
     --------
@@ -81,11 +85,16 @@ class Plant(Spec):
     ties: Annotated[Stored[tuple[Tie, ...]], at_most(MOST_TIES, "ties")] = ()
     links: Annotated[Stored[tuple[Link, ...]], at_most(MOST_TIES, "links")] = ()
     control_centre: Stored[ControlCentre | None] = None
+    netting: Annotated[Stored[tuple[Netting, ...]], at_most(MOST_AREAS // 2, "groups")] = ()
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:
         _check_connections(self)
         _check_isochronous(self)
+        all_islands = islands(list(self.areas), self.ties)
+        for island in all_islands:
+            check_ace_modes(self.areas, island, self.base)
+        check_netting(self.netting, self.areas, all_islands)
         area_of: dict[tuple[str, ...], str] = {}
         for place in all_placements(self.areas, self.base):
             if place.owner in area_of:
@@ -299,7 +308,7 @@ class Plant(Spec):
     def nonlinear(self) -> control.NonlinearIOSystem:
         """The nonlinear model, with the plant's dead bands, limits and rotors.
 
-        Relays, which shed load and protect rotors, depend on time. So they act only in `simulate`.
+        Relays, which shed load, trigger fast reserve and protect rotors, depend on time. So they act only in `simulate`.
 
         Returns
         -------
@@ -315,7 +324,7 @@ class Plant(Spec):
         # This loads numba, which is slow to import and which the linear model does not need.
         from lfcdesign.plant.program import as_control_system
 
-        return as_control_system(assemble_grid(self.areas, self.ties, placed_links(self), self.base))
+        return as_control_system(assemble_grid(self.areas, self.ties, placed_links(self), self.base, self.netting))
 
 
 def placed_links(plant: Plant) -> list[PlacedLink]:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.io import savemat
 
 from lfcdesign.controllers.base import Controller
+from lfcdesign.controllers.gains import continental
 from lfcdesign.controllers.linear import StateFeedback
 from lfcdesign.controllers.pid import PI, PID
 from lfcdesign.core.spec import FORMAT
@@ -48,8 +49,9 @@ def _fields(model: Model, controller: Controller) -> dict[str, Any]:
         by_area = controller.gains(model)
         fields["areas"] = list(by_area)
         fields["bias_pu"] = np.array([model.bias(area) for area in by_area])
-        for key in controller.GAINS:
-            fields[key] = np.array([gains[key] for gains in by_area.values()])
+        fields["ace_mode"] = [model.plant.areas[area].ace_mode for area in by_area]
+        for key in (*controller.GAINS, "beta", "tn_s"):
+            fields[key] = np.array([(gains | continental(gains))[key] for gains in by_area.values()])
     if isinstance(controller, PID):
         fields["filter_time_s"] = controller.filter_time
     if isinstance(controller, StateFeedback):

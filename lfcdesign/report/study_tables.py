@@ -8,6 +8,7 @@ from dataclasses import asdict
 import numpy as np
 
 from lfcdesign.analysis.margins.loops import FUNCTIONS, LOOPS
+from lfcdesign.controllers.gains import continental
 from lfcdesign.controllers.linear import StateFeedback
 from lfcdesign.controllers.pid import PI
 from lfcdesign.core.notebook import Row, Tabular
@@ -98,7 +99,7 @@ def _modes(case: InertiaCase) -> Iterator[Row]:
 def _gains(case: InertiaCase) -> Iterator[Row]:
     if isinstance(case.controller, PI):
         for area, gains in case.controller.gains(case.closed.model).items():
-            yield {"area": area, **gains}
+            yield {"area": area, **gains, **continental(gains)}
 
 
 def _requirements(case: InertiaCase) -> Iterator[Row]:

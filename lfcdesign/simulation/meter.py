@@ -11,7 +11,7 @@ import numpy as np
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.core.quantities import FREQUENCY
 from lfcdesign.linear import Array, signals
-from lfcdesign.simulation.metrics import AreaMetrics, Metrics, TieMetrics, error_signals
+from lfcdesign.simulation.metrics import AreaMetrics, Metrics, NettingMetrics, TieMetrics, error_signals
 from lfcdesign.simulation.reserve_meter import ReserveMeter
 from lfcdesign.simulation.scenario import TIME_DECIMALS, Scenario
 from lfcdesign.simulation.traces import Traces
@@ -37,6 +37,7 @@ class Meter:
     def __init__(self, closed: ClosedLoop, scenario: Scenario) -> None:
         self._model = closed.model
         self._connections = (*closed.model.ties, *closed.model.links)
+        self._netted = closed.model.netted if scenario.model == "nonlinear" else []
         self._period = closed.law.dt
         self._scenario = scenario
         self._starts = np.round([event.at for event in scenario.events], TIME_DECIMALS)
@@ -103,6 +104,11 @@ class Meter:
             "iae": errors.integral_of_size(),
             "ise": errors.integral_of_square(),
         }
+        if self._netted:
+            netting = new.select(signals("netting", self._netted))
+            half_mwh = model.base.power_mw / 3600 / 2
+            sums["imported_mwh"] = half_mwh * np.maximum(netting.integral_of_size() + netting.integral(), 0)
+            sums["exported_mwh"] = half_mwh * np.maximum(netting.integral_of_size() - netting.integral(), 0)
         self._sums = {key: self._sums.get(key, 0) + value for key, value in sums.items()}
 
     def _keep_larger(self, **values: Array) -> None:
@@ -121,6 +127,7 @@ class Meter:
             areas=_by_name(AreaMetrics, self._model.areas, values),
             ties={name: flows[name] for name in self._model.ties},
             links={name: flows[name] for name in self._model.links},
+            netting=_by_name(NettingMetrics, self._netted, values),
             itae=float(values["itae"].sum()),
             iae=float(values["iae"].sum()),
             ise=float(values["ise"].sum()),

@@ -223,6 +223,30 @@ class ReserveMetrics:
 
 
 @dataclass(frozen=True)
+class NettingMetrics:
+    """What imbalance netting did for one area in a nonlinear run.
+
+    Attributes
+    ----------
+    imported_mwh : float
+        The energy that the area took in through netting, in MWh. This is the upward activation that it avoided.
+    exported_mwh : float
+        The energy that it gave out through netting, in MWh. This is the downward activation that it avoided.
+
+    Examples
+    --------
+    >>> plant = lfc.load_plant("two-area").replace(netting=[{"areas": ["north", "south"]}])
+    >>> steps = [lfc.LoadStep("north", "5 MW"), lfc.LoadStep("south", "-3 MW")]
+    >>> netting = lfc.simulate(plant, lfc.PI(tn=20), steps, model="nonlinear").metrics.netting
+    >>> round(netting["north"].imported_mwh / netting["south"].exported_mwh, 6)
+    1.0
+    """
+
+    imported_mwh: float = math.nan
+    exported_mwh: float = math.nan
+
+
+@dataclass(frozen=True)
 class Metrics:
     """The metrics of one run. If a linear run is unstable, or a nonlinear run stops early, every number is NaN.
 
@@ -250,6 +274,8 @@ class Metrics:
         How a nonlinear run keeps moving once its inputs are held. It is None if the run comes to rest.
     links : Mapping[str, TieMetrics]
         The metrics of each DC link, by its name. Their flows are no part of ITAE, IAE and ISE.
+    netting : Mapping[str, NettingMetrics]
+        The energy that each area has netted, by its name. It is empty for a linear run, which leaves netting out.
     bids : Mapping[str, Mapping[str, ReserveMetrics]]
         What is activated of each bid, by area and provider. It is empty for a linear run, which has fixed shares.
     reserve : Mapping[str, ReserveMetrics]
@@ -272,6 +298,7 @@ class Metrics:
     stopped: Stop | None = None
     unrest: Unrest | None = None
     links: Mapping[str, TieMetrics] = field(default_factory=dict)
+    netting: Mapping[str, NettingMetrics] = field(default_factory=dict)
     bids: Mapping[str, Mapping[str, ReserveMetrics]] = field(default_factory=dict)
     reserve: Mapping[str, ReserveMetrics] = field(default_factory=dict)
 

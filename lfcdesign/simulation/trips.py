@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 
-from lfcdesign.core.errors import InputError
+from lfcdesign.core.errors import InputError, listed
 from lfcdesign.core.quantities import INERTIA
 from lfcdesign.plant.activation import withdrawn
 from lfcdesign.plant.equations import Tap
 from lfcdesign.plant.losses import largest_loss
 from lfcdesign.plant.model import Model
+from lfcdesign.plant.netting import is_split
 from lfcdesign.plant.ties import islands
 
 LARGEST_UNIT = "largest_unit"
@@ -29,6 +30,7 @@ def after_trips(model: Model, lost: Collection[Tap]) -> Model:
     participation takes none. So once all participating devices have tripped, the command reaches none. The bid of a
     lost device is withdrawn.
     """
+    _check_netting_has_a_path(model, lost)
     factors = {tap: 0.0 for tap in lost if tap.label != LARGEST_UNIT}
     areas_with_trips = {tap.owner[0] for tap in lost if tap.label in ("output", LARGEST_UNIT)}
     inertia_left = dict.fromkeys(model.areas, 1.0)
@@ -54,6 +56,18 @@ def after_trips(model: Model, lost: Collection[Tap]) -> Model:
     for area in areas_with_trips | tripped_areas:
         factors |= _participation_factors(model, area, factors)
     return model.scaled(factors)
+
+
+def _check_netting_has_a_path(model: Model, lost: Collection[Tap]) -> None:
+    if not model.plant.netting:
+        return
+    ties = [tie for name, tie in zip(model.ties, model.plant.ties, strict=True) if Tap(f"flow {name}", ()) not in lost]
+    for group in model.plant.netting:
+        if is_split(group, islands(model.areas, ties)):
+            raise InputError(
+                f"the trip splits {listed(group.areas, most=4)} into islands, so the power that they net would have no "
+                "path. Study this trip on a plant without [[netting]]."
+            )
 
 
 def _less_inertia(model: Model, inertia_left: Mapping[str, float], area: str, lost_inertia: float) -> dict[str, float]:

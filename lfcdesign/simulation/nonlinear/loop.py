@@ -7,19 +7,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import null_space
 
 from lfcdesign.controllers.closed_loop import ClosedLoop, close_with_law
-from lfcdesign.linear import Array, Labels, LinearSystem, signal
+from lfcdesign.linear import Array, Labels, signal
 from lfcdesign.linear.storage import AnyMatrix, dense, placed_rows, stacked, unit_rows, with_entries_added
 from lfcdesign.plant.area import command_range
 from lfcdesign.plant.elements import Element, ElementKind, Shape, clip
 from lfcdesign.plant.kernel import Nodes, SparseRows
 from lfcdesign.plant.model import Model
 from lfcdesign.plant.program import Node, VariableLayout, evaluation_order, packed_nodes, plant_nodes, sparse
-
-# The tracking time constant of the anti-windup.
-_TRACKING_S = 1.0
+from lfcdesign.simulation.nonlinear.anti_windup import CommandTerms, Terms, UnitTracking, back_calculation
 
 
 class CompiledLoop(NamedTuple):
@@ -53,8 +50,10 @@ class NonlinearLoop:
             for position, element in enumerate(self.elements)
             if element.shape.kind == ElementKind.DELAY and element.shape.parameters
         }
+        self._tracking = UnitTracking(closed, self._nodes)
+        self._nodes += self._tracking.nodes
         self.states = layout.states
-        self.size = layout.size
+        self.size = layout.size + len(self._tracking.nodes)
         self.fastest_pole = _spectral_radius(self._intact.flow.A)
 
     @property
@@ -81,16 +80,29 @@ class NonlinearLoop:
         plant_elements = [node.element for node in self._nodes if node.port not in closed.law.outputs]
         places = np.flatnonzero(np.repeat(is_of_plant, 3)).tolist()
         rows = [layout.arguments(plant_elements)]
-        n = len(closed.flow.states)
         for port, column in (*limit_columns.items(), *delay_columns.items()):
-            issued = dense(layout.outputs([port]))
-            if closed.sampler:
-                issued = issued[:, :n] @ _jump(layout, closed.sampler.jumps[0])[:n]
+            issued = _issued(closed, layout, port)
             # This is the command as it reaches the node, without what the node or the delay after it adds.
             issued[0, [column, delay_columns.get(port, column)]] = 0
             rows.append(issued)
             places.append(3 * (column - layout.first_node))
         return placed_rows(stacked(rows), places, 3 * len(self._nodes))
+
+    def _tracking_entries(self, closed: ClosedLoop, layout: VariableLayout) -> list[tuple[int, int, float]]:
+        """The arguments of the nodes that find what the units cannot deliver."""
+        delay_columns = self._command_columns(layout, ElementKind.DELAY)
+        commands = {}
+        for port in self._tracking.cuts:
+            (issued,) = _issued(closed, layout, port)
+            in_transit = np.zeros(layout.size)
+            if closed.sampler:
+                in_transit -= issued
+                in_transit[layout.states.index(f"held_{port}")] += 1
+            elif port in delay_columns:
+                issued[delay_columns[port]] = 0
+                in_transit[delay_columns[port]] = 1
+            commands[port] = CommandTerms(_terms(issued), _terms(in_transit))
+        return self._tracking.arguments(closed.model, layout.first_node, commands)
 
     def program(self, model: Model | None = None) -> CompiledLoop:
         """The loop for the intact grid, or for the `model` that trips have left of it."""
@@ -100,10 +112,14 @@ class NonlinearLoop:
         delay_columns = self._command_columns(layout, ElementKind.DELAY)
         rates = layout.rates()
         jumps = [_jump(layout, jump) for jump in closed.sampler.jumps] if closed.sampler else []
-        if limit_columns:
-            anti_windup = _anti_windup(closed.law, list(limit_columns))
+        areas = closed.model.plant.areas
+        untracked = {signal("command", name) for name, area in areas.items() if area.anti_windup == "none"}
+        cuts = [(port, column) for port, column in limit_columns.items() if port not in untracked]
+        cuts += [(port, layout.first_node + position) for port, position in self._tracking.cuts.items()]
+        if cuts:
+            ports, columns = zip(*cuts, strict=True)
+            anti_windup = back_calculation(closed.law, ports)
             first_state = len(closed.model.system.states)
-            columns = list(limit_columns.values())
             entries = [(first_state + row, columns[k], gain) for (row, k), gain in np.ndenumerate(anti_windup)]
             if jumps:
                 jumps[0] = with_entries_added(jumps[0], entries)
@@ -123,8 +139,9 @@ class NonlinearLoop:
             outputs[row, column] = 0
             delayed[position] = column - layout.first_node, row
         output_rows = sparse(outputs)
+        arguments = with_entries_added(self._arguments(closed, layout), self._tracking_entries(closed, layout))
         return CompiledLoop(
-            nodes=packed_nodes(self.elements, self._arguments(closed, layout)),
+            nodes=packed_nodes(self.elements, arguments),
             rates=sparse(rates),
             outputs=output_rows,
             jumps=sparse(stacked([rates[:0], *jumps])),
@@ -134,6 +151,19 @@ class NonlinearLoop:
             ),
             shows_nodes=bool((output_rows.columns >= layout.first_node).any()),
         )
+
+
+def _issued(closed: ClosedLoop, layout: VariableLayout, port: str) -> Array:
+    """The row of one command. For a sampled loop, it is the command that a sample would give now."""
+    issued = dense(layout.outputs([port]))
+    if not closed.sampler:
+        return issued
+    n = len(closed.flow.states)
+    return issued[:, :n] @ _jump(layout, closed.sampler.jumps[0])[:n]
+
+
+def _terms(row: Array) -> Terms:
+    return {column: float(row[column]) for column in np.flatnonzero(row).tolist()}
 
 
 def _spectral_radius(A: AnyMatrix) -> float:
@@ -167,12 +197,3 @@ def _command_nodes(closed: ClosedLoop) -> list[Node]:
             element = Element("delay", (port,), Shape(ElementKind.DELAY, (), (1.0,)))
             nodes.append(Node(element, port))
     return nodes
-
-
-def _anti_windup(law: LinearSystem, commands: Sequence[str]) -> Array:
-    """Back-calculation for any law. What a limit cuts off is fed to the integrators alone, and moves no other pole."""
-    rates = law.A - np.eye(len(law.A)) if law.dt else law.A
-    integrators = null_space(rates, 1e-9) if len(law.A) else law.A
-    from_commands = np.linalg.pinv(law.C @ integrators)[:, law.outputs.find(commands)]
-    tracking_gain = 1 - math.exp(-law.dt / _TRACKING_S) if law.dt else 1 / _TRACKING_S
-    return integrators @ from_commands * tracking_gain

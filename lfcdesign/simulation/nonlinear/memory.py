@@ -6,17 +6,21 @@ import numpy as np
 
 from lfcdesign.linear import Array
 from lfcdesign.plant.compiling import compiled, inlined
-from lfcdesign.plant.kernel import Nodes, dragged, row_sum
+from lfcdesign.plant.kernel import SEQUENCE, Nodes, dragged, row_sum
 
 # The positions among a node's numbers, which start with three slopes.
 _THRESHOLD = 3
 _PICKUP_TIME = 4
 _HOLD_TIME = 5
+_PHASE_COUNT = 4
+_FIRST_PHASE = 5
 _PLAY = 3
 _LOWEST = 3
 _HIGHEST = 4
 # A step may misplace a backlash by this share of its play.
 _PLAY_TOLERANCE = 1e-3
+# A sequence that has ended looks this often, in seconds, whether it can rearm.
+_REARM_CHECK = 1.0
 
 
 @inlined
@@ -31,13 +35,36 @@ def relay_level(nodes: Nodes, k: int, v: Array) -> float:
 
 
 @compiled
+def _step_sequence(nodes: Nodes, k: int, level: float, held: Array, due: Array, t: float, instant: float) -> bool:
+    """Start a sequence, or move it on to the phase that is due. Gives whether it did either."""
+    first = nodes.offsets[k]
+    if not held[k] and level < 0:
+        due[k] = t
+    is_due = t >= due[k] - instant
+    while t >= due[k] - instant:
+        if held[k] < nodes.numbers[first + _PHASE_COUNT]:
+            due[k] = t + nodes.numbers[first + _FIRST_PHASE + 2 * int(held[k])]
+            held[k] += 1
+        elif level < 0:
+            due[k] = t + _REARM_CHECK
+        else:
+            held[k] = 0.0
+            due[k] = np.inf
+    return is_due
+
+
+@compiled
 def switch_relays(
     nodes: Nodes, chosen: Array, v: Array, held: Array, due: Array, before: Array, t: float, instant: float
 ) -> bool:
-    """Start, clear and act on the timers of the relays. Gives whether any was due."""
+    """Start, clear and act on the timers of the relays and the sequences. Gives whether any was due."""
     any_due = False
     for k in chosen:
         level = relay_level(nodes, k, v)
+        before[k] = level
+        if nodes.kinds[k] == SEQUENCE:
+            any_due |= _step_sequence(nodes, k, level, held, due, t, instant)
+            continue
         if not held[k] and level >= 0:
             due[k] = np.inf
         elif not held[k] and due[k] == np.inf:
@@ -50,7 +77,6 @@ def switch_relays(
             else:
                 held[k] = 0.0
                 due[k] = np.inf
-        before[k] = level
     return any_due
 
 

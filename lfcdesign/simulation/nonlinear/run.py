@@ -44,7 +44,7 @@ def nonlinear_run(
     """The traces, a function that gives the metrics, and why the run stopped early if it did."""
     model = closed.model
     drive = scenario.drive(model)
-    reports = model.reports if all_signals else ()
+    reports = model.reports if all_signals else signals("netting", model.netted)
     outputs = list(dict.fromkeys([*outputs, *model.actuators]))
     report_ports = [f"_{name}" for name in reports]
     runner = Runner(closed, scenario, drive, [*outputs, *report_ports])

@@ -13,7 +13,7 @@ from scipy.integrate import RK45
 
 from lfcdesign.linear import Array
 from lfcdesign.plant.compiling import compiled, inlined
-from lfcdesign.plant.kernel import BACKLASH, RELAY, STOP, evaluate, hermite, row_sum
+from lfcdesign.plant.kernel import BACKLASH, RELAY, SEQUENCE, STOP, evaluate, hermite, row_sum
 from lfcdesign.simulation.nonlinear.loop import CompiledLoop
 from lfcdesign.simulation.nonlinear.memory import (
     drag_backlashes,
@@ -68,7 +68,7 @@ class Progress(NamedTuple):
     # The count of the course's times that have passed, and of the points in the record.
     counts: Array
     # For each node: its memory; when a relay next acts; when the node was first active, and for how long. The memory is
-    # a relay's state, a backlash's position, or 1 for a stop that is switched off.
+    # a relay's state, a sequence's phase, a backlash's position, or 1 for a stop that is switched off.
     held: Array
     due: Array
     first_active: Array
@@ -176,7 +176,7 @@ def advance(
     has_delays = len(program.delays) > 0
     n = len(peaks)
     first_node = len(v) - len(held)
-    relays = np.flatnonzero(kinds == RELAY)
+    relays = np.flatnonzero((kinds == RELAY) | (kinds == SEQUENCE))
     backlashes = np.flatnonzero(kinds == BACKLASH)
     stops = np.flatnonzero(kinds == STOP)
     stages = np.zeros((7, n))

@@ -20,7 +20,7 @@ from lfcdesign.plant.plant import Plant
 from lfcdesign.studies.control.recipes import DesignContext, Recipe
 
 # These change the controller itself, with no new design.
-_CONTROLLER_KEYS = ("kp", "ki", "kd", "delay", "sample_time")
+_CONTROLLER_KEYS = ("kp", "ki", "kd", "beta", "tn", "delay", "sample_time")
 _SHORT_NAMES = {
     "damping": "areas.*.damping",
     "bias": "areas.*.bias",

@@ -13,6 +13,7 @@ from lfcdesign.analysis.inertia_limits import InertiaLimit
 from lfcdesign.analysis.measuring_delay import MeasuringDelay
 from lfcdesign.analysis.modes import Mode
 from lfcdesign.analysis.requirements import Verdict
+from lfcdesign.controllers.gains import continental
 from lfcdesign.controllers.linear import StateFeedback
 from lfcdesign.controllers.pid import PI
 from lfcdesign.core.spec import FORMAT
@@ -112,6 +113,7 @@ def _case_record(case: InertiaCase) -> dict[str, Any]:
     record: dict[str, Any] = {"stable": case.stable, "passed": case.passed}
     if isinstance(case.controller, PI):
         record["gains"] = case.controller.gains(case.closed.model)
+        record["continental"] = {area: continental(gains) for area, gains in record["gains"].items()}
     return record | {
         "loops": evaluation.margins,
         "common_delay_margin_s": evaluation.common_delay_margin,

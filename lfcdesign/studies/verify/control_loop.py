@@ -12,6 +12,7 @@ from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.controllers.sampling import MOST_SAMPLES_OF_DELAY, Sampler, sampled_loop
 from lfcdesign.core.errors import listed
 from lfcdesign.linear import Array, Labels, LinearSystem, signals
+from lfcdesign.plant.area import export_weight
 from lfcdesign.plant.model import Model
 from lfcdesign.studies.verify.simulator import CannotSimulateError
 
@@ -86,11 +87,12 @@ def control_loop(controller: Controller, closed: ClosedLoop) -> ControlLoop:
     if law.inputs and not law.dt:
         law = discretised(law, max(SHORT_SAMPLE_S, float(delays.max()) / MOST_SAMPLES_OF_DELAY))
     count = len(model.areas)
+    export_weights = [export_weight(area) for area in model.plant.areas.values()]
     return ControlLoop(
         law=law,
         delays=delays,
         readings=np.array([meters[name] for name in law.inputs]).reshape(-1, 3 * count),
-        ace=np.hstack([np.diag([model.bias(area) for area in model.areas]), np.eye(count)]),
+        ace=np.hstack([np.diag([model.bias(area) for area in model.areas]), np.diag(export_weights)]),
         ace_filters=np.array([model.plant.areas[area].ace_filter for area in model.areas], float),
     )
 

@@ -89,6 +89,8 @@ def _left_out(model: Model) -> list[str]:
         areas = [name for name, area in model.plant.areas.items() if getattr(area, key)]
         if areas:
             sentences.append(f"The {key} of {listed(areas)} is left out of both models.")
+    if model.plant.netting:
+        sentences.append("Imbalance netting is left out of both models.")
     return sentences
 
 

@@ -9,7 +9,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import model_validator
 
 from lfcdesign.controllers.base import Controller, Timing
-from lfcdesign.controllers.pid import PI, PID, Gain
+from lfcdesign.controllers.gains import Gain, PiGains
+from lfcdesign.controllers.pid import PI, PID
 from lfcdesign.core.errors import InputError, located, shown, unknown
 from lfcdesign.core.spec import Check, Names, PositiveSeconds
 from lfcdesign.simulation.defaults import steps_in_every_area
@@ -39,15 +40,11 @@ def _check_retune(value: object) -> object:
     raise InputError(f"found {shown(value)}, but this takes true, or a list of tables that each have an `inertia`.")
 
 
-class PiRecipe(Timing, Recipe):
+class PiRecipe(Timing, PiGains, Recipe):
     """A PI controller on each area's ACE: command = −(kp + ki/s)·ACE. Give its gains, or give `tune`.
 
     Parameters
     ----------
-    kp
-        The proportional gain, as one number or as a table by area.
-    ki
-        The integral gain in 1/s, as one number or as a table by area.
     tune
         How the gains are tuned, such as { objective = "itae_mw", max_sensitivity = 1.6 }.
     retune
@@ -56,20 +53,23 @@ class PiRecipe(Timing, Recipe):
     """
 
     type: Literal["pi"] = "pi"
-    kp: Gain = 0.0
-    ki: Gain = 0.0
     tune: (
         Annotated[TuneTable, Check(lambda value: {} if value is True else value, takes=(TuneTable, Literal[True]))]
         | None
     ) = None
     retune: Annotated[Any, Check(_check_retune, takes=(bool, tuple[TuneTable, ...]))] = False
 
+    def __init__(self, /, **keys: Any) -> None:
+        gains = [
+            key for key in (*PID.GAINS, "beta", "tn") if keys.get(key) is not None and key in type(self).model_fields
+        ]
+        if gains and keys.get("tune") is not None:
+            raise InputError("the gains are tuned here, so leave out either this key or `tune`.", gains[0])
+        super().__init__(**keys)
+
     @model_validator(mode="after")
     def _check_gains_or_tuning(self) -> Self:
-        gains = [key for key in PID.GAINS if key in self.model_fields_set]
-        if gains and self.tune:
-            raise InputError("the gains are tuned here, so leave out either this key or `tune`.", gains[0])
-        if not gains and not self.tune:
+        if self.model_fields_set.isdisjoint(PID.GAINS) and not self.tune:
             raise InputError('give the gains kp and ki, or have them tuned with tune = { objective = "itae_mw" }.')
         if self.retune and not self.tune:
             raise InputError("only tuned gains can be retuned. Add `tune`.", "retune")

@@ -1,0 +1,167 @@
+"""Anti-windup by back-calculation: the command that the limits cut off is fed back to the controller's integrators.
+
+A limit in a device cuts off an amount of its area's command. The area's cut is the least of those of all devices that
+share the command, so it is 0 while any of them can still follow.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import null_space
+
+from lfcdesign.controllers.closed_loop import ClosedLoop
+from lfcdesign.linear import Array, LinearSystem, signal
+from lfcdesign.plant.devices.base import Placement
+from lfcdesign.plant.elements import AT_LIMIT, Element, ElementKind, least
+from lfcdesign.plant.model import Model
+from lfcdesign.plant.program import Node
+from lfcdesign.plant.signals import Tap
+
+_TRACKING_S = 1.0
+# Responses are compared at this s, in 1/s, as a device that integrates has none at 0.
+_NEARLY_STEADY = 1e-7
+# A rate has no steady response, so whether the command reaches a limit is tested at this s.
+_MOVING = 0.1j
+
+# A sum over the stepper's variables: the weight of each column.
+Terms = dict[int, float]
+
+
+class CommandTerms(NamedTuple):
+    """An area's command as it leaves the controller, and the amount by which that at the units exceeds it."""
+
+    issued: Terms
+    in_transit: Terms
+
+
+class _Follower(NamedTuple):
+    """A device that takes a share of the command. `limits` gives its own command that each remainder stands for."""
+
+    place: Placement
+    limits: Mapping[Element, float]
+
+
+class UnitTracking:
+    """The nodes that find each area's cut. They come after `nodes`, and no other node reads them."""
+
+    def __init__(self, closed: ClosedLoop, nodes: Sequence[Node]) -> None:
+        self._followers = _followers(closed)
+        self._places = {node.element.input: (position, node.size) for position, node in enumerate(nodes)}
+        self._first = len(nodes)
+        self.nodes: list[Node] = []
+        # The position of each area's last node, which holds its cut.
+        self.cuts: dict[str, int] = {}
+        for area, followers in self._followers.items():
+            port = signal("command", area)
+            # A node compares three values. With a size of 0, it adds nothing to its port.
+            for number in range(sum(bool(follower.limits) for follower in followers) // 2 + 1):
+                self.nodes.append(Node(Element(f"cut {number}", (area,), least()), port, 0.0))
+            self.cuts[port] = self._first + len(self.nodes) - 1
+
+    def arguments(
+        self, model: Model, first_node: int, commands: Mapping[str, CommandTerms]
+    ) -> list[tuple[int, int, float]]:
+        """The entries of these nodes' rows, for the devices that still run in `model`."""
+        entries = []
+        node = self._first
+        for (port, last), followers in zip(self.cuts.items(), self._followers.values(), strict=True):
+            issued, in_transit = commands[port]
+            # No more than the whole command is cut off, however far primary control alone drives the units.
+            whole = {column: -weight for column, weight in issued.items()}
+            cuts = [self._cut(model, follower, first_node) for follower in followers if _share(model, follower.place)]
+            waiting = cuts if all(cuts) else [{}]
+            smallest = waiting.pop() if waiting else whole
+            rows: list[Terms] = []
+            for position in range(node, last):
+                rows += [smallest, *(waiting.pop() if waiting else smallest for _ in range(2))]
+                smallest = {first_node + position: 1.0}
+            # The units show the cut of an earlier command. What has been taken back since is not taken again.
+            rows += [smallest, _added(smallest, in_transit), whole]
+            for row, terms in enumerate(rows, 3 * node):
+                entries += [(row, column, weight) for column, weight in terms.items()]
+            node = last + 1
+        return entries
+
+    def _cut(self, model: Model, follower: _Follower, first_node: int) -> Terms:
+        terms = {}
+        for element, own_command in follower.limits.items():
+            position, size = self._places[element.input]
+            terms[first_node + position] = own_command * size / _share(model, follower.place)
+        return terms
+
+
+def _added(first: Terms, second: Terms) -> Terms:
+    return {column: first.get(column, 0.0) + second.get(column, 0.0) for column in first | second}
+
+
+def _share(model: Model, place: Placement) -> float:
+    """The device's command in pu of its rating, for 1 pu of its area's. It is 0 once the device has tripped."""
+    if not model.scales.get(place.power_tap, 1.0):
+        return 0.0
+    return place.command_share * model.scales.get(Tap("share", place.owner), 1.0) / place.device.size(place.base)
+
+
+def _followers(closed: ClosedLoop) -> dict[str, list[_Follower]]:
+    """By area, for those in which a limit of some device can act on the command."""
+    model = closed.model
+    elements = defaultdict(list)
+    for element in model.elements:
+        elements[element.owner].append(element)
+    systems = {part.owner: part.system for part in model.parts if part.table}
+    by_area = defaultdict(list)
+    for place in model.placements:
+        setting = model.plant.areas[place.area].anti_windup
+        if place.command_share and setting in ("units", "rates"):
+            limits = [element for element in elements[place.owner] if _is_watched(element, setting)]
+            if limits and closed.acts_on(place.area):
+                system = _opened(systems[place.owner], elements[place.owner])
+                by_area[place.area].append(_Follower(place, _as_commands(system, place, limits)))
+            else:
+                by_area[place.area].append(_Follower(place, {}))
+    return {area: followers for area, followers in by_area.items() if any(limits for _, limits in followers)}
+
+
+def _is_watched(element: Element, setting: str) -> bool:
+    shape = element.shape
+    is_limit = shape.kind == ElementKind.CLIP and element.label != AT_LIMIT and bool(element.limit or shape.slopes[0])
+    # A limit on the error of a device's own integrator limits its rate too.
+    return is_limit and (setting == "rates" or not element.limit.endswith(("rate limit", "error limit")))
+
+
+def _opened(system: LinearSystem, elements: Sequence[Element]) -> LinearSystem:
+    """The device's linear model, with the path open that is closed while it is dispatched at its upper limit."""
+    for element in elements:
+        if element.label == AT_LIMIT and not element.shape.slopes[0]:
+            return system.fed_back(element.arguments, [element.input], np.eye(1))
+    return system
+
+
+def _as_commands(system: LinearSystem, place: Placement, limits: Sequence[Element]) -> dict[Element, float]:
+    """For each limit that the command reaches, the command with the same lasting power as 1 pu of its remainder."""
+    outputs = [place.power_signal, *(limit.arguments[0] for limit in limits)]
+    paths = system.select(outputs, [Tap("share", place.owner).input, *(limit.input for limit in limits)])
+
+    def gains_at(s: complex) -> Array:
+        return paths.C @ np.linalg.solve(s * np.eye(len(paths.A)) - paths.A, paths.B) + paths.D
+
+    from_command, *from_limits = gains_at(_NEARLY_STEADY)[0]
+    is_reached = np.abs(gains_at(_MOVING)[1:, 0]) > 1e-9
+    return {
+        limit: float(gain / from_command)
+        for limit, gain, reached in zip(limits, from_limits, is_reached, strict=True)
+        if reached and gain and from_command
+    }
+
+
+def back_calculation(law: LinearSystem, commands: Sequence[str]) -> Array:
+    """The gain from the cut of each command to the law's states. It feeds the integrators, and moves no other pole."""
+    rates = law.A - np.eye(len(law.A)) if law.dt else law.A
+    integrators = null_space(rates, 1e-9) if len(law.A) else law.A
+    from_commands = np.linalg.pinv(law.C @ integrators)[:, law.outputs.find(commands)]
+    tracking_gain = 1 - math.exp(-law.dt / _TRACKING_S) if law.dt else 1 / _TRACKING_S
+    return integrators @ from_commands * tracking_gain
