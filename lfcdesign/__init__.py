@@ -51,6 +51,7 @@ __all__ = [
     "Metrics",
     "Mode",
     "Nadir",
+    "NettingMetrics",
     "Origin",
     "PidUnit",
     "Plant",

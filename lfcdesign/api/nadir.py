@@ -11,6 +11,7 @@ from lfcdesign.analysis.one_machine import one_machine_nadir
 from lfcdesign.api.arguments import PlantLike, as_model
 from lfcdesign.core.errors import InputError, located
 from lfcdesign.core.quantities import POWER
+from lfcdesign.plant.devices.fast_reserve import fast_reserves
 from lfcdesign.plant.direction import for_surplus
 from lfcdesign.plant.elements import ElementKind
 from lfcdesign.plant.model import Model
@@ -108,8 +109,12 @@ def _caveats(model: Model, island: Sequence[str], deviation: float) -> tuple[str
         caveats.append("This is the island's mean frequency. An area oscillates about it, and can fall further.")
     owners = {(name,) for name in island} | {place.owner for place in model.placements if place.area in island}
     owners |= {(link.name,) for link in model.links.values() if link.outward(island)}
-    # Relays and the dead band on ACE are elements too, but they cannot deepen the nadir under primary control.
-    limits = [element for element in model.elements if element.owner in owners and element.label != "ACE dead band"]
+    if reserves := fast_reserves(place for place in model.placements if place.area in island):
+        caveats.append("The triggered fast reserve is left out.")
+        owners -= {(name,) for name in reserves}
+    # Relays, netting and the dead band on ACE are elements too, but cannot deepen the nadir under primary control.
+    own = [element for element in model.elements if element.owner in owners]
+    limits = [element for element in own if not element.label.startswith(("ACE dead band", "netting", "netted"))]
     if any(element.shape.kind != ElementKind.RELAY for element in limits):
         caveats.append("The plant's limits and dead bands are left out, so a nonlinear run can fall further.")
     return tuple(caveats)

@@ -69,7 +69,7 @@ from lfcdesign.simulation.events.schedule import ScheduleSteps
 from lfcdesign.simulation.events.series import LoadSeries, WindSeries
 from lfcdesign.simulation.events.shapes import LoadPulse, LoadRamp, LoadStep, WindGust, WindRamp, WindStep
 from lfcdesign.simulation.events.switching import LinkTrip, ScheduleChange, TieTrip, UnitTrip
-from lfcdesign.simulation.metrics import AreaMetrics, Metrics, ReserveMetrics, TieMetrics
+from lfcdesign.simulation.metrics import AreaMetrics, Metrics, NettingMetrics, ReserveMetrics, TieMetrics
 from lfcdesign.simulation.scenario import Scenario
 
 if TYPE_CHECKING:

@@ -28,6 +28,7 @@ from lfcdesign.simulation.metrics import Metrics
 from lfcdesign.simulation.run import Run, run_scenario
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.simulation.traces import Places
+from lfcdesign.studies.control.agc_remarks import left_out_of_linear
 
 if TYPE_CHECKING:
     import pandas
@@ -155,6 +156,8 @@ class Simulation:
         if self.scenario.model == "linear" and direction_in_words(model):
             surplus = is_surplus(self.scenario.drive(model))
             text += f"; the linear model is for {direction_in_words(model, surplus=surplus)}"
+        if self.scenario.model == "linear" and left_out_of_linear(model):
+            text += f"; a linear run leaves out {left_out_of_linear(model)}"
         return text
 
     def _repr_html_(self) -> str:

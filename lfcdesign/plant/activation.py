@@ -133,6 +133,18 @@ def withdrawn(area: Area, name: str, providers: Collection[str]) -> dict[Tap, fl
     return factors
 
 
+def widest_lead(area: Area, base: Base, seconds: float) -> float:
+    """The lead in pu of the command over the activated power that keeps every ramp at its full rate.
+
+    `seconds` is the longest time that a command takes to reach the bids.
+    """
+    lead_mw = 0.0
+    for bid in area.bids.values():
+        rate = max(capacity_mw(bid, UP), capacity_mw(bid, DOWN)) / bid.ramp_time
+        lead_mw += rate * (seconds + bid.delay + _closing_time(bid))
+    return lead_mw / base.power_mw
+
+
 def longest_activation(areas: Mapping[str, Area]) -> float:
     """The longest full activation time of any bid, in seconds. It is 0 if there is no bid."""
     return max((bid.full_activation_time for area in areas.values() for bid in area.bids.values()), default=0.0)

@@ -81,7 +81,7 @@ def metering(area: Area, name: str, base: Base, netting: Netting | None = None) 
     export_error = equations.input(signal("export", name)) - equations.input(signal("_schedule", name))
     ace = export_weight(area) * export_error + equations.tap("bias", bias * measured_speed)
     if netting:
-        ace += netting_correction(netting, name, equations, ace, base)
+        ace += netting_correction(netting, area, name, equations, ace, base)
     measured_ace = equations.lag("ace_meter", ace + equations.input(signal("_ace error", name)), area.ace_filter)
     if area.ace_dead_band is not None:
         measured_ace = equations.element("ACE dead band", dead_zone(POWER(area.ace_dead_band, base)), measured_ace)

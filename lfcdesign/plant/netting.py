@@ -13,6 +13,7 @@ from lfcdesign.core.quantities import POWER, Base
 from lfcdesign.core.spec import Check, Names, PositiveSeconds, Spec, Stored, written
 from lfcdesign.linear import signal
 from lfcdesign.plant.area import Area
+from lfcdesign.plant.devices.base import ACTIVATED
 from lfcdesign.plant.elements import idle_clip, matched
 from lfcdesign.plant.equations import Equations
 from lfcdesign.plant.signals import Signal
@@ -35,8 +36,9 @@ _Limit = Annotated[Stored[str | Mapping[str, str]], Check(_one_or_by_area, takes
 class Netting(Spec):
     """A group of areas that net their imbalances. It acts only in nonlinear runs.
 
-    An area's need is its AGC command less its ACE. The lesser of the summed shortages and the summed surpluses is
-    shared out on each side in proportion to the needs. Each share is added to its area's ACE, as a virtual tie flow.
+    An area's need is its active reserve less its ACE. That reserve is what its bids have activated, or else its AGC
+    command. The lesser of the summed shortages and the summed surpluses is shared out on each side in proportion to the
+    needs. Each share is added to its area's ACE, as a virtual tie flow.
 
     Parameters
     ----------
@@ -90,9 +92,10 @@ def is_split(group: Netting, islands: Sequence[Sequence[str]]) -> bool:
     return not any(set(group.areas) <= set(island) for island in islands)
 
 
-def netting_correction(group: Netting, name: str, equations: Equations, ace: Signal, base: Base) -> Signal:
+def netting_correction(group: Netting, area: Area, name: str, equations: Equations, ace: Signal, base: Base) -> Signal:
     """What netting adds to the ACE of one area, whose metering `equations` are. It is positive for an import."""
-    wanted = equations.input(signal("command", name)) - ace
+    active = [signal(ACTIVATED, name, provider) for provider in area.bids] or [signal("command", name)]
+    wanted = equations.input_sum(active) - ace
     need = equations.lag("need", wanted, group.response_time, linear=False)
     own = {}
     totals = {}

@@ -308,7 +308,7 @@ class Plant(Spec):
     def nonlinear(self) -> control.NonlinearIOSystem:
         """The nonlinear model, with the plant's dead bands, limits and rotors.
 
-        Relays, which shed load, trigger fast reserve and protect rotors, depend on time. So they act only in `simulate`.
+        Load shedding, fast reserve and the protection of rotors depend on time. So they act only in `simulate`.
 
         Returns
         -------

@@ -13,6 +13,7 @@ from lfcdesign.plant.losses import largest_loss
 from lfcdesign.plant.model import Model
 from lfcdesign.plant.ties import islands
 from lfcdesign.report.wording import amount
+from lfcdesign.studies.control.agc_remarks import agc_remarks
 
 # A longer delay or sample time, in seconds, is more likely a mistake in the unit than real AGC.
 _LONGEST_USUAL_S = 60
@@ -25,7 +26,13 @@ NEGLIGIBLE_INERTIA_SHARE = 0.05
 
 
 def operating_point_sentences(model: Model) -> list[str]:
-    sentences = [*_control_centre(model), *_loads(model), *_largest_units(model), overload_in_words(model)]
+    sentences = [
+        *_control_centre(model),
+        *agc_remarks(model, {}),
+        *_loads(model),
+        *_largest_units(model),
+        overload_in_words(model),
+    ]
     return list(filter(None, sentences))
 
 

@@ -12,6 +12,7 @@ from lfcdesign.linear import Array
 from lfcdesign.plant.activation import longest_activation
 from lfcdesign.plant.area import command_range, converter_output, converters
 from lfcdesign.plant.devices.converter import steady_support
+from lfcdesign.plant.devices.fast_reserve import longest_block
 from lfcdesign.plant.model import Model
 from lfcdesign.plant.reduced import reduced
 from lfcdesign.simulation.events.shapes import LoadStep
@@ -92,6 +93,11 @@ def is_slight(model: Model, area: str) -> bool:
 
 
 def default_duration(model: Model) -> float:
+    """The grid needs its time to settle once more after a fast reserve has been released."""
+    return _settling_time(model) + longest_block(model.placements)
+
+
+def _settling_time(model: Model) -> float:
     """Reheaters and hydro governors need minutes. The activation of bids needs several times its full time."""
     if activation_s := longest_activation(model.plant.areas):
         return max(300.0, _FULL_ACTIVATIONS * activation_s)
@@ -106,7 +112,7 @@ def default_duration(model: Model) -> float:
 def nonlinear_duration(model: Model) -> float:
     """A nonlinear run that has not come to rest goes on by itself, so that of a large plant can be short."""
     duration = default_duration(model)
-    return min(duration, _LONGEST_ON_LARGE_PLANTS_S) if model.is_large else duration
+    return min(duration, _LONGEST_ON_LARGE_PLANTS_S + longest_block(model.placements)) if model.is_large else duration
 
 
 def default_scenario(model: Model) -> Scenario:

@@ -14,6 +14,7 @@ RECORDS = (
     "Metrics",
     "AreaMetrics",
     "TieMetrics",
+    "NettingMetrics",
     "Origin",
     "ImportedCase",
     "TimeSeries",

@@ -231,6 +231,15 @@ CHANGES = {
         "efficiency": nonlinear(0.5, energy="100 MWs"),
         "state_of_charge": nonlinear(0.1, energy="100 MWs"),
     },
+    lfc.FastReserve: {
+        "rating": nonlinear("20 MW"),
+        "trigger": nonlinear("59.6 Hz"),
+        "activation_time": nonlinear(0.7),
+        "delay": nonlinear(1),
+        "support_time": nonlinear(10),
+        "release_time": nonlinear(1),
+        "rearm_time": nonlinear(2, activation_time=0.2, support_time=1, release_time=0.2, rating="200 MW"),
+    },
 }
 SUPPORT = {"rating": "300 MW", "inertia_gain": 9, "droop": "5 %"}
 USUAL_DEVICES = [
@@ -240,6 +249,7 @@ USUAL_DEVICES = [
     farm(),
     lfc.DfigFarm(wind_speed="9 m/s", deloading=0.9, current_kp=0.01, **SUPPORT),
     lfc.Storage(**SUPPORT),
+    lfc.FastReserve(rating="50 MW", trigger="59.7 Hz", support_time=5),
     lfc.Inverter(rating="300 MW", dispatch="0.5 pu"),
     lfc.GridFollowingInverter(**SUPPORT),
     lfc.VirtualMachine(rating="300 MW", inertia="5 s", droop="5 %"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Literal, Self
 
 from pydantic import model_validator
@@ -10,7 +11,7 @@ from lfcdesign.core.errors import InputError, shown
 from lfcdesign.core.quantities import FREQUENCY, Base
 from lfcdesign.core.spec import PositiveFrequency, PositiveSeconds, Seconds
 from lfcdesign.plant.block import Block, equations_of
-from lfcdesign.plant.devices.base import Device, Rating
+from lfcdesign.plant.devices.base import Device, Placement, Rating
 from lfcdesign.plant.elements import idle_clip, sequence
 from lfcdesign.plant.signals import Signal
 
@@ -43,7 +44,7 @@ class FastReserve(Device):
     release_time
         The time in which it ramps back to 0, in seconds.
     rearm_time
-        The least time from one trigger to the next, in seconds. The frequency must also have come back across `trigger`.
+        The least time from one trigger to the next, in seconds. The frequency must also be back across `trigger`.
 
     Examples
     --------
@@ -65,7 +66,7 @@ class FastReserve(Device):
         for key, least, why in (
             ("activation_time", self.delay + _SHORTEST_RAMP_S, "It holds `delay` and then a ramp."),
             ("release_time", _SHORTEST_RAMP_S, "It is a ramp."),
-            ("rearm_time", block_seconds(self), "The block lasts that long."),
+            ("rearm_time", _block_seconds(self), "The block lasts that long."),
         ):
             if getattr(self, key) < least - 1e-12:
                 raise InputError(f"found {getattr(self, key):g} s, but this must be at least {least:g} s. {why}", key)
@@ -86,14 +87,25 @@ class FastReserve(Device):
             (rise_time, 1 / rise_time),
             (self.support_time, 0.0),
             (self.release_time, -1 / self.release_time),
-            (max(self.rearm_time - block_seconds(self), 0.0), 0.0),
+            (max(self.rearm_time - _block_seconds(self), 0.0), 0.0),
         ]
         equations = equations_of(block)
         activated = block.state("activated", linear=False)
         block.set_rate(activated, equations.element("trigger", sequence(-abs(deviation), slopes), direction * speed))
-        return direction * equations.element("block", idle_clip(_RESIDUE, 1.0), activated, limit="fast reserve")
+        # This element only lists the block among the limits that acted, with its times.
+        equations.element("block", idle_clip(_RESIDUE, 1.0), activated, limit="fast reserve")
+        return direction * activated
 
 
-def block_seconds(reserve: FastReserve) -> float:
+def fast_reserves(placements: Iterable[Placement]) -> dict[str, FastReserve]:
+    return {place.name: place.device for place in placements if isinstance(place.device, FastReserve)}
+
+
+def longest_block(placements: Iterable[Placement]) -> float:
+    """In seconds. It is 0 if there is no fast reserve."""
+    return max(map(_block_seconds, fast_reserves(placements).values()), default=0.0)
+
+
+def _block_seconds(reserve: FastReserve) -> float:
     """The time from the trigger until the power is back at 0."""
     return reserve.activation_time + reserve.support_time + reserve.release_time

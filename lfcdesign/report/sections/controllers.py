@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from lfcdesign.controllers.base import PrimaryOnly, WindSupport
+from lfcdesign.controllers.gains import continental
 from lfcdesign.controllers.linear import StateFeedback
 from lfcdesign.controllers.pid import PI, PID
 from lfcdesign.core.errors import listed
@@ -100,15 +101,22 @@ def gains_table(result: ControllerResult) -> Table:
         inertia_column = [percent(case.inertia)] if retuned else []
         for area, gains in gains_by_area(case).items():
             values = [figure(gain, 4) for gain in gains.values()]
-            rows.append([*inertia_column, area, *values])
+            reset_time = figure(continental(gains)["tn_s"], 4) if gains["ki"] else "–"
+            rows.append([*inertia_column, area, *values, reset_time])
 
     labels = ["Inertia", "Area"] if retuned else ["Area"]
-    header: TableRow = [*labels, "kp", Cell("ki", note="1/s")]
+    header: TableRow = [*labels, "kp = β", Cell("ki", note="1/s")]
     law = "kp + ki/s"
     if isinstance(controller, PID):
         header.append(Cell("kd", note="s"))
         law += f" + kd·s/(1 + {exact(controller.filter_time)}·s)"
-    caption = f"The control law is command = −({law})·ACE, with ACE = export + B·Δf. All signals are in pu."
+    header.append(Cell("Tn = 1/ki", note="s"))
+    is_biased = all(area.ace_mode == "tie_line_bias" for area in result.nominal.closed.model.plant.areas.values())
+    ace = "ACE = export + B·Δf" if is_biased else "each area's ACE as its mode defines it"
+    caption = (
+        f"The control law is command = −({law})·ACE, with {ace}. All signals are in pu. β and Tn are those of the "
+        "Continental form β + 1/(Tn·s), in which β does not multiply the integral."
+    )
     return Table(header, rows, caption, labels=len(labels))
 
 

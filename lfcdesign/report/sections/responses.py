@@ -13,6 +13,7 @@ from lfcdesign.plant.model import Model
 from lfcdesign.report.lead_plot import area_with_deepest_nadir, by_inertia_figure
 from lfcdesign.report.link_tables import link_flow_tables
 from lfcdesign.report.page import Figure, Heading, Paragraph, Part, Section
+from lfcdesign.report.sections.agc import netting_tables
 from lfcdesign.report.sections.response_tables import limits_and_scores, metrics_table
 from lfcdesign.report.selection import MOST_AREAS, areas_left_out, is_judged, shown_areas
 from lfcdesign.report.time_plots import Curve, Panel, PanelRow, time_figure
@@ -51,6 +52,7 @@ _FARM_QUANTITIES = (
 _STORE_QUANTITIES = (_POWER, _PlottedQuantity("charge", "state of charge (%)", 100.0))
 _FLOW = _PlottedQuantity("flow", "flow (MW)")
 _SHED_LOAD = _PlottedQuantity("shed_load", "load shed (MW)")
+_NETTING = (_PlottedQuantity("need", "need (MW)"), _PlottedQuantity("netting", "netted import (MW)"))
 _VIRTUAL_ENERGY = _PlottedQuantity("virtual_energy", "energy stored (MW·s)")
 
 
@@ -65,6 +67,7 @@ def responses_section(study: ControlResult, colours: Mapping[str, str]) -> Secti
         parts += device_figures(study.model, name, scenario, curves)
         parts.append(metrics_table(study, colours, name))
         parts += link_flow_tables(study, colours, name)
+        parts += netting_tables(study, colours, name)
         parts += limits_and_scores(study, colours, name)
     return Section("Time responses", parts)
 
@@ -123,6 +126,7 @@ def device_figures(model: Model, name: str, scenario: Scenario, curves: Mapping[
         _DeviceFigure("devices", "The other devices", other_devices, [_POWER]),
         _DeviceFigure("links", "The DC links", _links_that_move(model, curves), [_FLOW]),
         _DeviceFigure("shedding", "Load shedding", shedding_areas, [_SHED_LOAD]),
+        _DeviceFigure("netting", "Imbalance netting", model.netted, _NETTING),
         _DeviceFigure("virtual-storage", "Virtual storage", storing_areas, [_VIRTUAL_ENERGY]),
     )
     for kind in kinds:

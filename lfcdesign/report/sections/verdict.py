@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from lfcdesign.core.errors import listed
 from lfcdesign.report.page import Cell, Findings, Tone
+from lfcdesign.report.sections.agc import anti_windup_in_words
 from lfcdesign.report.sections.assumptions import (
     delay_margins_in_words,
     disturbance_in_words,
@@ -188,7 +189,10 @@ def limits_reached_in_words(study: ControlResult) -> str:
             reached += [limit for limit in metrics.limits if limit not in reached]
     if not reached:
         return ""
-    return f"At full inertia, the nonlinear simulations reach these limits: {first_few(reached, _MOST_LIMITS_NAMED)}."
+    limits = first_few(reached, _MOST_LIMITS_NAMED)
+    return joined(
+        f"At full inertia, the nonlinear simulations reach these limits: {limits}.", anti_windup_in_words(study)
+    )
 
 
 def _retuning_in_words(study: ControlResult) -> str:

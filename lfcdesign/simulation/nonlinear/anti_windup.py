@@ -16,8 +16,9 @@ from scipy.linalg import null_space
 
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.linear import Array, LinearSystem, signal
+from lfcdesign.plant.activation import widest_lead
 from lfcdesign.plant.devices.base import Placement
-from lfcdesign.plant.elements import AT_LIMIT, Element, ElementKind, least
+from lfcdesign.plant.elements import AT_LIMIT, Element, ElementKind, Shape, dead_zone, least
 from lfcdesign.plant.model import Model
 from lfcdesign.plant.program import Node
 from lfcdesign.plant.signals import Tap
@@ -54,37 +55,48 @@ class UnitTracking:
         self._places = {node.element.input: (position, node.size) for position, node in enumerate(nodes)}
         self._first = len(nodes)
         self.nodes: list[Node] = []
-        # The position of each area's last node, which holds its cut.
-        self.cuts: dict[str, int] = {}
+        # By area, the positions of the nodes that compare the cuts of its devices, each three values at a time.
+        self._chains: dict[str, list[int]] = {}
         for area, followers in self._followers.items():
-            port = signal("command", area)
-            # A node compares three values. With a size of 0, it adds nothing to its port.
-            for number in range(sum(bool(follower.limits) for follower in followers) // 2 + 1):
-                self.nodes.append(Node(Element(f"cut {number}", (area,), least()), port, 0.0))
-            self.cuts[port] = self._first + len(self.nodes) - 1
+            count = sum(bool(follower.limits) for follower in followers) // 2 + 1
+            self._chains[area] = [self._add(f"cut {number}", area, least()) for number in range(count)]
+        # By area, the position of the node that cuts off the command's lead over the ramps of the bids.
+        self._leads: dict[str, int] = {}
+        for name, area in closed.model.plant.areas.items():
+            if area.bids and area.anti_windup == "rates" and closed.acts_on(name):
+                seconds = closed.law.dt + closed.delays[closed.law.outputs.index(signal("command", name))]
+                shape = dead_zone(widest_lead(area, closed.model.base, seconds))._replace(slopes=(0.0,))
+                self._leads[name] = self._add("lead", name, shape)
+        # The area and the position of each node whose value is fed back.
+        self.cuts = [*((area, chain[-1]) for area, chain in self._chains.items()), *self._leads.items()]
+
+    def _add(self, label: str, area: str, shape: Shape) -> int:
+        # With a size of 0, a node adds nothing to its port.
+        self.nodes.append(Node(Element(label, (area,), shape), signal("command", area), 0.0))
+        return self._first + len(self.nodes) - 1
 
     def arguments(
         self, model: Model, first_node: int, commands: Mapping[str, CommandTerms]
     ) -> list[tuple[int, int, float]]:
-        """The entries of these nodes' rows, for the devices that still run in `model`."""
-        entries = []
-        node = self._first
-        for (port, last), followers in zip(self.cuts.items(), self._followers.values(), strict=True):
-            issued, in_transit = commands[port]
+        """The entries of these nodes' rows, for the devices that still run in `model`. `commands` is by area."""
+        rows = {position: [commands[area].in_transit] for area, position in self._leads.items()}
+        for area, (*inner, last) in self._chains.items():
+            issued, in_transit = commands[area]
             # No more than the whole command is cut off, however far primary control alone drives the units.
             whole = {column: -weight for column, weight in issued.items()}
-            cuts = [self._cut(model, follower, first_node) for follower in followers if _share(model, follower.place)]
+            running = [follower for follower in self._followers[area] if _share(model, follower.place)]
+            cuts = [self._cut(model, follower, first_node) for follower in running]
             waiting = cuts if all(cuts) else [{}]
             smallest = waiting.pop() if waiting else whole
-            rows: list[Terms] = []
-            for position in range(node, last):
-                rows += [smallest, *(waiting.pop() if waiting else smallest for _ in range(2))]
+            for position in inner:
+                rows[position] = [smallest, *(waiting.pop() if waiting else smallest for _ in range(2))]
                 smallest = {first_node + position: 1.0}
             # The units show the cut of an earlier command. What has been taken back since is not taken again.
-            rows += [smallest, _added(smallest, in_transit), whole]
-            for row, terms in enumerate(rows, 3 * node):
+            rows[last] = [smallest, _added(smallest, in_transit), whole]
+        entries = []
+        for position, arguments in rows.items():
+            for row, terms in enumerate(arguments, 3 * position):
                 entries += [(row, column, weight) for column, weight in terms.items()]
-            node = last + 1
         return entries
 
     def _cut(self, model: Model, follower: _Follower, first_node: int) -> Terms:
@@ -103,7 +115,9 @@ def _share(model: Model, place: Placement) -> float:
     """The device's command in pu of its rating, for 1 pu of its area's. It is 0 once the device has tripped."""
     if not model.scales.get(place.power_tap, 1.0):
         return 0.0
-    return place.command_share * model.scales.get(Tap("share", place.owner), 1.0) / place.device.size(place.base)
+    # A bid may take all of a change in the command, as the last one in a merit order does.
+    share = 1.0 if place.has_bid else place.command_share
+    return share * model.scales.get(Tap("share", place.owner), 1.0) / place.device.size(place.base)
 
 
 def _followers(closed: ClosedLoop) -> dict[str, list[_Follower]]:

@@ -12,6 +12,7 @@ from lfcdesign.controllers.closed_loop import ClosedLoop, close_with_law
 from lfcdesign.linear import Array, Labels, signal
 from lfcdesign.linear.storage import AnyMatrix, dense, placed_rows, stacked, unit_rows, with_entries_added
 from lfcdesign.plant.area import command_range
+from lfcdesign.plant.devices.base import ACTIVATED
 from lfcdesign.plant.elements import Element, ElementKind, Shape, clip
 from lfcdesign.plant.kernel import Nodes, SparseRows
 from lfcdesign.plant.model import Model
@@ -92,16 +93,17 @@ class NonlinearLoop:
         """The arguments of the nodes that find what the units cannot deliver."""
         delay_columns = self._command_columns(layout, ElementKind.DELAY)
         commands = {}
-        for port in self._tracking.cuts:
+        for area, _ in self._tracking.cuts:
+            port = signal("command", area)
             (issued,) = _issued(closed, layout, port)
-            in_transit = np.zeros(layout.size)
-            if closed.sampler:
-                in_transit -= issued
-                in_transit[layout.states.index(f"held_{port}")] += 1
-            elif port in delay_columns:
+            arrived = issued.copy()
+            if port in delay_columns:
                 issued[delay_columns[port]] = 0
-                in_transit[delay_columns[port]] = 1
-            commands[port] = CommandTerms(_terms(issued), _terms(in_transit))
+            if bids := closed.model.plant.areas[area].bids:
+                arrived = dense(layout.outputs([signal(ACTIVATED, area, provider) for provider in bids])).sum(axis=0)
+            elif closed.sampler:
+                (arrived,) = np.eye(1, layout.size, layout.states.index(f"held_{port}"))
+            commands[area] = CommandTerms(_terms(issued), _terms(arrived - issued))
         return self._tracking.arguments(closed.model, layout.first_node, commands)
 
     def program(self, model: Model | None = None) -> CompiledLoop:
@@ -115,7 +117,7 @@ class NonlinearLoop:
         areas = closed.model.plant.areas
         untracked = {signal("command", name) for name, area in areas.items() if area.anti_windup == "none"}
         cuts = [(port, column) for port, column in limit_columns.items() if port not in untracked]
-        cuts += [(port, layout.first_node + position) for port, position in self._tracking.cuts.items()]
+        cuts += [(signal("command", area), layout.first_node + position) for area, position in self._tracking.cuts]
         if cuts:
             ports, columns = zip(*cuts, strict=True)
             anti_windup = back_calculation(closed.law, ports)

@@ -52,6 +52,8 @@ def study_record(study: ControlResult) -> dict[str, Any]:
                 "ties": model.ties,
                 "links": list(model.links),
                 "area_nominal_frequency_hz": {area: model.nominal_hz(area) for area in model.areas},
+                "ace_mode": {name: area.ace_mode for name, area in model.plant.areas.items()},
+                "anti_windup": {name: area.anti_windup for name, area in model.plant.areas.items()},
             },
             "sweep": {"areas": sweep.areas or model.areas, "displace_governors": sweep.displace_governors},
             "passed": study.passed,

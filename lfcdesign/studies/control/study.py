@@ -18,6 +18,7 @@ from lfcdesign.core.progress import announce
 from lfcdesign.plant.model import Model
 from lfcdesign.simulation.defaults import default_scenario, load_steps
 from lfcdesign.simulation.scenario import Scenario
+from lfcdesign.studies.control.agc_remarks import agc_remarks
 from lfcdesign.studies.control.design import Design
 from lfcdesign.studies.control.further_analyses import run_further_analyses
 from lfcdesign.studies.control.inertia_case import InertiaCase
@@ -71,7 +72,12 @@ class ControlStudy(Study):
             scenarios=scenarios,
             controllers=controllers,
             inputs=self.inputs,
-            remarks=[*self.remarks, *(reduction.remarks() if reduction else ()), *nonlinear_check.remarks],
+            remarks=[
+                *self.remarks,
+                *(reduction.remarks() if reduction else ()),
+                *nonlinear_check.remarks,
+                *agc_remarks(self.model, scenarios),
+            ],
             restless=nonlinear_check.restless,
             reduction=reduction,
             analyses=run_further_analyses(design, design_context, scenarios),

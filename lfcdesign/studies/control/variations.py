@@ -42,9 +42,10 @@ class Axis(Spec):
     ----------
     parameter
         What to change. "inertia" is the factor of `[sweep]`. "kp", "ki", "kd", "beta", "tn", "delay" and
-        "sample_time" change the controller with no new design. A short name, such as "droop", changes every part of the plant that has that
-        key. A path names any key of the plant, such as "areas.*.units.coal.droop", or of a controller's table, such as
-        "controllers.lqr.effort_weight". The controller is then designed again for each value.
+        "sample_time" change the controller with no new design. A short name, such as "droop", changes every part of the
+        plant that has that key. A path names any key of the plant, such as "areas.*.units.coal.droop", or of a
+        controller's table, such as "controllers.lqr.effort_weight". The controller is then designed again for each
+        value.
     values
         The values, all in the same unit, such as ["4 %", "5 %"].
     factors
