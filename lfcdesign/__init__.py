@@ -99,6 +99,7 @@ __all__ = [
     "design_static",
     "draft",
     "export",
+    "fcr",
     "import_psse",
     "load_plant",
     "margins",
