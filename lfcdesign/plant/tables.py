@@ -57,8 +57,6 @@ def _area_row(name: str, area: Area, base: Base) -> Row:
         "droop_gain_pu": area.droop_gain(base),
         "bias_pu": area.bias_gain(base),
         "secondary_control": area.is_controlled,
-        "ace_mode": area.ace_mode,
-        "anti_windup": area.anti_windup,
     }
 
 

@@ -21,7 +21,10 @@ def test_a_plants_tables_are_on_its_base():
 
 
 def test_each_kind_of_controller_gives_its_gains():
-    assert PI.to_pandas().to_dict("index") == {"north": {"kp": 0.1, "ki": 0.3}, "others": {"kp": 0, "ki": 0.3}}
+    assert PI.to_pandas()[["kp", "ki"]].to_dict("index") == {
+        "north": {"kp": 0.1, "ki": 0.3},
+        "others": {"kp": 0, "ki": 0.3},
+    }
     assert repr(lfc.PID(ki=1, delay=2)) == "PID(kp=0.0, ki=1.0, kd=0.0, delay=2.0)"
     plant = lfc.load_plant("two-area")
     lqr, lqg = lfc.design_lqr(plant), lfc.design_lqg(plant)

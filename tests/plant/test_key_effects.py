@@ -238,7 +238,9 @@ CHANGES = {
         "delay": nonlinear(1),
         "support_time": nonlinear(10),
         "release_time": nonlinear(1),
-        "rearm_time": nonlinear(2, activation_time=0.2, support_time=1, release_time=0.2, rating="200 MW"),
+        "rearm_time": nonlinear(
+            1.4, activation_time=0.2, support_time=1, release_time=0.2, trigger="59.78 Hz", rating="150 MW"
+        ),
     },
 }
 SUPPORT = {"rating": "300 MW", "inertia_gain": 9, "droop": "5 %"}

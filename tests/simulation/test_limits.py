@@ -25,7 +25,7 @@ def assert_near(run, name, expected):
 
 def test_governor_limits_and_anti_windup():
     unit = steam(dead_band="36 mHz", reserve="0.04 pu", dispatch="0.8 pu", max_power="0.88 pu", rate_limit="0.02 pu/s")
-    plant = one_area(unit, ace_filter=1.5, ace_dead_band="0.005 pu", command_limit="0.06 pu")
+    plant = one_area(unit, ace_filter=1.5, ace_dead_band="0.005 pu", command_limit="0.06 pu", anti_windup="command")
 
     def rates(t, x):
         f, valve, power, ace, integral = x

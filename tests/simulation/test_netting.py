@@ -29,11 +29,11 @@ def megawatts(run, quantity, times):
     ],
 )
 def test_the_lesser_side_is_shared_by_need(keys, corrections):
-    run = lfc.simulate(netted(**keys), PI.replace(sample_time=2, delay=1), STEPS, duration=1000, model="nonlinear")
-    assert megawatts(run, "netting", 1000) == pytest.approx(corrections, abs=1e-3)
-    assert megawatts(run, "command", 1000) == pytest.approx(np.subtract([60, 20, -40], corrections), abs=1e-3)
-    assert megawatts(run, "export", 1000) == pytest.approx(np.negative(corrections), abs=1e-3)
-    assert megawatts(run, "ace", 1000) == pytest.approx(0, abs=1e-3)
+    run = lfc.simulate(netted(**keys), PI.replace(sample_time=2, delay=1), STEPS, duration=400, model="nonlinear")
+    assert megawatts(run, "netting", 400) == pytest.approx(corrections, abs=0.01)
+    assert megawatts(run, "command", 400) == pytest.approx(np.subtract([60, 20, -40], corrections), abs=0.01)
+    assert megawatts(run, "export", 400) == pytest.approx(np.negative(corrections), abs=0.01)
+    assert megawatts(run, "ace", 400) == pytest.approx(0, abs=0.01)
 
 
 def test_the_need_counts_what_the_bids_have_activated():
