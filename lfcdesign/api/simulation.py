@@ -18,6 +18,7 @@ from lfcdesign.core.errors import DivergenceError, InputError
 from lfcdesign.core.notebook import frame, shown_with
 from lfcdesign.core.threads import one_blas_thread
 from lfcdesign.linear import Array, signal
+from lfcdesign.plant.activation import longest_activation
 from lfcdesign.plant.direction import direction_in_words
 from lfcdesign.plant.reduced import reduced
 from lfcdesign.report.palette import COLOURS
@@ -155,6 +156,8 @@ class Simulation:
         if self.scenario.model == "linear" and direction_in_words(model):
             surplus = is_surplus(self.scenario.drive(model))
             text += f"; the linear model is for {direction_in_words(model, surplus=surplus)}"
+        if self.scenario.model == "linear" and longest_activation(model.plant.areas):
+            text += "; the linear model has fixed shares, and a lag for the ramp of each bid"
         return text
 
     def _repr_html_(self) -> str:

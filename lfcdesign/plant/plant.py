@@ -227,7 +227,7 @@ class Plant(Spec):
         Parameters
         ----------
         table : str, default "areas"
-            One of "areas", "units", "wind", "storage", "inverters", "devices", "ties" and "links".
+            One of "areas", "units", "wind", "storage", "inverters", "devices", "ties", "links" and "bids".
 
         Returns
         -------

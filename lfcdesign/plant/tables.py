@@ -8,12 +8,13 @@ from collections.abc import Mapping, Sequence
 from lfcdesign.core.notebook import Row
 from lfcdesign.core.quantities import DAMPING, INERTIA, STIFFNESS, Base
 from lfcdesign.plant.area import Area, all_placements
+from lfcdesign.plant.bids import DOWN, UP, capacity_mw, linear_shares
 from lfcdesign.plant.devices import FAMILIES
 from lfcdesign.plant.links import PlacedLink
 from lfcdesign.plant.ties import Tie, tie_names
 
 _FAMILY_OF_TABLE = {family.TABLE: family for family in FAMILIES}
-TABLES = ("areas", *_FAMILY_OF_TABLE, "ties", "links")
+TABLES = ("areas", *_FAMILY_OF_TABLE, "ties", "links", "bids")
 
 
 def table_rows(
@@ -23,6 +24,8 @@ def table_rows(
         return area_rows(areas, base)
     if table == "ties":
         return tie_rows(ties, areas, base)
+    if table == "bids":
+        return bid_rows(areas)
     if table == "links":
         return [link_row(link) for link in links]
     return [place.row() for place in all_placements(areas, base, _FAMILY_OF_TABLE[table])]
@@ -36,6 +39,8 @@ def index_columns(table: str) -> list[str]:
         return ["tie"]
     if table == "links":
         return ["link"]
+    if table == "bids":
+        return ["area", "provider"]
     family = _FAMILY_OF_TABLE[table]
     return ["area", family.NOUN] if family.NAMED_WITH_AREA else [family.NOUN]
 
@@ -58,6 +63,28 @@ def _area_row(name: str, area: Area, base: Base) -> Row:
         "bias_pu": area.bias_gain(base),
         "secondary_control": area.is_controlled,
     }
+
+
+def bid_rows(areas: Mapping[str, Area]) -> list[Row]:
+    rows: list[Row] = []
+    for name, area in areas.items():
+        shares = linear_shares(area.bids, area.activation) if area.bids else {}
+        for provider, bid in area.bids.items():
+            rows.append(
+                {
+                    "provider": provider,
+                    "area": name,
+                    "activation": area.activation,
+                    "up_mw": capacity_mw(bid, UP),
+                    "down_mw": capacity_mw(bid, DOWN),
+                    "price_up": math.nan if bid.price_up is None else bid.price_up,
+                    "price_down": math.nan if bid.price_down is None else bid.price_down,
+                    "full_activation_time_s": bid.full_activation_time,
+                    "delay_s": bid.delay,
+                    "linear_share": shares.get(provider, 0.0),
+                }
+            )
+    return rows
 
 
 def tie_rows(ties: Sequence[Tie], areas: Mapping[str, Area], base: Base) -> list[Row]:

@@ -16,6 +16,7 @@ from lfcdesign.plant.devices.units import Unit
 from lfcdesign.plant.model import Model
 from lfcdesign.plant.plant import Plant, nominal_frequencies
 from lfcdesign.plant.tables import area_rows, tie_rows
+from lfcdesign.report.bid_tables import bid_table
 from lfcdesign.report.link_tables import link_table
 from lfcdesign.report.page import Cell, Table
 from lfcdesign.report.wording import count, exact, figure, percent
@@ -50,7 +51,14 @@ def plant_summary(model: Model) -> str:
 
 def plant_tables(plant: Plant) -> list[Table]:
     device_tables = [_device_table(plant, family) for family in FAMILIES if family.COLUMNS]
-    tables = [_area_table(plant), _user_unit_table(plant), *device_tables, _tie_table(plant), link_table(plant)]
+    tables = [
+        _area_table(plant),
+        _user_unit_table(plant),
+        *device_tables,
+        bid_table(plant),
+        _tie_table(plant),
+        link_table(plant),
+    ]
     return [table for table in tables if table.rows]
 
 

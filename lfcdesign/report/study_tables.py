@@ -15,6 +15,7 @@ from lfcdesign.linear import Array
 from lfcdesign.report.selection import shown_areas, shown_points
 from lfcdesign.studies.control.bode_curves import tabulated_areas, tabulated_cases
 from lfcdesign.studies.control.inertia_case import InertiaCase
+from lfcdesign.studies.control.operation import OperationResult
 from lfcdesign.studies.control.record import mode_record
 from lfcdesign.studies.control.results import ControlResult
 from lfcdesign.synthesis.tradeoff import Tradeoff
@@ -41,6 +42,8 @@ def study_tables(study: ControlResult) -> list[tuple[str, Tabular]]:
         tables.append((f"loop-{name}", _open_loops(study, tabulated_cases(study, result))))
         for scenario in study.scenarios:
             tables.append((f"time-{scenario}-{name}", _time_response(result.nominal, scenario)))
+    if study.operation and study.operation.runs:
+        tables.append(("operation", _operation(study.operation)))
     if study.tradeoff:
         tables.append(("tradeoff", _tradeoff(study.tradeoff)))
     return tables
@@ -70,6 +73,26 @@ def _links(case: InertiaCase) -> Iterator[Row]:
     for scenario, metrics in case.evaluation.metrics.items():
         for link, flow in metrics.links.items():
             yield {"scenario": scenario, "link": link, **asdict(flow)}
+
+
+def _reserve(case: InertiaCase) -> Iterator[Row]:
+    for scenario, metrics in case.evaluation.metrics.items():
+        for area, use in metrics.reserve.items():
+            yield {"scenario": scenario, "area": area, **asdict(use)}
+
+
+def _bids(case: InertiaCase) -> Iterator[Row]:
+    for scenario, metrics in case.evaluation.metrics.items():
+        for area, bids in metrics.bids.items():
+            for provider, use in bids.items():
+                yield {"scenario": scenario, "area": area, "provider": provider, **asdict(use)}
+
+
+def _operation(operation: OperationResult) -> list[Row]:
+    rows: list[Row] = []
+    for name, run in operation.runs.items():
+        rows += [{"controller": name, "area": area, **values._asdict()} for area, values in run.areas.items()]
+    return rows
 
 
 def _summary(case: InertiaCase) -> Iterator[Row]:
@@ -118,6 +141,8 @@ _CASE_TABLES = {
     "margins": _margins,
     "metrics": _metrics,
     "links": _links,
+    "reserve": _reserve,
+    "bids": _bids,
     "modes": _modes,
     "gains": _gains,
     "requirements": _requirements,

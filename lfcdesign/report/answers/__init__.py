@@ -11,6 +11,7 @@ from lfcdesign.report.answers.cautions import with_unrest, with_weak_damping
 from lfcdesign.report.answers.compare import compare_answer
 from lfcdesign.report.answers.design import design_answer
 from lfcdesign.report.answers.limit import limit_answer
+from lfcdesign.report.answers.operation import operation_answer
 from lfcdesign.report.answers.simulate import simulate_answer
 from lfcdesign.report.answers.tune import tune_answer
 from lfcdesign.report.sections.measuring_delay import measuring_delay_warning
@@ -25,10 +26,12 @@ _ANSWERS: Mapping[Question, Callable[[ControlResult, Mapping[str, str]], Answer]
     Question.SIMULATE: simulate_answer,
     Question.LIMIT: limit_answer,
 }
+_WITH_OPERATION = (Question.DESIGN, Question.COMPARE, Question.SIMULATE)
 
 
 def answer_of(study: ControlResult, colours: Mapping[str, str]) -> Answer:
-    answer = _ANSWERS[study.question](study, colours)
+    compares_operation = study.operation and study.operation.runs and study.question in _WITH_OPERATION
+    answer = (operation_answer if compares_operation else _ANSWERS[study.question])(study, colours)
     answer = with_weak_damping(with_unrest(answer, study), study)
     of_the_plant = plain_lines(measuring_delay_warning(study.analyses.measuring_delay))
     return replace(answer, warnings=[*of_the_plant, *answer.warnings])

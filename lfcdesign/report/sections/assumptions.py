@@ -7,6 +7,7 @@ import math
 from lfcdesign.core.errors import listed
 from lfcdesign.plant.area import isochronous_units
 from lfcdesign.plant.direction import areas_without_room, direction_in_words
+from lfcdesign.report.bid_tables import activation_in_words
 from lfcdesign.report.operating_point import overload_in_words
 from lfcdesign.report.wording import amount, inertias_covered, joined, percent
 from lfcdesign.simulation.direction import is_surplus
@@ -86,7 +87,7 @@ def disturbance_in_words(study: ControlResult) -> str:
 def unit_states_in_words(study: ControlResult) -> str:
     """What follows from devices at their limits, and from isochronous units."""
     model = study.model
-    sentences = []
+    sentences = [activation_in_words(model.plant)]
     if direction := direction_in_words(model):
         sentences.append(f"Designs, margins and linear runs are for {direction}.")
         scenarios = study.scenarios.items()

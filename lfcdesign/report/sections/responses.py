@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lfcdesign.linear import signal
+from lfcdesign.plant.devices.base import ACTIVATED
 from lfcdesign.plant.links import link_exports
 from lfcdesign.plant.model import Model
+from lfcdesign.report.bid_tables import reserve_tables
 from lfcdesign.report.lead_plot import area_with_deepest_nadir, by_inertia_figure
 from lfcdesign.report.link_tables import link_flow_tables
 from lfcdesign.report.page import Figure, Heading, Paragraph, Part, Section
@@ -21,6 +23,7 @@ from lfcdesign.simulation.events.switching import LinkTrip, TieTrip
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.simulation.traces import Traces
 from lfcdesign.studies.control.inertia_case import InertiaCase
+from lfcdesign.studies.control.operation import is_operation
 from lfcdesign.studies.control.results import ControlResult
 
 
@@ -64,6 +67,8 @@ def responses_section(study: ControlResult, colours: Mapping[str, str]) -> Secti
         parts.append(_area_figure(study, colours, name, curves))
         parts += device_figures(study.model, name, scenario, curves)
         parts.append(metrics_table(study, colours, name))
+        runs = {key: result.nominal.evaluation.metrics[name] for key, result in study.controllers.items()}
+        parts += reserve_tables(runs, colours)
         parts += link_flow_tables(study, colours, name)
         parts += limits_and_scores(study, colours, name)
     return Section("Time responses", parts)
@@ -74,6 +79,7 @@ def _curve(case: InertiaCase, scenario: str, colour: str) -> Curve:
     # The linear model keeps a tripped tie or link in service, so its response would be that of another event.
     is_comparable = not any(isinstance(event, TieTrip | LinkTrip) for event in stated.events)
     shows_linear = stated.model == "nonlinear" and is_comparable and case.stable
+    shows_linear = shows_linear and not is_operation(case.closed.model, stated)
     linear_traces = case.linear_traces(scenario) if shows_linear else None
     comes_to_rest = case.stable and not case.evaluation.metrics[scenario].failure
     return Curve(case.traces(scenario), colour, comes_to_rest, linear_traces)
@@ -116,12 +122,14 @@ def device_figures(model: Model, name: str, scenario: Scenario, curves: Mapping[
     shedding_areas = [key for key, area in model.plant.areas.items() if area.load_shedding]
     storing_areas = [key for key, area in model.plant.areas.items() if area.virtual_storage]
     other_devices = [place.name for place in model.placements if place.device.TABLE == "devices"]
+    bids = [f"{place.area}_{place.name}" for place in model.placements if place.has_bid]
     kinds = (
         _DeviceFigure("wind", "The wind farms", model.farms, _FARM_QUANTITIES),
         _DeviceFigure("storage", "The storage", tuple(model.plant.stores), _STORE_QUANTITIES),
         _DeviceFigure("inverters", "The inverters", _responding_inverters(model), [_POWER]),
         _DeviceFigure("devices", "The other devices", other_devices, [_POWER]),
         _DeviceFigure("links", "The DC links", _links_that_move(model, curves), [_FLOW]),
+        _DeviceFigure("bids", "The bids", bids, [_PlottedQuantity(ACTIVATED, "activated (MW)")]),
         _DeviceFigure("shedding", "Load shedding", shedding_areas, [_SHED_LOAD]),
         _DeviceFigure("virtual-storage", "Virtual storage", storing_areas, [_VIRTUAL_ENERGY]),
     )

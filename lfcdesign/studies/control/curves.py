@@ -19,6 +19,7 @@ from lfcdesign.core.progress import announce
 from lfcdesign.linear import Array
 from lfcdesign.studies.control.bode_curves import compute_bode_plots, compute_loop_plots, compute_loop_tables
 from lfcdesign.studies.control.inertia_case import InertiaCase
+from lfcdesign.studies.control.operation import is_operation
 from lfcdesign.studies.control.parameter_sensitivity import SensitivityCurves, sensitivity_curves
 from lfcdesign.studies.control.questions import Topic
 from lfcdesign.studies.control.selection import (
@@ -109,7 +110,7 @@ def _compute_time_responses(study: ControlResult) -> None:
         for case in (result.nominal, result.points[-1]):
             for scenario in study.scenarios:
                 case.traces(scenario)
-                if case.stable:
+                if case.stable and not is_operation(study.model, study.scenarios[scenario]):
                     case.linear_traces(scenario)
 
 

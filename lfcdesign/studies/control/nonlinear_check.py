@@ -9,6 +9,7 @@ from lfcdesign.controllers.base import Controller
 from lfcdesign.controllers.closed_loop import close_loop
 from lfcdesign.core.errors import listed
 from lfcdesign.core.progress import announce, announce_detail
+from lfcdesign.plant.activation import without_ramps
 from lfcdesign.plant.model import Model
 from lfcdesign.simulation.defaults import nonlinear_duration, steps_in_every_area
 from lfcdesign.simulation.run import run_scenario
@@ -41,15 +42,18 @@ def cycle_causes(model: Model) -> list[str]:
 def check_nonlinear(
     model: Model, controllers: Mapping[str, Controller], scenarios: Iterable[Scenario]
 ) -> NonlinearCheck:
-    """A study whose own `scenarios` include a nonlinear one needs no such check."""
+    """A study whose own `scenarios` include a nonlinear one needs no further nonlinear runs."""
+    restless = [name for name, controller in controllers.items() if _leans_on_ramps(model, controller)]
+    remarks = [
+        f"{name} is unstable for commands too small to meet the ramps of the bids, so it keeps swinging."
+        for name in restless
+    ]
     if not cycle_causes(model) or any(scenario.model == "nonlinear" for scenario in scenarios):
-        return NonlinearCheck([], [])
+        return NonlinearCheck(restless, remarks)
     causes = listed(cycle_causes(model))
-    restless = []
-    remarks = []
     for name, controller in controllers.items():
         announce(f"Trying {name} with the {causes}")
-        if failure := _first_failure(model, controller):
+        if name not in restless and (failure := _first_failure(model, controller)):
             restless.append(name)
             remarks.append(f"With the plant's {causes}, {name} does not come to rest when {failure}.")
     if restless:
@@ -57,6 +61,14 @@ def check_nonlinear(
     left_out = f"The plant has {causes}, which the designs, margins and linear runs leave out."
     at_rest = "With them, every stable loop still comes to rest after a default step in each area."
     return NonlinearCheck([], [left_out, at_rest])
+
+
+def _leans_on_ramps(model: Model, controller: Controller) -> bool:
+    """Whether the loop is stable only with the lags that stand for the ramps of the bids."""
+    ramps = without_ramps(model.plant.areas)
+    return (
+        bool(ramps) and close_loop(model, controller).stable and not close_loop(model.scaled(ramps), controller).stable
+    )
 
 
 def _first_failure(model: Model, controller: Controller) -> str:

@@ -59,6 +59,7 @@ def study_record(study: ControlResult) -> dict[str, Any]:
             "reduction": study.reduction and study.reduction.record(),
             "controllers": controllers,
             "tradeoff": study.tradeoff and _tradeoff_record(study.tradeoff),
+            **({"operation": study.operation.record()} if study.operation else {}),
             **_further_analyses_record(study),
             "versions": versions(),
         }

@@ -17,6 +17,7 @@ from lfcdesign.studies.control.curves import PageCurves, compute_page_curves, co
 from lfcdesign.studies.control.design import Design
 from lfcdesign.studies.control.further_analyses import FurtherAnalyses
 from lfcdesign.studies.control.inertia_case import InertiaCase
+from lfcdesign.studies.control.operation import OperationResult
 from lfcdesign.studies.control.parameter_sensitivity import ParameterSensitivity
 from lfcdesign.studies.control.questions import Question, Topic, topics_of
 from lfcdesign.studies.control.recommendation import Recommendation, recommend
@@ -91,6 +92,8 @@ class ControlResult(StudyResult):
     restless: Sequence[str] = ()
     # None if the study used the full model.
     reduction: ReductionSummary | None = None
+    # None unless the plant has bids, and a nonlinear scenario lasts for hours.
+    operation: OperationResult | None = None
     _page_curves: PageCurves | None = field(default=None, init=False, repr=False)
 
     @property

@@ -22,6 +22,7 @@ from lfcdesign.studies.control.design import Design
 from lfcdesign.studies.control.further_analyses import run_further_analyses
 from lfcdesign.studies.control.inertia_case import InertiaCase
 from lfcdesign.studies.control.nonlinear_check import check_nonlinear
+from lfcdesign.studies.control.operation import summarise_operation
 from lfcdesign.studies.control.parameter_sensitivity import ParameterSensitivity, parameter_sensitivities
 from lfcdesign.studies.control.recipes import DesignContext
 from lfcdesign.studies.control.reduction import summarise_reduction
@@ -65,6 +66,7 @@ class ControlStudy(Study):
         }
         reduction = summarise_reduction(self._analysed, controllers, design.requirements)
         nonlinear_check = check_nonlinear(self._analysed, design_context.built, scenarios.values())
+        nominal_cases = {name: result.nominal for name, result in controllers.items()}
         return ControlResult(
             design=design,
             model=self._analysed,
@@ -74,6 +76,7 @@ class ControlStudy(Study):
             remarks=[*self.remarks, *(reduction.remarks() if reduction else ()), *nonlinear_check.remarks],
             restless=nonlinear_check.restless,
             reduction=reduction,
+            operation=summarise_operation(self._analysed, scenarios, nominal_cases),
             analyses=run_further_analyses(design, design_context, scenarios),
             tradeoff=self._tradeoff(controllers, scenarios),
             derivatives=self._derivatives(controllers),
