@@ -163,8 +163,8 @@ class Area(Spec):
             if providers.count(name) > 1:
                 raise InputError("two devices of the area have this name. Rename one.", "bids", name)
         for table, devices in tables.items():
-            for name, device in devices.items():  # type: ignore[attr-defined]
-                if device.participation:
+            for name, device in devices.items():
+                if device.participation or (name in self.bids and "participation" in device.model_fields_set):
                     problem = "the area's `bids` share out its command, so leave this key out."
                     raise InputError(problem, table, name, "participation")
         check_bids(self.bids, self.activation)

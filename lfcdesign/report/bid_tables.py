@@ -43,10 +43,13 @@ def bid_table(plant: Plant) -> Table:
     rows = []
     for row in bid_rows(plant.areas):
         numbers = [exact(row[key]).replace("nan", "–") for key in _BID_COLUMNS]
-        activation = row["activation"].replace("_", " ")
-        rows.append([row["provider"], row["area"], activation, *numbers, percent(row["linear_share"], 3)])
-    caption = "The linear model has the last column's shares, each bid's delay, and a lag of half its ramp."
-    return Table(["Bid", "Area", "Activation", *_BID_COLUMNS.values(), "Linear share"], rows, caption, labels=3)
+        rows.append([row["provider"], row["area"], *numbers, percent(row["linear_share"], 3)])
+    methods = [f"{area.activation.replace('_', ' ')} in {name}" for name, area in plant.areas.items() if area.bids]
+    caption = (
+        f"Activation: {listed(methods, most=MOST_ROWS)}. The linear model has the last column's shares, each bid's "
+        "delay, and a lag of half its ramp."
+    )
+    return Table(["Bid", "Area", *_BID_COLUMNS.values(), "Linear share"], rows, caption, labels=2)
 
 
 def reserve_tables(runs: Mapping[str, Metrics], colours: Mapping[str, str]) -> list[Table]:

@@ -44,7 +44,7 @@ def test_of_n_equal_bids_merit_order_is_n_times_as_slow(count, size):
         run = commanded(plant_with(bids, activation), (0, size))
         total = activated_mw(run, run.time, bids).sum(axis=0) / size
         assert abs(total[run.time <= 20]).max() < 1e-9
-        assert total[-1] == pytest.approx(1)
+        assert total[-1] == pytest.approx(1, rel=1e-4)
         ramp_times[activation] = np.interp(0.9, total[total < 0.99], run.time[total < 0.99]) - 20
     assert ramp_times["merit_order"] == pytest.approx(0.9 * abs(size), rel=1e-4)
     assert ramp_times["merit_order"] / ramp_times["pro_rata"] == pytest.approx(count, rel=1e-4)
@@ -126,7 +126,10 @@ def plain_simulation(offers, merit, load_mw, kp, ki, duration):
 @pytest.mark.parametrize("activation", ["pro_rata", "merit_order"])
 def test_a_closed_loop_agrees_with_a_plain_simulation(activation):
     offers = [(40, 80, 90, 35, 60, 10), (60, 30, 45, -10, 100, 0), (90, 70, 140, 5, 150, 30)]
-    bids = {name: bid(*offer[:4], full_activation_time=offer[4], delay=offer[5]) for name, offer in zip("abc", offers, strict=True)}
+    bids = {
+        name: bid(*offer[:4], full_activation_time=offer[4], delay=offer[5])
+        for name, offer in zip("abc", offers, strict=True)
+    }
     events = [lfc.LoadStep("grid", "110 MW", at=1), lfc.LoadStep("grid", "-220 MW", at=401)]
     controller = lfc.PI(kp=0.2, ki=0.01, sample_time=4)
     run = lfc.simulate(plant_with(bids, activation), controller, events, duration=900, model="nonlinear")

@@ -19,6 +19,7 @@ from lfcdesign.files.plants import read_plant
 from lfcdesign.files.toml import read_toml
 from lfcdesign.plant.model import Model
 from lfcdesign.plant.reduced import ReducedModel
+from lfcdesign.report.bid_tables import activation_in_words
 from lfcdesign.simulation.defaults import default_scenario
 from lfcdesign.studies.control.defaults import DEFAULT_LIMITS, DEFAULT_SWEEP, PRIMARY_CONTROL
 from lfcdesign.studies.control.design import Design
@@ -130,6 +131,8 @@ def _started(design: Design, model: Model, plant_file: Path, remarks: list[str])
 
     if not model.controlled:
         remarks.append("No area has a unit under secondary control.")
+    if activation := activation_in_words(model.plant):
+        remarks.append(activation)
     if causes := cycle_causes(model):
         remarks.append(f"The plant has {listed(causes)}, which the margins and linear runs leave out.")
     base = DraftBase(model, plant_file.absolute(), default_scenario(model), remarks)

@@ -8,6 +8,7 @@ from lfcdesign.analysis.requirements import CRITERIA
 from lfcdesign.report.answers.answer import Answer, plain_lines
 from lfcdesign.report.answers.cells import MARGIN_HEADER, margin_cells, row_without_values
 from lfcdesign.report.answers.notes import gains_in_words, subject, warnings_on
+from lfcdesign.report.bid_tables import activation_in_words
 from lfcdesign.report.page import Cell, Table, TableRow
 from lfcdesign.report.sections.assumptions import timing_in_words
 from lfcdesign.report.sections.bode import lead_bode_figure
@@ -26,7 +27,7 @@ _CAPTIONS = {
 def bode_answer(study: ControlResult, colours: Mapping[str, str]) -> Answer:
     name, result = subject(study)
     loop = "secondary" if result.nominal.has_secondary_control else "total"
-    conditions = joined(gains_in_words(study), timing_in_words(study))
+    conditions = joined(gains_in_words(study), timing_in_words(study), activation_in_words(study.model.plant))
     is_sound = result.always_passes and name not in study.recommendation.objections
     # Where the linear model loses stability would mislead, beside a limit cycle at full inertia.
     stability = "" if name in study.restless else _stability_in_words(result)

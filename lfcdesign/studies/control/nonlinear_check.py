@@ -9,7 +9,7 @@ from lfcdesign.controllers.base import Controller
 from lfcdesign.controllers.closed_loop import close_loop
 from lfcdesign.core.errors import listed
 from lfcdesign.core.progress import announce, announce_detail
-from lfcdesign.plant.activation import without_ramps
+from lfcdesign.plant.activation import longest_activation, without_ramps
 from lfcdesign.plant.model import Model
 from lfcdesign.simulation.defaults import nonlinear_duration, steps_in_every_area
 from lfcdesign.simulation.run import run_scenario
@@ -58,6 +58,9 @@ def check_nonlinear(
             remarks.append(f"With the plant's {causes}, {name} does not come to rest when {failure}.")
     if restless:
         return NonlinearCheck(restless, [*remarks, "Try lower gains."])
+    if longest_activation(model.plant.areas):
+        # The linear model has a lag for each ramp, so it does not leave these rate limits out.
+        return NonlinearCheck([], [f"With the {causes}, every stable loop comes to rest after a step in each area."])
     left_out = f"The plant has {causes}, which the designs, margins and linear runs leave out."
     at_rest = "With them, every stable loop still comes to rest after a default step in each area."
     return NonlinearCheck([], [left_out, at_rest])

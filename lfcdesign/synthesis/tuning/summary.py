@@ -11,6 +11,7 @@ import numpy as np
 from lfcdesign.controllers.base import Origin
 from lfcdesign.core.errors import listed
 from lfcdesign.linear import Array
+from lfcdesign.plant.activation import longest_activation
 from lfcdesign.simulation.defaults import DEFAULT_STEP
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.synthesis.tuning.options import Tuning
@@ -55,6 +56,8 @@ def describe_limits(problem: Problem, gains: Array) -> tuple[list[str], dict[str
     check = problem.check(gains)
     limits_met = check.describe(constraints)
     sentences = [limits_met] if limits_met else []
+    if longest_activation(problem.model.plant.areas):
+        sentences.append("The tuner asked the same of commands too small to meet a bid's ramp.")
     at_bound = []
     for free_gain, gain in zip(problem.structure.free_gains, gains, strict=True):
         if np.isclose(gain, [free_gain.low, free_gain.high], rtol=1e-3).any():
