@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,7 @@ def brief(result: FcrResult) -> list[Part]:
 
 def sections(result: FcrResult) -> list[Section]:
     panels = [figures.sine_panel(product) for product in result.products.values()]
-    answer = [_opening(result, words.cautions(result)), figures.nyquist_figure(panels), _summary_table(result)]
+    answer: list[Part] = [_opening(result, words.cautions(result)), figures.nyquist_figure(panels), _summary_table(result)]
     scope = scope_section(result)
     device = Folded(f"The keys of {result.name}", [Code(toml_text(result.place.device))])
     return [
@@ -70,8 +71,9 @@ def _summary_table(result: FcrResult) -> Table:
 
 
 def _sweep_table(result: FcrResult) -> Table:
-    header = ["Product", "Distance, test periods", "Distance, all periods", "At a period of"]
-    header += ["Performance, test periods", "Performance, all periods"]
+    tested, dense = partial(Cell, note="test periods"), partial(Cell, note="all periods")
+    header: TableRow = ["Product", tested("Distance"), dense("Distance"), Cell("Nearest at", note="period")]
+    header += [tested("Performance"), dense("Performance")]
     rows = []
     for product in result.products.values():
         sines, sweep = product.trials["linear"].sines, product.sweep

@@ -198,6 +198,8 @@ def declared_note(result: ProductResult) -> str:
     verdict = result.verdict
     opening = f"The steady response P_ss is {amount(verdict.declared_mw, 'MW')}, {origin}."
     if not verdict.passed:
-        return f"{opening} None of it can be sold: derating may go no lower than {result.product.least_factor:g}."
+        failed = listed(RULES[check.rule].title for check in verdict.failures)
+        least = f"{result.product.least_factor:g}"
+        return f"{opening} None of it can be sold. It fails on {failed}, and no derating down to {least} mends that."
     share = "All" if verdict.factor == 1 else percent(verdict.factor, 3)
     return f"{opening} {share} of it can be sold."

@@ -67,7 +67,7 @@ def chapter_of(result: StudyResult) -> Chapter:
             return _chapter(result, wind_limits.sections, wind_limits.tables, leads=True)
         case FcrResult():
             chapter = _chapter(result, fcr.sections, fcr.tables)
-            return chapter._replace(brief=partial(fcr.brief, result), subtitle=f"{result.plant.name}.")
+            return chapter._replace(brief=partial(fcr.brief, result), subtitle=f"Plant: {result.plant.name}.")
     return _commitment_chapter(result)
 
 

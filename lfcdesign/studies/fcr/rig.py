@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -103,9 +103,9 @@ class Rig:
         device = place.device
         if isinstance(device, Unit | Converter) and device.participation:
             device = device.replace(participation=0)
-        tables = {device.TABLE: {place.name: device}}
+        tables: dict[str, Any] = {device.TABLE: {place.name: device}}
         area = Area(inertia="1e9 s", secondary_control=False, **tables)
-        base = {"nominal_frequency": f"{self.nominal_hz!r} Hz", "base_power": f"{place.base.power_mw!r} MW"}
+        base: dict[str, Any] = {"nominal_frequency": f"{self.nominal_hz!r} Hz", "base_power": f"{place.base.power_mw!r} MW"}
         return assemble(Plant(areas={place.area: area}, **base), sparse=True)
 
     @property
@@ -132,7 +132,11 @@ class Rig:
         return {False: self.model, True: for_surplus(self.model)}
 
     def _path(self, product: Product, output: str) -> LinearSystem:
-        return self._linear_models[product.side > 0].system.select([output], [self._input])
+        """From the injected frequency, without the state of the area's speed."""
+        path = self._linear_models[product.side > 0].system.select([output], [self._input])
+        own = np.delete(np.arange(len(path.A)), self._speed_state)
+        states = Labels(path.states[k] for k in own)
+        return replace(path, A=path.A[np.ix_(own, own)], B=path.B[own], C=path.C[:, own], states=states)
 
     def system(self, product: Product) -> LinearSystem:
         """The linear model from a fall in frequency, in Hz, to the power in MW."""
@@ -152,9 +156,9 @@ class Rig:
         return np.linalg.eigvals(self.system(product).A)
 
     def time_constant_s(self, product: Product) -> float:
-        """The longest of the linear model."""
+        """The longest of the linear model, or 0 if it has none."""
         decays = -self.poles(product).real
-        return float(1 / decays[decays > AT_REST].min())
+        return float(1 / decays[decays > AT_REST].min(initial=math.inf))
 
     def settling_s(self, product: Product) -> float:
         return float(np.clip(_TIME_CONSTANTS * self.time_constant_s(product), *_SETTLING_S))

@@ -71,14 +71,14 @@ def steady_response_mw(rig: Rig, product: Product) -> float:
 
 
 def check_testable(rig: Rig, product: Product, hold_s: float = rules.SHORTEST_HOLD_S) -> None:
-    if rig.poles(product).real.max() > AT_REST:
+    if rig.poles(product).real.max(initial=0) > AT_REST:
         raise InputError(f"{rig.name} is unstable even at a fixed frequency, so no test of it would settle.")
     if math.isinf(rig.steady_mw_per_hz(product)):
         raise InputError(
             f"{rig.name} integrates the frequency, as an isochronous governor does, so it has no steady response to "
             "sell. Test it on its droop."
         )
-    shortest_s = 1 / np.abs(rig.poles(product)).max()
+    shortest_s = 1 / np.abs(rig.poles(product)).max(initial=1)
     longest_test_s = 4 * hold_s + rig.settling_s(product)
     if longest_test_s > MOST_TIME_CONSTANTS * shortest_s:
         raise InputError(
