@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
+from textwrap import wrap
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,10 @@ from lfcdesign.studies.fcr.checks import RuleCheck, Verdict
 from lfcdesign.studies.fcr.results import FcrResult, ProductResult
 from lfcdesign.studies.fcr.rules import RULES
 
-# A terminal shows cautions until they have this many letters, so that the answer fits one screen.
-_LETTERS_OF_CAUTIONS = 330
+# What one screen leaves for the headline and the cautions. The width allows for numbers that stay with their units.
+_OPENING_LINES = 9
+_LINE_LETTERS = 76
+_MORE = "The report has more."
 # The text asks for tests to be logged at 10 Hz.
 _LOG_SPACING_S = 0.1
 
@@ -35,15 +38,21 @@ def _notes(result: FcrResult) -> Findings:
 
 def brief(result: FcrResult) -> list[Part]:
     cautions = words.cautions(result)
-    fitting = max(1, int(np.searchsorted(np.cumsum([len(text) + 40 for text in cautions]), _LETTERS_OF_CAUTIONS)))
-    if len(cautions) > fitting:
-        cautions = [*cautions[: fitting - 1], f"{cautions[fitting - 1]} The report has more."]
-    return [_opening(result, cautions), _summary_table(result), _notes(result)]
+    shown = cautions
+    for count in range(len(cautions) - 1, 0, -1):
+        if sum(len(wrap(text, _LINE_LETTERS)) for text in (words.headline(result), *shown)) <= _OPENING_LINES:
+            break
+        shown = [*cautions[: count - 1], f"{cautions[count - 1]} {_MORE}"]
+    return [_opening(result, shown), _summary_table(result), _notes(result)]
 
 
 def sections(result: FcrResult) -> list[Section]:
     panels = [figures.sine_panel(product) for product in result.products.values()]
-    answer: list[Part] = [_opening(result, words.cautions(result)), figures.nyquist_figure(panels), _summary_table(result)]
+    answer: list[Part] = [
+        _opening(result, words.cautions(result)),
+        figures.nyquist_figure(panels),
+        _summary_table(result),
+    ]
     scope = scope_section(result)
     device = Folded(f"The keys of {result.name}", [Code(toml_text(result.place.device))])
     return [

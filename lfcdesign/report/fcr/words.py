@@ -18,15 +18,15 @@ _SINE_RULES = ("encirclement", "distance", "performance", "linearity")
 _STEADY_RULES = ("steady_up", "steady_down")
 
 
-def _nearer_limit(check: RuleCheck) -> float:
-    return check.least if check.value - check.least < check.most - check.value else check.most
+def _cleaned(value: float) -> float:
+    """What is left of rounding in a run is no figure."""
+    return 0.0 if abs(value) < 5e-5 else value
 
 
 def value_text(check: RuleCheck) -> str:
     if check.rule in _YES_OR_NO:
         return "yes" if check.value else "no"
-    # What is left of rounding in a run is no figure.
-    return amount(round(check.value, 6), RULES[check.rule].unit, distinct_digits(check.value, _nearer_limit(check)))
+    return amount(_cleaned(check.value), RULES[check.rule].unit, distinct_digits(check.value, check.nearer_limit))
 
 
 def limit_text(check: RuleCheck) -> str:
@@ -41,7 +41,7 @@ def limit_text(check: RuleCheck) -> str:
 
 
 def margin_text(check: RuleCheck) -> str:
-    return "" if check.rule in _YES_OR_NO else amount(round(check.margin, 6), RULES[check.rule].unit, 2)
+    return "" if check.rule in _YES_OR_NO else amount(_cleaned(check.margin), RULES[check.rule].unit, 2)
 
 
 def binding_text(verdict: Verdict) -> str:
@@ -66,6 +66,9 @@ def outcome(verdicts: Sequence[Verdict]) -> str:
     sold, failed = [], []
     for verdict in verdicts:
         title, rule = verdict.product.title, RULES[verdict.binding.rule].title
+        if verdict.product.side:
+            # The product's title has the direction already.
+            rule = rule.removesuffix(" up").removesuffix(" down")
         if verdict.passed:
             sold.append((title, amount(verdict.capacity_mw, "MW")))
         else:
@@ -98,7 +101,7 @@ def _for_each(result: FcrResult, remark: Callable[[ProductResult], str]) -> list
 def cautions(result: FcrResult) -> list[str]:
     """What qualifies the verdict or explains it, with the weightiest first."""
     texts = [_nonlinear_is_worse(result), _other_nominal(result)]
-    for remark in (_stopped, _between_periods, _cause, _stability_margin, _above_cap):
+    for remark in (_stopped, _above_cap, _cause, _between_periods, _stability_margin):
         texts += _for_each(result, remark)
     if result.reads_shaft_speed:
         texts.append("Only the governor gets the signal. What the unit does with its shaft's own speed is not tested.")
@@ -135,28 +138,44 @@ def _between_periods(result: ProductResult) -> str:
 
 
 def _cause(result: ProductResult) -> str:
-    """Why the binding rule costs capacity, where the run shows it."""
+    """Why the binding rule costs capacity, where the runs show it."""
     verdict = result.verdict
     rule = verdict.binding.rule
-    if verdict.factor == 1 or rule in ("poles", "completed"):
+    if verdict.factor == 1 or rule == "completed":
         return ""
-    if rule == "reservoir":
-        if not verdict.passed:
-            return "the store has no energy or no room for this, at its state of charge."
+    if rule == "poles":
+        is_hidden = result.trial.sines.passes_right
+        return "the loop with the Nordic grid is unstable, though the test periods do not show it." if is_hidden else ""
+    if rule == "reservoir" and verdict.passed:
         return "the store's energy or power limits what it may sell. Raise its droop to match."
-    if not result.product.side and result.model == "nonlinear" and result.dead_band_hz:
-        return f"the dead band of {amount(1000 * result.dead_band_hz, 'mHz')} cuts into the band of 100 mHz."
-    test = "sine" if rule in _SINE_RULES else "ramp" if result.product.side else "step"
-    if limits := result.trial.limits[test]:
-        reached = f" The steady response was {amount(_least_level(verdict) * verdict.declared_mw, 'MW')}."
-        return f"the {listed(limits)} acted in the {test} test.{reached if _least_level(verdict) < 0.95 else ''}"
+    if cause := _nonlinear_cause(result):
+        return cause
     if rule in _STEADY_RULES and verdict.binding.value < 1 and 4 * result.time_constant_s > result.terms.hold_s:
         return f"the unit has not settled in {exact(result.terms.hold_s / 60, 'min')}. The rules allow a longer hold."
     return ""
 
 
+def _nonlinear_cause(result: ProductResult) -> str:
+    """A limit or a dead band is named only if the linear model, which lacks it, does better or is at that limit too."""
+    verdict, linear = result.verdict, result.trials["linear"].verdict
+    sequence = "ramp" if result.product.side else "step"
+    level = _least_level(verdict)
+    # A rate limit acts at every step, and takes nothing from a steady level.
+    bounds = [limit for limit in result.trial.limits[sequence] if "rate" not in limit.split()]
+    if bounds and level < rules.FCR_N.least_factor and not 0 < _least_level(linear) < level + 0.1:
+        reached = f"{amount(level * verdict.declared_mw, 'MW')} of {amount(verdict.declared_mw, 'MW')}"
+        return f"it holds only {reached}, and reaches its {listed(bounds)}. It needs more room or a higher droop."
+    if linear.factor <= verdict.factor:
+        return ""
+    if not result.product.side and result.dead_band_hz:
+        return f"its dead band of {amount(1000 * result.dead_band_hz, 'mHz')} takes from the response."
+    test = "sine" if verdict.binding.rule in _SINE_RULES else sequence
+    limits = result.trial.limits[test]
+    return f"the {listed(limits)} acted in the {test} test." if limits else ""
+
+
 def _least_level(verdict: Verdict) -> float:
-    return round(min(check.value for check in verdict.checks if check.rule in _STEADY_RULES), 6)
+    return _cleaned(min(check.value for check in verdict.checks if check.rule in _STEADY_RULES))
 
 
 def _stability_margin(result: ProductResult) -> str:

@@ -29,9 +29,13 @@ class RuleCheck(NamedTuple):
         return min(self.value - self.least, self.most - self.value)
 
     @property
+    def nearer_limit(self) -> float:
+        return self.least if self.value - self.least < self.most - self.value else self.most
+
+    @property
     def relative_margin(self) -> float:
         """The margin as a share of the nearer limit. It is infinite for a rule whose limit is no size."""
-        limit = self.least if self.value - self.least < self.most - self.value else self.most
+        limit = self.nearer_limit
         return self.margin / limit if 0 < limit < math.inf else math.copysign(math.inf, self.margin)
 
 
@@ -89,9 +93,10 @@ class Verdict:
 
     @property
     def binding(self) -> RuleCheck:
-        """The first rule that fails, or else the one that derates most, or else the one nearest to its limit."""
+        """The rule that allows the least capacity, or else the one that is nearest to its limit."""
         if self.failures:
-            return self.failures[0]
+            # A distorted sine is mostly the sign of a limit, which another rule names better.
+            return min(self.failures, key=lambda check: (check.rule == "linearity", check.factor))
         return _tightest(check for check in self.checks if check.factor < 1 or check.rule not in _NO_MARGIN)
 
 

@@ -105,7 +105,10 @@ class Rig:
             device = device.replace(participation=0)
         tables: dict[str, Any] = {device.TABLE: {place.name: device}}
         area = Area(inertia="1e9 s", secondary_control=False, **tables)
-        base: dict[str, Any] = {"nominal_frequency": f"{self.nominal_hz!r} Hz", "base_power": f"{place.base.power_mw!r} MW"}
+        base: dict[str, Any] = {
+            "nominal_frequency": f"{self.nominal_hz!r} Hz",
+            "base_power": f"{place.base.power_mw!r} MW",
+        }
         return assemble(Plant(areas={place.area: area}, **base), sparse=True)
 
     @property
