@@ -37,6 +37,7 @@ from lfcdesign.plant.area import Area
 from lfcdesign.plant.bids import Bid
 from lfcdesign.plant.block import Block
 from lfcdesign.plant.devices.base import Device
+from lfcdesign.plant.devices.fast_reserve import FastReserve
 from lfcdesign.plant.devices.inverters import (
     DroopFormingInverter,
     GridFollowingInverter,
@@ -69,7 +70,7 @@ from lfcdesign.simulation.events.schedule import ScheduleSteps
 from lfcdesign.simulation.events.series import LoadSeries, WindSeries
 from lfcdesign.simulation.events.shapes import LoadPulse, LoadRamp, LoadStep, WindGust, WindRamp, WindStep
 from lfcdesign.simulation.events.switching import LinkTrip, ScheduleChange, TieTrip, UnitTrip
-from lfcdesign.simulation.metrics import AreaMetrics, Metrics, ReserveMetrics, TieMetrics
+from lfcdesign.simulation.metrics import AreaMetrics, Metrics, NettingMetrics, ReserveMetrics, TieMetrics
 from lfcdesign.simulation.scenario import Scenario
 
 if TYPE_CHECKING:
