@@ -62,3 +62,18 @@ def test_linear_results_leave_it_out_and_say_so():
 def test_keys_that_cannot_be_used(keys, key):
     with pytest.raises(lfc.InputError, match=f"{key}: found"):
         with_reserve(**keys).linearize()
+
+
+def test_it_raises_the_limit_on_wind():
+    plant = with_reserve({"unit": steam(rating="1000 MW", turbine_time=2)}, rating="30 MW", support_time=30)
+    without = plant.replace(areas={"grid": plant.areas["grid"].replace(devices={})})
+    loss = lfc.Scenario(events=lfc.LoadStep("grid", "50 MW"), duration=40, model="nonlinear")
+    limits = {"max_deviation": "0.6 Hz"}
+    records = [lfc.wind_limit(each, lfc.PI(ki=0.02), loss, requirements=limits).to_dict() for each in (plant, without)]
+    methods = [record["penetration"]["controller"] for record in records]
+    full, estimate = (
+        [each[key]["without_emulation"]["wind_mw"] for each in methods] for key in ("displacement", "closed_form")
+    )
+    assert full[0] > full[1] + 50
+    assert estimate[0] == pytest.approx(estimate[1])
+    assert "may end before the second dip" in records[0]["remarks"][-1]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
+from lfcdesign.controllers.gains import continental
 from lfcdesign.controllers.pid import PI
 from lfcdesign.core.errors import listed
 from lfcdesign.report.answers.answer import Line, plain_lines
@@ -90,5 +91,7 @@ def gains_in_words(study: ControlResult) -> str:
         gains = shared_gains(result)
         if gains:
             verb = "was tuned to" if result.controller.origin else "has"
-            sentences.append(f"{name} {verb} {gains}.")
+            (shared,) = gains_by_area(result.nominal).values()
+            reset_time = f", so Tn\u00a0=\u00a0{amount(continental(shared)['tn_s'], 's')}" if shared["ki"] else ""
+            sentences.append(f"{name} {verb} {gains}{reset_time}.")
     return " ".join(sentences)

@@ -9,6 +9,8 @@ from lfcdesign.report.page import Cell, Table, TableRow
 from lfcdesign.report.wording import figure
 from lfcdesign.studies.control.results import ControlResult
 
+# An energy below this share of all that was netted is within the error of the run.
+_NEGLIGIBLE = 1e-5
 _ANTI_WINDUP = {
     "none": "is off",
     "command": "acts on the command's limit alone",
@@ -41,7 +43,9 @@ def netting_tables(study: ControlResult, colours: Mapping[str, str], scenario: s
         imported, exported = map(sum, zip(*energies.values(), strict=True))
         rows.append([Cell(name, colour=colours[name])])
         for area, (up, down) in (*energies.items(), ("all together", (imported, exported))):
-            rows.append([area, figure(up), figure(down), figure(up + down)])
+            rows.append(
+                [area, *(figure(mwh if mwh > _NEGLIGIBLE * imported else 0.0) for mwh in (up, down, up + down))]
+            )
     titles = ("Netted import", "Netted export", "Activation avoided")
     caption = (
         "Imbalance netting at full inertia. A netted import takes the place of upward activation, and a netted export "
