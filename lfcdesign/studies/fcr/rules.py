@@ -38,7 +38,8 @@ MOST_DEACTIVATION_S = 2.5
 # The text accepts "small" swings below the power at 7.5 s, and gives no figure. This one is chosen here.
 MOST_SAG = 0.05
 
-# Section 3.5: a store with less than this much full activation is a limited energy reservoir.
+# Section 3.5: a store with less than this much full activation is a limited energy reservoir. It is read for each
+# direction, since FCR-N needs two hours in all from any store.
 LIMITED_RESERVOIR_H = 2.0
 
 

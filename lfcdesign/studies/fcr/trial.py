@@ -150,7 +150,8 @@ def _reservoir(rig: Rig, product: Product, declared_mw: float) -> list[RuleCheck
     energy_mwh = ENERGY(store.energy, base) * base.power_mw / 3600 if store.energy else rating_mw
     one_way = math.sqrt(store.efficiency)
     room_mwh = {-1: energy_mwh * store.state_of_charge * one_way, 1: energy_mwh * (1 - store.state_of_charge) / one_way}
-    by_energy = room_mwh.get(product.side, min(room_mwh.values())) / product.endurance_h
+    usable_mwh = room_mwh.get(product.side, min(room_mwh.values()))
+    by_energy = usable_mwh / product.endurance_h
     # Only a limited reservoir must keep power in hand to manage its charge.
-    by_power = max(rating_mw / product.power_factor, min(rating_mw, energy_mwh / rules.LIMITED_RESERVOIR_H))
+    by_power = max(rating_mw / product.power_factor, min(rating_mw, usable_mwh / rules.LIMITED_RESERVOIR_H))
     return [at_least("reservoir", min(by_energy, by_power) / declared_mw, 1.0)]

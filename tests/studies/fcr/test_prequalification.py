@@ -150,8 +150,8 @@ def test_a_store_sells_no_more_than_its_energy_and_power_allow():
     sold = [found[key]["capacity_mw"] for key in ("n", "d_up", "d_down")]
     assert sold == pytest.approx([1.6, 1.6 * 3, 2.4 * 3])
     strong = BATTERY.replace(droop="0.2 %")
-    assert prequalified(strong.replace(energy="12 MWh"), products="n")["n"]["capacity_mw"] == pytest.approx(6)
-    assert values(prequalified(strong, products="n")["n"], "reservoir") == pytest.approx([1])
+    sold = [prequalified(strong.replace(energy=f"{mwh} MWh"), products="n")["n"]["capacity_mw"] for mwh in (12, 20, 40)]
+    assert sold == pytest.approx([6, 10 / 1.34, 10])
 
 
 def test_a_wind_farm_that_spends_its_rotor_sags():
