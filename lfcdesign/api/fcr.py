@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from typing import Any
 
 from lfcdesign.api.arguments import PlantLike, Time, as_source
 from lfcdesign.api.results import Results
 from lfcdesign.core.docstrings import keys_from
-from lfcdesign.core.spec import stated_keys
+from lfcdesign.core.spec import FORMAT, stated_keys
 from lfcdesign.core.threads import one_blas_thread
+from lfcdesign.files.toml import toml_text
 from lfcdesign.studies.control.design_files import PlantSource
 from lfcdesign.studies.fcr.study import FcrStudy
 from lfcdesign.studies.runner import DesignHeader, Plan
+
+_File = str | PathLike[str]
 
 
 @keys_from(FcrStudy)
 @one_blas_thread()
 def fcr(
-    plant: PlantLike,
+    plant: PlantLike | None = None,
     unit: str | None = None,
     *,
     products: str | Sequence[str] = ("n", "d"),
@@ -27,23 +32,27 @@ def fcr(
     meter_time: Time = 0.0,
     exemption: bool = False,
     hold: Time = 300.0,
+    tune: bool | Mapping[str, Any] = False,
+    signals: bool = False,
+    measured: _File | Sequence[_File] | Mapping[str, Any] | None = None,
 ) -> Results:
     """Put one unit or device through the Nordic tests for FCR-N and FCR-D, and find what it could sell.
 
     The sine, step and ramp tests run on the linear and the nonlinear model, in open loop and with AGC off. The result
-    is a study, and no certificate.
+    is a study, and no certificate. It can also tune the unit, write the test signals, or judge measured tests.
 
     Parameters
     ----------
-    plant : Plant, str or path
-        A plant, a plant file, or a bundled name.
+    plant : Plant, str or path, optional
+        A plant, a plant file, or a bundled name. It is left out with `measured`, or for the `signals` alone.
 
     Returns
     -------
     Results
         `passed` is true if every tested product can be sold, with derating if need be. `to_dict()["fcr"]` has "n",
         "d_up" and "d_down", and the worse of the last two as "d". Each holds `passed`, `distance`, `performance`,
-        `capacity_mw` and the `binding` rule.
+        `capacity_mw` and the `binding` rule. With `tune`, these are still of the unit as it is, and "tuning" has the
+        best settings.
 
     Raises
     ------
@@ -60,7 +69,7 @@ def fcr(
     (True, 5.0, 0.719)
     """
     return prequalify(
-        as_source(plant),
+        None if plant is None else as_source(plant),
         unit=unit,
         products=products,
         n_capacity=n_capacity,
@@ -69,10 +78,15 @@ def fcr(
         meter_time=meter_time,
         exemption=exemption,
         hold=hold,
+        tune=tune,
+        signals=signals,
+        measured=measured,
     )
 
 
-def prequalify(source: PlantSource, **keys: object) -> Results:
+def prequalify(source: PlantSource | None, **keys: object) -> Results:
     """`keys` are those of `FcrStudy`. None stands for a key that is left out."""
-    result = FcrStudy(plant=source.model.plant, **stated_keys(**keys)).run()
-    return Results(Plan(DesignHeader(), {"fcr": result}, None, source.inputs), plant=result.plant)
+    plant = source.model.plant if source else None
+    study = FcrStudy(**stated_keys(plant=plant, **keys))
+    inputs = source.inputs if source else {"Design": toml_text({"format": FORMAT, "fcr": study})}
+    return Results(Plan(DesignHeader(), {"fcr": study.run()}, None, inputs), plant=plant)

@@ -16,6 +16,20 @@ from lfcdesign.core.errors import LocatedError
 _FACTOR_SEPARATOR = re.compile(r"[,;]|\s+(?!%)")
 
 PlantName = Annotated[str, typer.Argument(help="A plant file, or a bundled name.", metavar="PLANT")]
+TimeColumn = Annotated[str | None, typer.Option(help="The column that holds the time.", metavar="NAME")]
+TimeUnit = Annotated[
+    str | None, typer.Option(help="The unit of times that are numbers: us, ms, s, min, h or d.", metavar="NAME")
+]
+Interval = Annotated[
+    str | None, typer.Option(help="The time between samples, if the file has no times.", metavar="TIME")
+]
+DayFirst = Annotated[
+    bool | None, typer.Option("--day-first/--month-first", help="Whether 01/02/2024 is 1 February or 2 January.")
+]
+Zone = Annotated[str | None, typer.Option(help="The time zone of local times, such as Europe/Berlin.", metavar="NAME")]
+Decimal = Annotated[str | None, typer.Option(help='The decimal mark, "." or ",".', metavar="MARK")]
+Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook, or the file in a zip.", metavar="NAME")]
+Invalid = Annotated[list[float] | None, typer.Option(help="A number that marks a missing value.")]
 Out = Annotated[
     Path | None, typer.Option("--out", "-o", help="The output folder. Default: NAME-report.", metavar="DIR")
 ]

@@ -139,7 +139,9 @@ def _control_files(result: ControlResult) -> dict[str, bytes]:
 
 
 def _plan_files(plan: Plan) -> dict[str, bytes]:
-    return _controller_files(plan.study) if plan.study else {}
+    from lfcdesign.report.planning.page import plan_files
+
+    return plan_files(plan) | (_controller_files(plan.study) if plan.study else {})
 
 
 def _input_files(result: ControlResult) -> dict[str, bytes]:

@@ -9,7 +9,20 @@ from typing import Annotated
 
 import typer
 
-from lfcdesign.cli.options import NoReport, Out, Pdf, naming_flags
+from lfcdesign.cli.options import (
+    DayFirst,
+    Decimal,
+    Interval,
+    Invalid,
+    NoReport,
+    Out,
+    Pdf,
+    Sheet,
+    TimeColumn,
+    TimeUnit,
+    Zone,
+    naming_flags,
+)
 
 
 def import_case(
@@ -105,24 +118,14 @@ def event(
     unit: Annotated[
         str | None, typer.Option(help="The unit, if the file does not show it: Hz, mHz or pu.", metavar="NAME")
     ] = None,
-    time_column: Annotated[str | None, typer.Option(help="The column that holds the time.", metavar="NAME")] = None,
-    time_unit: Annotated[
-        str | None, typer.Option(help="The unit of times that are numbers: us, ms, s, min, h or d.", metavar="NAME")
-    ] = None,
-    interval: Annotated[
-        str | None, typer.Option(help="The time between samples, if the file has no times.", metavar="TIME")
-    ] = None,
-    day_first: Annotated[
-        bool | None, typer.Option("--day-first/--month-first", help="Whether 01/02/2024 is 1 February or 2 January.")
-    ] = None,
-    zone: Annotated[
-        str | None, typer.Option(help="The time zone of local times, such as Europe/Berlin.", metavar="NAME")
-    ] = None,
-    decimal: Annotated[str | None, typer.Option(help='The decimal mark, "." or ",".', metavar="MARK")] = None,
-    sheet: Annotated[
-        str | None, typer.Option(help="The sheet of a workbook, or the file in a zip.", metavar="NAME")
-    ] = None,
-    invalid: Annotated[list[float] | None, typer.Option(help="A number that marks a missing value.")] = None,
+    time_column: TimeColumn = None,
+    time_unit: TimeUnit = None,
+    interval: Interval = None,
+    day_first: DayFirst = None,
+    zone: Zone = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    invalid: Invalid = None,
     out: Out = None,
     no_report: NoReport = False,
     pdf: Pdf = False,

@@ -33,16 +33,21 @@ def _opening(result: FcrResult, cautions: list[str]) -> Findings:
 
 
 def _notes(result: FcrResult) -> Findings:
-    return Findings("", "", plain_lines(words.meter_note(result), words.STANDING))
+    return Findings("", "", plain_lines(words.meter_note(result), words.STANDING, *words.files_note(result)))
+
+
+def within_screen(headline: str, cautions: list[str], lines: int = _OPENING_LINES) -> list[str]:
+    """The first cautions, as many as fit below the headline. The first is always shown."""
+    shown = cautions
+    for count in range(len(cautions) - 1, 0, -1):
+        if sum(len(wrap(text, _LINE_LETTERS)) for text in (headline, *shown)) <= lines:
+            break
+        shown = [*cautions[: count - 1], f"{cautions[count - 1]} {_MORE}"]
+    return shown
 
 
 def brief(result: FcrResult) -> list[Part]:
-    cautions = words.cautions(result)
-    shown = cautions
-    for count in range(len(cautions) - 1, 0, -1):
-        if sum(len(wrap(text, _LINE_LETTERS)) for text in (words.headline(result), *shown)) <= _OPENING_LINES:
-            break
-        shown = [*cautions[: count - 1], f"{cautions[count - 1]} {_MORE}"]
+    shown = within_screen(words.headline(result), words.cautions(result))
     return [_opening(result, shown), _summary_table(result), _notes(result)]
 
 
@@ -63,7 +68,7 @@ def sections(result: FcrResult) -> list[Section]:
     ]
 
 
-def _sold(verdict: Verdict) -> Cell:
+def sold_cell(verdict: Verdict) -> Cell:
     return Cell(figure(verdict.capacity_mw), "good") if verdict.passed else Cell("fails", "bad")
 
 
@@ -74,7 +79,7 @@ def _summary_table(result: FcrResult) -> Table:
     rows: list[TableRow] = []
     for product in result.products.values():
         verdict, other = (product.trials[model].verdict for model in models)
-        sold = [_sold(verdict), Cell(_sold(other).text, "muted")]
+        sold = [sold_cell(verdict), Cell(sold_cell(other).text, "muted")]
         rows.append([product.product.title, figure(verdict.declared_mw), *sold, words.binding_text(verdict)])
     return Table(header, rows, prose=[4])
 
@@ -164,12 +169,12 @@ def tables(result: FcrResult) -> dict[str, Tabular]:
             points = zip(
                 trial.sines.periods_s, trial.sines.response, trial.sines.loop, trial.sines.ratios(), strict=True
             )
-            sines += [names | _sine_row(*point) for point in points]
+            sines += [names | sine_row(*point) for point in points]
     transients = {f"fcr-{key}-response": _transient_columns(product) for key, product in result.products.items()}
     return {"fcr": summary, "fcr-checks": checks, "fcr-sines": sines, **transients}
 
 
-def _sine_row(period_s: float, response: complex, loop: complex, ratio: float) -> dict[str, float]:
+def sine_row(period_s: float, response: complex, loop: complex, ratio: float) -> dict[str, float]:
     polar = {"gain": abs(response), "phase_deg": float(np.angle(response, deg=True))}
     return {"period_s": period_s, **polar, "loop_real": loop.real, "loop_imaginary": loop.imag, "performance": ratio}
 

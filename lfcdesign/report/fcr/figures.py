@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from lfcdesign.linear import Array
 from lfcdesign.report.page import Figure
 from lfcdesign.report.palette import COLOURS, GREY, INK, NOTE_GREY, WARNING
 from lfcdesign.studies.fcr import rules
 from lfcdesign.studies.fcr.results import ProductResult
+from lfcdesign.studies.fcr.rules import Product
+from lfcdesign.studies.fcr.sequences import Injection
 from lfcdesign.studies.fcr.sines import SineResponse
+from lfcdesign.studies.fcr.transients import Power
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -123,9 +125,18 @@ def performance_figure(panels: Sequence[SinePanel]) -> Figure:
 
 
 def transient_figure(result: ProductResult) -> Figure:
-    test = result.trial.test
+    kind = "ramp" if result.product.side else "step"
+    caption = f"The {kind} test of {result.product.title}: the injected frequency, and the change in power."
+    powers = {model: trial.recording.power_mw for model, trial in result.trials.items()}
+    return response_figure(result.product, result.trial.test, powers, result.terms.declared_mw, caption)
+
+
+def response_figure(
+    product: Product, test: Injection, powers: Mapping[str, Power], declared_mw: float, caption: str
+) -> Figure:
+    """`powers` are in MW, by their labels."""
     windows = {"The whole test": (0.0, test.duration, 0.0)}
-    if result.product.side:
+    if product.side:
         first, *_, fifth, _ = test.marks
         windows |= {"From ramp 1: deactivation": (first, first + 45, first), "From ramp 5": (fifth, fifth + 20, fifth)}
 
@@ -137,31 +148,23 @@ def transient_figure(result: ProductResult) -> Figure:
             times = np.union1d(np.linspace(start, end, 1500), test.times[(test.times > start) & (test.times < end)])
             above.plot(times - origin, test.at(times), color=INK)
             above.set_title(title)
-            _draw_power(below, result, times, origin)
+            for label, power_mw in powers.items():
+                below.plot(times - origin, power_mw(times), **_style(label))
+            for sign in (-product.side,) if product.side else (1, -1):
+                drawing.limit_line(below, sign * declared_mw)
+            below.set_xlabel("Time (s)")
         grid[0, 0].set_ylabel("Δf (Hz)")
         grid[1, 0].set_ylabel("ΔP (MW)")
         keys = [
             drawing.key(model, style["color"], linestyle=style.get("linestyle", "-"))
-            for model, style in _STYLES.items()
+            for model, style in zip(powers, map(_style, powers), strict=True)
         ]
         keys.append(drawing.key("declared response", INK, **drawing.LIMIT_STYLE))
-        if result.product.side:
-            power = -result.product.side * rules.LEAST_FAST_POWER * result.terms.declared_mw
+        if product.side:
+            power = -product.side * rules.LEAST_FAST_POWER * declared_mw
             marker: dict[str, Any] = {"marker": "^" if power > 0 else "v", "markersize": 7, "linestyle": ""}
             grid[1, 2].plot(rules.FAST_TIME_S, power, color=WARNING, **marker)
             keys.append(drawing.key("least power at 7.5 s", WARNING, **marker))
         drawing.legend(canvas, keys)
 
-    kind = "ramp" if result.product.side else "step"
-    caption = f"The {kind} test of {result.product.title}: the injected frequency, and the change in power."
-    return Figure(f"fcr-{result.product.key}-{kind}s", caption, draw)
-
-
-def _draw_power(axes: Axes, result: ProductResult, times: Array, origin: float) -> None:
-    from lfcdesign.report import drawing
-
-    for model, trial in result.trials.items():
-        axes.plot(times - origin, trial.recording.power_mw(times), **_STYLES[model])
-    for sign in (-result.product.side,) if result.product.side else (1, -1):
-        drawing.limit_line(axes, sign * result.terms.declared_mw)
-    axes.set_xlabel("Time (s)")
+    return Figure(f"fcr-{product.key}-{'ramps' if product.side else 'steps'}", caption, draw)

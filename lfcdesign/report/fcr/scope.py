@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from lfcdesign.report.fcr.words import meter_note, model_note
 from lfcdesign.report.page import Paragraph, Section, Table
 from lfcdesign.report.wording import NO_CERTIFICATE, exact, percent
@@ -23,15 +25,21 @@ NOT_CHECKED = (
 )  # fmt: skip
 
 
-def not_checked_table() -> Table:
-    return Table(["Not checked", "Section", "What is left out"], NOT_CHECKED, labels=3)
+def not_checked_table(rows: Sequence[Sequence[str]] = NOT_CHECKED) -> Table:
+    return Table(["Not checked", "Section", "What is left out"], rows, labels=3)
+
+
+def source_sentences() -> str:
+    return (
+        f"The limits are those of the Nordic system operators' “{rules.SOURCE}”. The tables name the requirement and "
+        f"the section of each. {NO_CERTIFICATE} Prequalification needs tests of the real unit, and the approval of "
+        "its system operator."
+    )
 
 
 def scope_section(result: FcrResult) -> Section:
     texts = (
-        f"The limits are those of the Nordic system operators' “{rules.SOURCE}”. The tables name the requirement and "
-        f"the section of each. {NO_CERTIFICATE} Prequalification needs tests of the real unit, and the approval of "
-        "its system operator.",
+        source_sentences(),
         f"The device is tested alone, in open loop and with AGC off. Each test starts from its operating point. "
         f"{model_note(result)} {meter_note(result)}",
         "For FCR-D, the device rests at the edge of the normal band, and sees only the deviation beyond 0.1 Hz. Its "

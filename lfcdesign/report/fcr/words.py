@@ -222,3 +222,7 @@ def declared_note(result: ProductResult) -> str:
         return f"{opening} None of it can be sold. It fails on {failed}, and no derating down to {least} mends that."
     share = "All" if verdict.factor == 1 else percent(verdict.factor, 3)
     return f"{opening} {share} of it can be sold."
+
+
+def files_note(result: FcrResult) -> list[str]:
+    return ["The test signals are in signals/, and the model's responses in simulated/."] if result.files else []

@@ -8,6 +8,9 @@ from typing import NamedTuple, TypeVar
 
 from lfcdesign.core.notebook import Tabular
 from lfcdesign.report.fcr import chapter as fcr
+from lfcdesign.report.fcr import measured as fcr_measured
+from lfcdesign.report.fcr import signals as fcr_signals
+from lfcdesign.report.fcr import tuning as fcr_tuning
 from lfcdesign.report.page import Page, Paragraph, Part, Section, in_brief
 from lfcdesign.report.palette import study_colours
 from lfcdesign.report.planning import adequacy, ride_through, storage, transient, voltage, wind_limits
@@ -15,7 +18,10 @@ from lfcdesign.report.sections.provenance import provenance_section
 from lfcdesign.report.sections.verdict import findings
 from lfcdesign.report.study_page import study_page
 from lfcdesign.report.study_tables import study_tables
+from lfcdesign.studies.fcr.measured.results import MeasuredResult
 from lfcdesign.studies.fcr.results import FcrResult
+from lfcdesign.studies.fcr.signals import SignalsResult
+from lfcdesign.studies.fcr.tuning.results import TunedResult
 from lfcdesign.studies.interface import StudyResult
 from lfcdesign.studies.planning.adequacy.study import AdequacyResult
 from lfcdesign.studies.planning.ride_through.study import RideThroughResult
@@ -39,6 +45,7 @@ class Chapter(NamedTuple):
     leads: bool
     brief: Callable[[], list[Part]] | None = None
     subtitle: str = "Planning study."
+    files: Callable[[], dict[str, bytes]] = dict
 
 
 def _chapter(
@@ -65,10 +72,27 @@ def chapter_of(result: StudyResult) -> Chapter:
             return _chapter(result, ride_through.sections, ride_through.tables)
         case WindLimitsResult():
             return _chapter(result, wind_limits.sections, wind_limits.tables, leads=True)
-        case FcrResult():
-            chapter = _chapter(result, fcr.sections, fcr.tables)
-            return chapter._replace(brief=partial(fcr.brief, result), subtitle=f"Plant: {result.plant.name}.")
+        case FcrResult() | MeasuredResult() | SignalsResult():
+            return _fcr_chapter(result)
     return _commitment_chapter(result)
+
+
+def _fcr_chapter(result: FcrResult | MeasuredResult | SignalsResult) -> Chapter:
+    if isinstance(result, MeasuredResult):
+        chapter = _chapter(result, fcr_measured.sections, fcr_measured.tables)
+        return chapter._replace(brief=partial(fcr_measured.brief, result), subtitle="From logged tests, with no model.")
+    logs = partial(fcr_signals.files, result.files)
+    if isinstance(result, SignalsResult):
+        chapter = _chapter(result, fcr_signals.sections, fcr_signals.tables)
+        return chapter._replace(brief=partial(fcr_signals.brief, result), subtitle="To inject on site.", files=logs)
+    if isinstance(result, TunedResult):
+        chapter = _chapter(result, fcr_tuning.sections, fcr_tuning.tables)
+        chapter = chapter._replace(
+            brief=partial(fcr_tuning.brief, result), files=lambda: logs() | fcr_tuning.files(result)
+        )
+    else:
+        chapter = _chapter(result, fcr.sections, fcr.tables)._replace(brief=partial(fcr.brief, result), files=logs)
+    return chapter._replace(subtitle=f"Plant: {result.plant.name}.")
 
 
 def _commitment_chapter(result: StudyResult) -> Chapter:
@@ -118,6 +142,11 @@ def plan_brief(plan: Plan) -> list[Part]:
     if plan.study:
         parts.append(findings(plan.study, study_colours(plan.study)))
     return parts
+
+
+def plan_files(plan: Plan) -> dict[str, bytes]:
+    """The files of the studies that are neither tables nor figures."""
+    return {path: data for chapter in _chapters(plan) for path, data in chapter.files().items()}
 
 
 def plan_tables(plan: Plan) -> list[tuple[str, Tabular]]:

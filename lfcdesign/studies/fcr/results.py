@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from lfcdesign.linear import Array
 from lfcdesign.plant.devices.base import Placement
 from lfcdesign.plant.plant import Plant
 from lfcdesign.studies.fcr import rules
@@ -75,6 +76,8 @@ class FcrResult(StudyResult):
     is_chosen: bool
     products: Mapping[str, ProductResult]
     reads_shaft_speed: bool
+    # The test signals and the simulated logs, if they were asked for, by their paths in the output folder.
+    files: Mapping[str, Mapping[str, Array]] = field(default_factory=dict, kw_only=True)
 
     @property
     def name(self) -> str:
@@ -110,7 +113,11 @@ class FcrResult(StudyResult):
 
 
 def verdict_record(verdict: Verdict) -> dict[str, Any]:
-    checks = {
+    return {**_summary(verdict), "checks": check_records(verdict)}
+
+
+def check_records(verdict: Verdict) -> dict[str, Any]:
+    return {
         check.rule: {
             "value": check.value,
             "least": check.least,
@@ -121,7 +128,6 @@ def verdict_record(verdict: Verdict) -> dict[str, Any]:
         }
         for check in verdict.checks
     }
-    return {**_summary(verdict), "checks": checks}
 
 
 def _summary(verdict: Verdict) -> dict[str, Any]:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator
+from pydantic import AfterValidator, model_validator
 
 from lfcdesign.core.errors import InputError, located, shown
 from lfcdesign.core.progress import announce
-from lfcdesign.core.quantities import POWER, TIME
+from lfcdesign.core.quantities import POWER, TIME, Base
 from lfcdesign.core.spec import (
     Check,
     Flag,
@@ -29,13 +31,20 @@ from lfcdesign.files.plants import load_plant
 from lfcdesign.plant.devices.units import HydroPidUnit
 from lfcdesign.plant.plant import Plant
 from lfcdesign.studies.fcr import rules
+from lfcdesign.studies.fcr.measured.options import Measurements
+from lfcdesign.studies.fcr.measured.results import judge_files
 from lfcdesign.studies.fcr.results import FcrResult, ProductResult
 from lfcdesign.studies.fcr.rig import Rig, find_device
 from lfcdesign.studies.fcr.rules import Product
+from lfcdesign.studies.fcr.signals import SignalsResult, signal_files, simulated_files
 from lfcdesign.studies.fcr.trial import MODELS, Terms, check_testable, linear_sines, run_trial, steady_response_mw
-from lfcdesign.studies.interface import NO_CONTEXT, Study, StudyContext
+from lfcdesign.studies.fcr.tuning.free_keys import TuningKeys, free_keys
+from lfcdesign.studies.fcr.tuning.results import TunedResult
+from lfcdesign.studies.fcr.tuning.tuner import tune
+from lfcdesign.studies.interface import NO_CONTEXT, Study, StudyContext, StudyResult
 
 _SWEEP_PERIODS_S = np.geomspace(0.1, 1000, 801)
+_ALL_PRODUCTS = ("n", "d")
 _LONGEST_HOLD_S = 3600
 _LONGEST_METER_S = 60
 # What every PID hydro unit has, even if it is described by linear data alone.
@@ -47,6 +56,20 @@ def _as_plant(value: object) -> object:
     if not isinstance(value, Plant | str | PathLike):
         raise InputError(f"found {shown(value)}, but this takes a plant file or a bundled name.")
     return value
+
+
+def _as_tuning(value: object) -> object:
+    if isinstance(value, Mapping):
+        return TuningKeys(**value)
+    if not isinstance(value, bool | TuningKeys):
+        raise InputError(f"found {shown(value)}, but this takes true, false or a table.")
+    return value
+
+
+def _as_measurements(value: object) -> Measurements:
+    if isinstance(value, Measurements):
+        return value
+    return Measurements(**value) if isinstance(value, Mapping) else Measurements(files=value)
 
 
 _ProductNames = Annotated[
@@ -63,7 +86,7 @@ class FcrStudy(Spec, Study):
     Parameters
     ----------
     plant
-        A plant file, a bundled name, or a `Plant`. By default it is the design's `plant`.
+        A plant file, a bundled name, or a `Plant`. By default it is the design's `plant`. Measured tests need none.
     unit
         The unit or device to test, as "AREA.NAME". A plant with only one needs no name.
     products
@@ -83,19 +106,46 @@ class FcrStudy(Spec, Study):
         Whether the system operator has granted FCR-N the smaller stability margin, of 0.3225 in place of 0.4085.
     hold
         How long each steady level is held, from 5 min to 1 h. A slow unit may need more than 5 min to settle.
+    tune
+        Whether to search for the settings that sell the most, and to map those that pass. A table says which keys are
+        free, such as { free = { kp = [1, 20], ki = [0.1, 5] }, margin = "5 %" }.
+    signals
+        Whether to write the signal of each test as a CSV file. With a plant, its simulated response is written too.
+    measured
+        The logged tests of a real unit, to judge in place of a plant: files or folders, or a table with `files` and
+        the keys that say how to read them. By default P_ss is then the response in the steps or ramps.
     """
 
-    plant: Annotated[
-        Any, Check(_as_plant, advice='Give the plant file, or a bundled name such as "two-area".', takes=(str,))
-    ]
+    plant: Annotated[Any, Check(_as_plant, takes=(str,))] = None
     unit: str | None = None
-    products: _ProductNames = ("n", "d")
+    products: _ProductNames = _ALL_PRODUCTS
     n_capacity: PositivePower | None = None
     d_capacity: PositivePower | None = None
     model: Annotated[str, one_of(*MODELS)] | None = None
     meter_time: Annotated[Stored[float], converted(TIME, least=0, most=_LONGEST_METER_S)] = 0.0
     exemption: Flag = False
     hold: Annotated[Stored[float], converted(TIME, least=rules.SHORTEST_HOLD_S, most=_LONGEST_HOLD_S)] = 300.0
+    tune: Annotated[Any, Check(_as_tuning, takes=(bool, TuningKeys))] = False
+    signals: Flag = False
+    measured: Annotated[Any, Check(_as_measurements, takes=(str, list[str], Measurements))] = None
+
+    @model_validator(mode="after")
+    def _check_subject(self) -> Self:
+        unused: tuple[str, ...] = ()
+        if self.measured:
+            unused, reason = (
+                ("plant", "unit", "model", "hold", "tune", "signals"),
+                "measured tests are judged as they are",
+            )
+        elif self.plant is None and self.signals:
+            unused = ("unit", "model", "tune", "n_capacity", "d_capacity", "meter_time", "exemption")
+            reason = "with no plant, only the signals are written"
+        elif self.plant is None:
+            raise InputError("give a plant to test, or `measured` tests to judge, or ask for the `signals`.", "plant")
+        for key in unused:
+            if getattr(self, key) != type(self).model_fields[key].default:
+                raise InputError(f"{reason}, so `{key}` has no use. Leave it out.", key)
+        return self
 
     @property
     def tested_products(self) -> list[Product]:
@@ -123,9 +173,39 @@ class FcrStudy(Spec, Study):
             )
         return Terms(declared_mw, self.meter_time, self.exemption, self.hold)
 
-    def run(self, context: StudyContext = NO_CONTEXT) -> FcrResult:
+    def run(self, context: StudyContext = NO_CONTEXT) -> StudyResult:
+        products = self.tested_products
+        if self.measured:
+            declared_mw = {product: self._declared_mw(product) for product in products}
+            are_required = self.products != _ALL_PRODUCTS
+            with located("measured"):
+                return judge_files(self.measured, declared_mw, are_required, self.meter_time, self.exemption)
+        if self.plant is None:
+            return SignalsResult(products, self.hold, signal_files(products, self.hold))
         plant = self.loaded_plant()
-        return self.run_on(plant, Rig(find_device(plant, self.unit)))
+        rig = Rig(find_device(plant, self.unit))
+        options = TuningKeys() if self.tune is True else self.tune
+        with located("tune"):
+            keys = free_keys(rig.place, options.free) if options else []
+        result = self.run_on(plant, rig)
+        if self.signals:
+            files = signal_files(products, self.hold) | simulated_files(rig, products, self.hold, result.model)
+            result = replace(result, files=files)
+        if not options:
+            return result
+        # The best settings lie near the limits, where even a mild nonlinearity decides.
+        model = self.model or ("nonlinear" if rig.model.elements or options.free else "linear")
+        with located("tune"):
+            return TunedResult(**vars(result), tuning=tune(rig, products, self.terms, keys, options, model))
+
+    def _declared_mw(self, product: Product) -> float | None:
+        key, declared = self._declared(product)
+        if declared is None:
+            return None
+        one, other = (POWER(declared, Base(power_mw, rules.NORDIC_HZ)) * power_mw for power_mw in (1.0, 2.0))
+        if one != other:
+            raise InputError(f"found {shown(declared)}, but measured tests have no rating. Give it in MW.", key)
+        return one
 
     def run_on(self, plant: Plant, rig: Rig) -> FcrResult:
         with located("unit"):

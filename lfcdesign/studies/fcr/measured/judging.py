@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -22,23 +22,18 @@ from lfcdesign.studies.fcr.transients import judge_ramps, judge_steps
 _Test = TypeVar("_Test", MeasuredSine, MeasuredSequence)
 # Section 4.3, for FCR-N and for FCR-D.
 _LEAST_RATE_HZ = {False: 5.0, True: 10.0}
-_WRONG_SIGN = (
-    "If the column is a consumption, say so with `consumption`. If the injected signal is a control error, turn its sign."
-)
+_WRONG_SIGN = "If it is a consumption, give `consumption`. If the signal is a control error, turn its sign."
 
 
 @dataclass(frozen=True, eq=False)
 class FoundTests:
     """All the tests of one product in the logs, in the order in which they were found."""
 
-    product: Product
-    sines: Sequence[MeasuredSine]
-    sequences: Sequence[MeasuredSequence]
+    sines: Sequence[MeasuredSine] = ()
+    sequences: Sequence[MeasuredSequence] = ()
 
-    @classmethod
-    def in_logs(cls, logs: Sequence[Log], product: Product) -> FoundTests:
-        sines = [test for log in logs for test in sine_tests(log, product)]
-        return cls(product, sines, [test for log in logs for test in sequence_tests(log, product)])
+    def with_log(self, log: Log, product: Product) -> FoundTests:
+        return FoundTests([*self.sines, *sine_tests(log, product)], [*self.sequences, *sequence_tests(log, product)])
 
     @property
     def files(self) -> set[str]:
@@ -66,8 +61,17 @@ class MeasuredProduct:
         return Verdict(self.product, self.declared_mw or 0.0, self.checks)
 
     @property
+    def decided(self) -> Verdict:
+        """It is the verdict unless the `status` is "incomplete"."""
+        return replace(self.verdict, checks=self.final_checks)
+
+    @property
     def failures(self) -> list[RuleCheck]:
-        return Verdict(self.product, 0.0, self.final_checks).failures
+        return self.decided.failures
+
+    @property
+    def binding(self) -> RuleCheck | None:
+        return None if self.status == "incomplete" else self.decided.binding
 
     @property
     def status(self) -> str:
@@ -87,16 +91,19 @@ def sequence_name(product: Product) -> str:
 
 
 def judge_found(
-    found: FoundTests, mirror: FoundTests | None, declared_mw: float | None, meter_time_s: float, exemption: bool
+    product: Product,
+    found: FoundTests,
+    mirrored: Sequence[MeasuredSine],
+    declared_mw: float | None,
+    meter_time_s: float,
+    exemption: bool,
 ) -> MeasuredProduct:
-    """`mirror` is the other direction of FCR-D, whose sines serve if this one has none."""
-    product = found.product
+    """`mirrored` are the sines of the other direction of FCR-D, which serve if this one has none."""
     notes: list[str] = []
     missing: list[str] = []
-    all_sines = found.sines
-    if not all_sines and mirror and mirror.sines:
-        all_sines = mirror.sines
-        notes.append(f"{product.title} uses the sines of {mirror.product.title}, which needs the same settings in both.")
+    all_sines = found.sines or mirrored
+    if mirrored and not found.sines:
+        notes.append(f"{product.title} uses the other direction's sines, which needs the same settings in both.")
     sines = _counted_sines(product, all_sines, missing, notes)
     has_all_sines = not missing
     name = sequence_name(product)

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from lfcdesign.core.errors import InputError, listed, located, shown
-from lfcdesign.core.user_files import note_reading
 from lfcdesign.studies.fcr.measured.options import MEGAWATTS_IN, Measurements
 from lfcdesign.studies.fcr.rules import NORDIC_HZ
 from lfcdesign.time_series.side_by_side import Samples, SharedTable
@@ -23,25 +22,27 @@ _INJECTED_NAME = re.compile(r"(?i)appl|inje[ck]t|test|simul|synt")
 _POWER_NAME = re.compile(r"(?i)(?<!re)(?<!reactive[ _])(?:power|effekt|teho)|^p(?![a-z])")
 
 
-
 @dataclass(frozen=True, eq=False)
 class Log:
-    """`frequency` is in Hz. `power` is in MW, and is positive for what the unit feeds into the grid."""
+    """`frequency` is in Hz. `power` is in MW, and is positive for what the unit feeds into the grid.
+
+    `reading` says how the file was read.
+    """
 
     name: str
     frequency: Samples
     power: Samples
+    reading: str
 
 
-def read_log(path: Path, options: Measurements) -> Log:
+def read_log(path: Path, name: str, options: Measurements) -> Log:
     with located(file=path):
         table = SharedTable(path, options)
         frequency_column = _frequency_column(table, options)
         frequency = _in_hertz(table, frequency_column)
         others = [column for column in table.columns if column != frequency_column]
         power = _net_power(table, _power_columns(table, others, options), options)
-    note_reading(" ".join([f"{path.name}:", *dict.fromkeys([*table.how, *table.notes])]))
-    return Log(path.name, frequency, power)
+    return Log(name, frequency, power, " ".join(dict.fromkeys([*table.how, *table.notes])))
 
 
 def _with_header(table: SharedTable, header: str) -> list[int]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from os import PathLike, fspath
 from pathlib import Path
 from typing import Annotated, Self
 
@@ -42,7 +43,7 @@ class Measurements(Reading):
 
     files: Annotated[
         Stored[tuple[FileName, ...]],
-        Check(one_or_many),
+        Check(lambda value: one_or_many(fspath(value) if isinstance(value, PathLike) else value)),
         at_most(MOST_FILES, "files"),
         AfterValidator(at_least_one("file")),
     ]

@@ -101,9 +101,9 @@ def _ramps(log: Log, product: Product, holds: list[_Hold]) -> MeasuredSequence:
     test = ramp_test(product)
     first, _, *later = test.marks
     offset = float(np.mean([hold.error for hold in holds]))
+    ramps = zip([first, *later[:-1]], holds[:-1], strict=True)
     starts, misfits = zip(
-        *(_ramp_start(log.frequency, test, mark, hold.end, offset) for mark, hold in zip([first, *later[:-1]], holds)),
-        strict=True,
+        *(_ramp_start(log.frequency, test, mark, hold.end, offset) for mark, hold in ramps), strict=True
     )
     logged = [holds[0].start, *starts, holds[-1].end]
     marks = [0.0, first, *later]

@@ -129,7 +129,7 @@ def _widened(sine: Sine, frequency: Samples) -> Sine:
     def edge(peak: float, direction: int) -> float:
         near = slice(*times.searchsorted(sorted([peak, peak + 0.8 * direction * sine.period])))
         outward = times[near][::direction]
-        is_off = (np.abs(hertz[near] - sine.at(times[near])) > _ON_THE_SINE * sine.amplitude + 4 * sine.misfit)
+        is_off = np.abs(hertz[near] - sine.at(times[near])) > _ON_THE_SINE * sine.amplitude + 4 * sine.misfit
         on_sine = outward[: np.append(is_off[::direction], True).argmax()]
         if not len(on_sine):
             return peak

@@ -59,7 +59,7 @@ class TuningKeys(Spec):
 
     free: Annotated[Any, Check(_ranges, takes=(Mapping[str, Any],))] = None
     margin: Annotated[float, converted(RATIO, least=0, most=0.9)] = 0.0
-    map_points: Annotated[int, whole(5, 41)] = 17
+    map_points: Annotated[int, whole(5, 41)] = 15
 
 
 class FreeKey(NamedTuple):
@@ -100,6 +100,10 @@ class FreeKey(NamedTuple):
         # The device holds times and ratios as plain numbers.
         plain = {"%": 100.0, "s": 1.0, "ms": 1000.0, "min": 1 / 60}
         return value if unit == self.unit else value * plain[self.unit] if not unit and self.unit in plain else None
+
+
+def as_written(keys: Sequence[FreeKey], values: Sequence[float]) -> dict[str, float | str]:
+    return {key.name: key.written(value) for key, value in zip(keys, values, strict=True)}
 
 
 def free_keys(place: Placement, ranges: Mapping[str, Sequence[Any]] | None) -> list[FreeKey]:

@@ -72,14 +72,20 @@ def merit(products: Sequence[Mapping[str, Array | float]], margin: float) -> Arr
     return np.asarray(capacity - _PENALTY * np.max(shortfalls, axis=0) + _MARGIN_WEIGHT * np.min(margins, axis=0))
 
 
-def least_margin(outcomes: Sequence[Outcome]) -> tuple[float, Verdict, str]:
-    """The least slack of a dynamic rule, with its product and its name. The name "dense" is the dense distance."""
-    names = (*_DERATED, *_STRICT, "dense")
-    slacks = [(figures(outcome)[name], outcome.verdict, name) for outcome in outcomes for name in names]
-    return min(slacks, key=lambda slack: slack[0])
+def least_margin(outcomes: Sequence[Outcome]) -> float:
+    """The least slack of a dynamic rule."""
+    return min(figures(outcome)[name] for outcome in outcomes for name in (*_DERATED, *_STRICT, "dense"))
 
 
-def keeps_margin(outcome: Outcome, margin: float) -> bool:
-    """Whether the product passes, and keeps this margin on each rule that allows no derating."""
+def strict_margin(outcome: Outcome) -> float:
+    """The share by which a figure may worsen before the product fails."""
     slacks = figures(outcome)
-    return outcome.verdict.passed and min(slacks[name] for name in _STRICT) >= margin
+    return min(outcome.verdict.factor - slacks["floor"], *(slacks[name] for name in _STRICT))
+
+
+def missed_rules(outcome: Outcome, margin: float) -> list[str]:
+    """Those that fail, or else those that allow no derating and do not keep this margin."""
+    if failures := outcome.verdict.failures:
+        return [check.rule for check in failures]
+    slacks = figures(outcome)
+    return [name for name in _STRICT if slacks[name] < margin]

@@ -8,16 +8,18 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import binary_erosion
 
-from lfcdesign.core.errors import InputError
+from lfcdesign.core.errors import InputError, listed
+from lfcdesign.core.progress import announce
 from lfcdesign.linear import Array
 from lfcdesign.plant.devices.base import Device
 from lfcdesign.studies.fcr.checks import Verdict
 from lfcdesign.studies.fcr.rig import Rig
 from lfcdesign.studies.fcr.rules import Product
 from lfcdesign.studies.fcr.trial import Terms, check_testable, linear_sines, run_trial
-from lfcdesign.studies.fcr.tuning.free_keys import FreeKey, TuningKeys, free_keys
-from lfcdesign.studies.fcr.tuning.merit import Outcome, figures, keeps_margin, merit
+from lfcdesign.studies.fcr.tuning.free_keys import FreeKey, TuningKeys, as_written
+from lfcdesign.studies.fcr.tuning.merit import Outcome, figures, merit, missed_rules
 from lfcdesign.studies.fcr.tuning.search import climb, spread
 
 Values = tuple[float, ...]
@@ -63,12 +65,22 @@ class Tuning:
     model: str
     goals: Sequence[Tuned]
 
+    def at_bounds(self, values: Values) -> list[str]:
+        """The keys that lie at an end of their range. No key can go below 0, so that end does not count."""
+        return [
+            key.name for key, value in zip(self.keys, values, strict=True) if value and value in (key.low, key.high)
+        ]
+
 
 def tune(
-    rig: Rig, products: Sequence[Product], terms: Callable[[Rig, Product], Terms], options: TuningKeys, model: str
+    rig: Rig,
+    products: Sequence[Product],
+    terms: Callable[[Rig, Product], Terms],
+    keys: Sequence[FreeKey],
+    options: TuningKeys,
+    model: str,
 ) -> Tuning:
     """For FCR-N, for FCR-D, and for both with one setting. `terms` gives the conditions of a changed device's tests."""
-    keys = free_keys(rig.place, options.free)
     tuner = _Tuner(rig, keys, terms, options, model)
     families = {"n": [p for p in products if not p.side], "d": [p for p in products if p.side]}
     goals = {name: family for name, family in families.items() if family}
@@ -99,11 +111,15 @@ class _Tuner:
         self._own_point = np.array(shares)
 
     def tuned(self, name: str, products: Sequence[Product]) -> Tuned:
+        announce(f"Tuning for {listed(product.title for product in products)}")
         count = len(self._keys)
-        samples = [self._own_point, *(self._map(self._own_point) if count <= 2 else spread(_SAMPLES_A_KEY * count, count))]
+        samples = [
+            self._own_point,
+            *(self._map(self._own_point) if count <= 2 else spread(_SAMPLES_A_KEY * count, count)),
+        ]
         peaks = [self._climbed(start, products, "linear") for start in self._starts(samples, products)]
         if not peaks:
-            reason = self._refusal.problem if self._refusal else "it has no steady response."
+            reason = self._refusal.problem if self._refusal else ""
             raise InputError(f"the device cannot be tested anywhere in these ranges: {reason}", "free")
         if count <= 2:
             self._cells(self._own_point, products)
@@ -124,11 +140,11 @@ class _Tuner:
         return np.array([key.share_of(value) for key, value in zip(self._keys, values, strict=True)])
 
     def _device(self, values: Values) -> Device:
-        changes = {key.name: key.written(value) for key, value in zip(self._keys, values, strict=True)}
-        return self._rig.place.device.replace(**changes)
+        return self._rig.place.device.replace(**as_written(self._keys, values))
 
     def _outcome(self, values: Values, product: Product, model: str) -> Outcome | None:
         if (values, product, model) not in self._outcomes:
+            outcome: Outcome | None
             try:
                 outcome = self._tested(values, product, model)
             except InputError as refusal:
@@ -136,14 +152,12 @@ class _Tuner:
             self._outcomes[values, product, model] = outcome
         return self._outcomes[values, product, model]
 
-    def _tested(self, values: Values, product: Product, model: str) -> Outcome | None:
+    def _tested(self, values: Values, product: Product, model: str) -> Outcome:
         if self._last_rig is None or self._last_rig[0] != values:
             self._last_rig = values, self._rig.with_device(self._device(values))
         rig = self._last_rig[1]
-        check_testable(rig, product)
         terms = self._terms(rig, product)
-        if not terms.declared_mw > 0:
-            return None
+        check_testable(rig, product, terms.hold_s)
         dense = linear_sines(rig, product, terms, _DENSE_PERIODS_S)
         return Outcome(run_trial(rig, product, terms, model).verdict, dense.distance)
 
@@ -152,7 +166,7 @@ class _Tuner:
         return Setting(values, self._device(values), outcomes) if len(outcomes) == len(products) else None
 
     def _rank(self, setting: Setting) -> tuple[bool, float]:
-        passed = all(keeps_margin(outcome, self._margin) for outcome in setting.outcomes)
+        passed = not any(missed_rules(outcome, self._margin) for outcome in setting.outcomes)
         return passed, float(merit([figures(outcome) for outcome in setting.outcomes], self._margin))
 
     def _best(self, products: Sequence[Product]) -> Setting:
@@ -182,13 +196,29 @@ class _Tuner:
         return [np.array([*pair, *through[2:]]) for pair in pairs]
 
     def _cells(self, through: Array, products: Sequence[Product]) -> dict[Values, list[Verdict] | None]:
-        """A product that fails on the linear model is not simulated further, as that takes ten times as long."""
-        cells: dict[Values, list[Verdict] | None] = {}
-        for values in map(self._values, self._map(through)):
-            linear = self._setting(values, products, "linear")
-            outcomes = [
-                self._outcome(values, verdict.product, self._model if verdict.passed else "linear")
-                for verdict in (linear.verdicts if linear else [])
-            ]
-            cells[values[:2]] = [outcome.verdict for outcome in outcomes if outcome] or None
-        return cells
+        grid = [self._values(point) for point in self._map(through)]
+        linear = [self._setting(values, products, "linear") for values in grid]
+        cells = [setting.verdicts if setting else None for setting in linear]
+        shape = (len(self._map_shares),) * min(len(self._keys), 2)
+        # A nonlinear run takes ten times as long. So only the edge of what passes is run, and again as it moves in.
+        is_confirmed = np.zeros(len(grid), bool)
+        while True:
+            factors = np.array([min(one.factor for one in cell) if cell else 0 for cell in cells]).reshape(shape)
+            is_edge = [is_in & ~binary_erosion(is_in) for is_in in (factors > 0, factors == 1)]
+            due = np.flatnonzero((is_edge[0] | is_edge[1]).ravel() & ~is_confirmed)
+            if not len(due):
+                return {values[:2]: cell for values, cell in zip(grid, cells, strict=True)}
+            for k in due:
+                cells[k] = self._until_failure(grid[k], products)
+            is_confirmed[due] = True
+
+    def _until_failure(self, values: Values, products: Sequence[Product]) -> list[Verdict] | None:
+        verdicts = []
+        for product in products:
+            outcome = self._outcome(values, product, self._model)
+            if outcome is None:
+                return None
+            verdicts.append(outcome.verdict)
+            if not outcome.verdict.passed:
+                break
+        return verdicts
