@@ -84,7 +84,7 @@ def map_figure(tuning: Tuning, titles: Sequence[str]) -> Figure:
 
     caption = "The settings that pass. Each failing region has the name of the first rule that it misses."
     if tuning.model == "nonlinear":
-        caption += " The cells are tested on the linear model, and the edge of what passes also on the nonlinear one."
+        caption += " The edge of what passes is tested on the nonlinear model, and the other cells on the linear one."
     if len(tuning.keys) > 2:
         caption += " In each panel, the other free keys have their best values."
     return Figure("fcr-map", caption, draw)
@@ -118,10 +118,13 @@ def _draw_map(axes: Axes, tuning: Tuning, goal: Tuned) -> None:
         if (kinds == kind).sum() >= _FEWEST_CELLS_NAMED and names[kind] not in (_PASSES, _DERATED):
             # A name is wider than it is high, so it goes where the region is deepest in that measure.
             depth = ndimage.distance_transform_edt(np.pad(kinds == kind, 1), sampling=(2, 1))[1:-1, 1:-1]
-            row, column = np.unravel_index(depth.argmax(), depth.shape)
+            deepest = np.argwhere(depth == depth.max())
+            row, column = deepest[np.abs(deepest - deepest.mean(axis=0)).sum(axis=1).argmin()]
             if depth.max() >= 2:
                 text = names[kind].replace(" ", "\n", 1)
-                axes.text(centres[0][column], centres[1][row], text, ha="center", va="center", fontsize=8)
+                across = "left" if column < 2 else "right" if column > len(centres[0]) - 3 else "center"
+                up = "bottom" if row == 0 else "top" if row == len(centres[1]) - 1 else "center"
+                axes.text(centres[0][column], centres[1][row], text, ha=across, va=up, fontsize=8)
     if own := _own_point(tuning):
         axes.plot(*[*own, 0.5][:2], marker="D", color="white", **_MARKER)
     axes.plot(*[*goal.best.values, 0.5][:2], marker="o", color=INK, **_MARKER)

@@ -56,9 +56,7 @@ def sections(result: SignalsResult) -> list[Section]:
             axes.set(title=product.title, ylabel="Frequency (Hz)")
         grid[-1, 0].set_xlabel("Time (min)")
 
-    caption = (
-        "The signals of tables 3, 4 and 6 of the rules, one after the other. The colour changes with the file."
-    )
+    caption = "The signals of tables 3, 4 and 6 of the rules, one after the other. The colour changes with the file."
     return [Section("Signals", [_opening(result), Figure("fcr-signals", caption, draw), _summary_table(result)])]
 
 

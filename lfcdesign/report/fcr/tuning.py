@@ -77,9 +77,7 @@ def _cautions(result: TunedResult) -> list[str]:
     texts.append(f"As it is, it {words.outcome(own)}.")
     if lead.passed:
         if any(figures(outcome)["dense"] < -_THIN_MARGIN for outcome in lead.best.outcomes):
-            texts.append(
-                "Outside the test periods, this setting has less than the required stability margin."
-            )
+            texts.append("Outside the test periods, this setting has less than the required stability margin.")
         if any(strict_margin(one) < _THIN_MARGIN for one in lead.best.outcomes):
             texts.append("This setting is within 1 % of failing. Ask for a margin before you test it on site.")
     for goal in tuning.goals:

@@ -76,7 +76,7 @@ def _in_hertz(table: SharedTable, column: int) -> Samples:
         if abs(middle * hertz - NORDIC_HZ) < 1.1 and table.unit(column) in (None, unit):
             table.how.append(f"The injected frequency is {name}, in {unit}.")
             return Samples(times, hertz * values)
-    unit = table.unit(column) or ("mHz" if np.abs(values).max() > 3 else "Hz")
+    unit = table.unit(column) or ("mHz" if np.ptp(values) > 10 else "Hz")
     deviation = {"Hz": 1.0, "mHz": 1e-3, "pu": NORDIC_HZ}.get(unit, np.inf) * values
     if not np.abs(np.median(deviation)) < 1.1:
         problem = f"column {name} has values near {middle:g}, but the tests need a frequency near 50 Hz."

@@ -61,7 +61,13 @@ class MeasuredResult(StudyResult):
                 "performance": max((curve.performance for curve in curves), default=None),
             }
             if worst.passed and any(product.side for product in self.untested):
-                record["d"] |= {"passed": False, "status": "incomplete", "factor": 0.0, "capacity_mw": 0.0, "binding": None}
+                record["d"] |= {
+                    "passed": False,
+                    "status": "incomplete",
+                    "factor": 0.0,
+                    "capacity_mw": 0.0,
+                    "binding": None,
+                }
         return record
 
 

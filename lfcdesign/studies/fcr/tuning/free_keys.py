@@ -113,7 +113,7 @@ def free_keys(place: Placement, ranges: Mapping[str, Sequence[Any]] | None) -> l
     keys = []
     for name, ends in ranges.items():
         if name not in type(device).model_fields:
-            raise unknown(f"key of this {device.NOUN}", name, type(device).model_fields, "free", name)
+            raise unknown("key", name, type(device).model_fields, "free", name)
         with located("free"):
             for end in ends:
                 device.replace(**{name: end})

@@ -91,6 +91,15 @@ def tune(
     return Tuning(keys, tuner.present, options.margin, model, [tuned[name] for name in goals])
 
 
+def _apart(points: Sequence[Array]) -> list[Array]:
+    """The first few that are not near an earlier one."""
+    kept: list[Array] = []
+    for point in points:
+        if len(kept) < _STARTS and all(np.abs(point - other).max() >= _START_SPACING for other in kept):
+            kept.append(point)
+    return kept
+
+
 class _Tuner:
     """Points are in the unit cube of the free keys. Each product is tested once at a setting, on each model."""
 
@@ -123,7 +132,7 @@ class _Tuner:
             raise InputError(f"the device cannot be tested anywhere in these ranges: {reason}", "free")
         if count <= 2:
             self._cells(self._own_point, products)
-        for point in (self._own_point, *peaks):
+        for point in (self._own_point, *_apart(peaks)):
             self._setting(self._values(point), products, self._model)
         self._climbed(self._point(self._best(products).values), products, self._model)
         best = self._best(products)
@@ -177,12 +186,7 @@ class _Tuner:
 
     def _starts(self, samples: Sequence[Array], products: Sequence[Product]) -> list[Array]:
         settings = filter(None, (self._setting(self._values(point), products, "linear") for point in samples))
-        starts: list[Array] = []
-        for setting in sorted(settings, key=self._rank, reverse=True):
-            point = self._point(setting.values)
-            if len(starts) < _STARTS and all(np.abs(point - start).max() >= _START_SPACING for start in starts):
-                starts.append(point)
-        return starts
+        return _apart([self._point(setting.values) for setting in sorted(settings, key=self._rank, reverse=True)])
 
     def _climbed(self, start: Array, products: Sequence[Product], model: str) -> Array:
         def figures_at(point: Array) -> list[dict[str, float]] | None:
@@ -200,12 +204,13 @@ class _Tuner:
         linear = [self._setting(values, products, "linear") for values in grid]
         cells = [setting.verdicts if setting else None for setting in linear]
         shape = (len(self._map_shares),) * min(len(self._keys), 2)
-        # A nonlinear run takes ten times as long. So only the edge of what passes is run, and again as it moves in.
+        # Nonlinear runs are slow. So only the corners and the edge of what passes are run, until it stays.
         is_confirmed = np.zeros(len(grid), bool)
         while True:
-            factors = np.array([min(one.factor for one in cell) if cell else 0 for cell in cells]).reshape(shape)
-            is_edge = [is_in & ~binary_erosion(is_in) for is_in in (factors > 0, factors == 1)]
-            due = np.flatnonzero((is_edge[0] | is_edge[1]).ravel() & ~is_confirmed)
+            passes = np.array([bool(cell) and all(one.passed for one in cell or ()) for cell in cells]).reshape(shape)
+            is_edge = ~binary_erosion(passes, border_value=1)
+            is_edge[np.ix_(*[[0, -1]] * len(shape))] = True
+            due = np.flatnonzero((passes & is_edge).ravel() & ~is_confirmed)
             if not len(due):
                 return {values[:2]: cell for values, cell in zip(grid, cells, strict=True)}
             for k in due:
