@@ -22,11 +22,11 @@ from lfcdesign.plant.signals import Signal
 def _one_or_by_area(value: object) -> object:
     check = written(POWER, least=0).func
     if not isinstance(value, Mapping):
-        return check(value)  # type: ignore[call-arg]
+        return check(value)
     limits = {}
     for name, limit in value.items():
         with located(name):
-            limits[name] = check(limit)  # type: ignore[call-arg]
+            limits[name] = check(limit)
     return limits
 
 

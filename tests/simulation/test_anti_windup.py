@@ -182,3 +182,11 @@ def test_rates_keeps_the_command_near_the_ramp_of_a_bid_without_slowing_it():
     free, held = (run["activated_grid_unit"] for run in runs)
     assert runs[1].at(100, "activated_grid_unit") == pytest.approx(runs[0].at(100, "activated_grid_unit"), rel=1e-3)
     assert held.max() - 0.05 < 0.5 * (free.max() - 0.05)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_bid_for_the_other_direction_does_not_hide_a_limit(sign):
+    bids = {"raising": {"up": "100 MW"}, "lowering": {"down": "100 MW"}}
+    units = {"raising": tight(0.02, droop="none"), "lowering": tight(0.01, droop="none"), "base": steam()}
+    run = simulate(area_of(units, bids=bids), lfc.PI(ki=0.005), sign * 0.06, 2000, 2000)
+    assert run.at(1999, "command_grid") == pytest.approx(0.02 if sign > 0 else -0.01, abs=1e-3)

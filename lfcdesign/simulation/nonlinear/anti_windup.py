@@ -17,8 +17,9 @@ from scipy.linalg import null_space
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.linear import Array, LinearSystem, signal
 from lfcdesign.plant.activation import widest_lead
+from lfcdesign.plant.bids import DIRECTIONS, DOWN, capacity_mw
 from lfcdesign.plant.devices.base import Placement
-from lfcdesign.plant.elements import AT_LIMIT, Element, ElementKind, Shape, dead_zone, least
+from lfcdesign.plant.elements import AT_LIMIT, Element, ElementKind, Shape, dead_zone, idle_clip, least
 from lfcdesign.plant.model import Model
 from lfcdesign.plant.program import Node
 from lfcdesign.plant.signals import Tap
@@ -45,6 +46,8 @@ class _Follower(NamedTuple):
 
     place: Placement
     limits: Mapping[Element, float]
+    # UP or DOWN if its bid has capacity in that direction alone, and otherwise 0.
+    only_direction: int
 
 
 class UnitTracking:
@@ -57,9 +60,13 @@ class UnitTracking:
         self.nodes: list[Node] = []
         # By area, the positions of the nodes that compare the cuts of its devices, each three values at a time.
         self._chains: dict[str, list[int]] = {}
-        for area, followers in self._followers.items():
-            count = sum(bool(follower.limits) for follower in followers) // 2 + 1
-            self._chains[area] = [self._add(f"cut {number}", area, least()) for number in range(count)]
+        # By area, the position of the node that gives the command while that is above 0.
+        self._upward: dict[str, int] = {}
+        for name, followers in self._followers.items():
+            if any(follower.only_direction for follower in followers):
+                self._upward[name] = self._add("upward", name, idle_clip(0.0, math.inf))
+            count = sum(bool(follower.limits or follower.only_direction) for follower in followers) // 2 + 1
+            self._chains[name] = [self._add(f"cut {number}", name, least()) for number in range(count)]
         # By area, the position of the node that cuts off the command's lead over the ramps of the bids.
         self._leads: dict[str, int] = {}
         for name, area in closed.model.plant.areas.items():
@@ -80,12 +87,13 @@ class UnitTracking:
     ) -> list[tuple[int, int, float]]:
         """The entries of these nodes' rows, for the devices that still run in `model`. `commands` is by area."""
         rows = {position: [commands[area].in_transit] for area, position in self._leads.items()}
+        rows |= {position: [commands[area].issued] for area, position in self._upward.items()}
         for area, (*inner, last) in self._chains.items():
             issued, in_transit = commands[area]
             # No more than the whole command is cut off, however far primary control alone drives the units.
             whole = {column: -weight for column, weight in issued.items()}
             running = [follower for follower in self._followers[area] if _share(model, follower.place)]
-            cuts = [self._cut(model, follower, first_node) for follower in running]
+            cuts = [self._cut(model, follower, first_node, whole) for follower in running]
             waiting = cuts if all(cuts) else [{}]
             smallest = waiting.pop() if waiting else whole
             for position in inner:
@@ -99,12 +107,16 @@ class UnitTracking:
                 entries += [(row, column, weight) for column, weight in terms.items()]
         return entries
 
-    def _cut(self, model: Model, follower: _Follower, first_node: int) -> Terms:
+    def _cut(self, model: Model, follower: _Follower, first_node: int, whole: Terms) -> Terms:
         terms = {}
         for element, own_command in follower.limits.items():
             position, size = self._places[element.input]
             terms[first_node + position] = own_command * size / _share(model, follower.place)
-        return terms
+        if not follower.only_direction:
+            return terms
+        # In the direction for which it has not bid, it cuts off the whole command.
+        upward = first_node + self._upward[follower.place.area]
+        return _added(terms, {upward: -1.0} if follower.only_direction == DOWN else whole | {upward: 1.0})
 
 
 def _added(first: Terms, second: Terms) -> Terms:
@@ -132,12 +144,18 @@ def _followers(closed: ClosedLoop) -> dict[str, list[_Follower]]:
         setting = model.plant.areas[place.area].anti_windup
         if place.command_share and setting in ("units", "rates"):
             limits = [element for element in elements[place.owner] if _is_watched(element, setting)]
+            commands = {}
             if limits and closed.acts_on(place.area):
-                system = _opened(systems[place.owner], elements[place.owner])
-                by_area[place.area].append(_Follower(place, _as_commands(system, place, limits)))
-            else:
-                by_area[place.area].append(_Follower(place, {}))
-    return {area: followers for area, followers in by_area.items() if any(limits for _, limits in followers)}
+                commands = _as_commands(_opened(systems[place.owner], elements[place.owner]), place, limits)
+            by_area[place.area].append(_Follower(place, commands, _only_direction(model, place)))
+    return {area: followers for area, followers in by_area.items() if any(each.limits for each in followers)}
+
+
+def _only_direction(model: Model, place: Placement) -> int:
+    if not place.has_bid:
+        return 0
+    bid = model.plant.areas[place.area].bids[place.name]
+    return sum(direction for direction in DIRECTIONS if capacity_mw(bid, direction))
 
 
 def _is_watched(element: Element, setting: str) -> bool:
