@@ -14,6 +14,7 @@ RECORDS = (
     "Metrics",
     "AreaMetrics",
     "TieMetrics",
+    "ReserveMetrics",
     "Origin",
     "ImportedCase",
     "TimeSeries",
