@@ -15,6 +15,7 @@ RECORDS = (
     "AreaMetrics",
     "TieMetrics",
     "ReserveMetrics",
+    "NettingMetrics",
     "Origin",
     "ImportedCase",
     "TimeSeries",
