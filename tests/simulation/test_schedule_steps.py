@@ -59,3 +59,12 @@ def test_a_file_with_held_quarter_hours(tmp_path):
 def test_bad_schedules_are_refused(keys, message):
     with pytest.raises(lfc.InputError, match=message):
         imbalance_mw(lfc.ScheduleSteps("grid", **{"values": [1, 2], "unit": "MW", **keys}), [100])
+
+
+def test_an_ensemble_scales_the_steps():
+    event = lfc.ScheduleSteps("grid", [0, 60], [0, 0.01], "MW", period=20)
+    ensemble = {"runs": 2, "uncertain": {"disturbance": [3, 3.000001]}}
+    results = lfc.compare(PLANT, {"droop": None}, event, inertia=1, ensembles={"tripled": ensemble}).to_dict()
+    (usual,) = results["controllers"]["droop"]["scenarios"].values()
+    tripled = results["ensembles"]["tripled"]["droop"]["deviation_percentiles_hz"]["50"]
+    assert tripled == pytest.approx(3 * abs(usual["areas"]["grid"]["nadir_hz"]), rel=1e-4)

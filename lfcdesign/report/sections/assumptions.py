@@ -88,6 +88,8 @@ def unit_states_in_words(study: ControlResult) -> str:
     """What follows from devices at their limits, and from isochronous units."""
     model = study.model
     sentences = [activation_in_words(model.plant)]
+    if sentences[0] and (study.design.sweep.displace_governors or study.design.penetration):
+        sentences.append("The bids stay as they are when units are displaced.")
     if direction := direction_in_words(model):
         sentences.append(f"Designs, margins and linear runs are for {direction}.")
         scenarios = study.scenarios.items()

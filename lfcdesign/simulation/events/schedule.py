@@ -59,7 +59,7 @@ class ScheduleSteps(OnLoad, SeriesEvent):
         def __init__(
             self,
             area: str,
-            times: ArrayLike = ...,
+            times: ArrayLike = (),
             values: ArrayLike = ...,
             unit: str = ...,
             *,

@@ -15,6 +15,7 @@ from lfcdesign.core.parallel import spread
 from lfcdesign.core.spec import Name, Names, Number, Seed, Spec, whole
 from lfcdesign.linear import Array, signals
 from lfcdesign.simulation.events.noise import NoiseEvent
+from lfcdesign.simulation.events.schedule import ScheduleSteps
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.studies.control.parameters import ParameterChange, scaled
 from lfcdesign.studies.control.variations import SweepEvaluator
@@ -135,6 +136,8 @@ def _redrawn(scenario: Scenario, size_factor: float, rng: np.random.Generator) -
         changes: dict[str, object] = {}
         if isinstance(event, NoiseEvent):
             changes["seed"] = int(rng.integers(2**62))
+        if isinstance(event, ScheduleSteps):
+            changes["scale"] = event.scale * size_factor
         # Not every type of event has a size.
         size = dict(event).get("size")
         if size and size_factor != 1:
