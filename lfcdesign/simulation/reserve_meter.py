@@ -32,7 +32,8 @@ class ReserveMeter:
     def by_bid(self) -> dict[str, dict[str, ReserveMetrics]]:
         if not self._pieces:
             return {}
-        totals = self._model.base.power_mw * np.sum(self._pieces, axis=0)
+        # A bid that is never called would otherwise show the errors of rounding.
+        totals = (self._model.base.power_mw * np.sum(self._pieces, axis=0)).round(5)
         metrics: dict[str, dict[str, ReserveMetrics]] = {}
         for place, (net, gross, mileage) in zip(self._providers, totals.T.tolist(), strict=True):
             bid = self._model.plant.areas[place.area].bids[place.name]
@@ -42,7 +43,7 @@ class ReserveMeter:
                 if not capacity_mw(bid, direction):
                     energies.append(0.0)
                     continue
-                energies.append(max(0.0, round((gross + direction * net) / 2 / 3600, 9)))
+                energies.append(max(0.0, (gross + direction * net) / 2 / 3600))
                 per_mwh = price(bid, direction)
                 cost += math.nan if per_mwh is None else direction * per_mwh * energies[-1]
             up_mwh, down_mwh = energies

@@ -145,6 +145,8 @@ def device_figures(model: Model, name: str, scenario: Scenario, curves: Mapping[
                 rows.append((panels, curves))
         if rows:
             caption = f"{kind.title} in scenario {name}. The values are changes from the operating point."
+            if len(kind.owners) > MOST_AREAS:
+                caption += f" The figure shows {MOST_AREAS} of the {len(kind.owners)}."
             yield time_figure(f"{kind.name}-{name}", caption, scenario, rows)
 
 
