@@ -16,7 +16,7 @@ from lfcdesign.report.fcr import figures, words
 from lfcdesign.report.fcr.scope import scope_section
 from lfcdesign.report.page import Cell, Code, Findings, Folded, Paragraph, Part, Section, Table, TableRow, Tone
 from lfcdesign.report.wording import amount, exact, figure, titled
-from lfcdesign.studies.fcr.checks import RuleCheck, Verdict
+from lfcdesign.studies.fcr.checks import ProductVerdict, RuleCheck
 from lfcdesign.studies.fcr.results import FcrResult, ProductResult
 from lfcdesign.studies.fcr.rules import RULES
 
@@ -63,7 +63,7 @@ def sections(result: FcrResult) -> list[Section]:
     ]
 
 
-def _sold(verdict: Verdict) -> Cell:
+def _sold(verdict: ProductVerdict) -> Cell:
     return Cell(figure(verdict.capacity_mw), "good") if verdict.passed else Cell("fails", "bad")
 
 
@@ -92,20 +92,20 @@ def _sweep_table(result: FcrResult) -> Table:
     return Table(header, rows, caption)
 
 
-def _value_cell(verdict: Verdict, check: RuleCheck | None) -> Cell:
+def _value_cell(verdict: ProductVerdict, check: RuleCheck | None) -> Cell:
     if check is None:
         return Cell("–", "muted")
     tone: Tone = "" if verdict.allows(check) else "bad"
     return Cell(words.value_text(check), tone)
 
 
-def _result_cell(verdict: Verdict, check: RuleCheck) -> Cell:
+def _result_cell(verdict: ProductVerdict, check: RuleCheck) -> Cell:
     if not verdict.allows(check):
         return Cell("fails", "bad", f"needs a factor of {figure(check.factor, 2)}" if check.factor else "")
     return Cell("met", "good") if check.factor == 1 else Cell(f"met at a factor of {figure(check.factor)}")
 
 
-def checks_table(verdicts: Mapping[str, Verdict], deciding: str) -> Table:
+def checks_table(verdicts: Mapping[str, ProductVerdict], deciding: str) -> Table:
     """Each rule of one product, with a column of values for each verdict. The `deciding` one gives the margins."""
     verdict = verdicts[deciding]
     known = {check.rule: check for other in (*verdicts.values(), verdict) for check in other.checks}

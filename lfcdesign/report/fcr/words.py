@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from lfcdesign.core.errors import listed
 from lfcdesign.report.wording import NO_CERTIFICATE, amount, distinct_digits, exact, figure, percent
 from lfcdesign.studies.fcr import rules
-from lfcdesign.studies.fcr.checks import RuleCheck, Verdict
+from lfcdesign.studies.fcr.checks import ProductVerdict, RuleCheck
 from lfcdesign.studies.fcr.results import FcrResult, ProductResult
 from lfcdesign.studies.fcr.rules import RULES
 
@@ -44,7 +44,7 @@ def margin_text(check: RuleCheck) -> str:
     return "" if check.rule in _YES_OR_NO else amount(_cleaned(check.margin), RULES[check.rule].unit, 2)
 
 
-def binding_text(verdict: Verdict) -> str:
+def binding_text(verdict: ProductVerdict) -> str:
     """Such as "energy to 7.5 s: 2.66 s (≥ 3.2 s)"."""
     check = verdict.binding
     limit = "" if check.rule in _YES_OR_NO else f" ({limit_text(check)})"
@@ -61,7 +61,7 @@ def _by_product(pairs: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
     return list(texts.items())
 
 
-def outcome(verdicts: Sequence[Verdict]) -> str:
+def outcome(verdicts: Sequence[ProductVerdict]) -> str:
     """Such as "can sell 5.00 MW of FCR-N, and fails FCR-D on power at 7.5 s"."""
     sold, failed = [], []
     for verdict in verdicts:
@@ -85,7 +85,7 @@ def headline(result: FcrResult) -> str:
     return f"On its {result.model} model, {result.name} {outcome(_verdicts(result, result.model))}."
 
 
-def _verdicts(result: FcrResult, model: str) -> list[Verdict]:
+def _verdicts(result: FcrResult, model: str) -> list[ProductVerdict]:
     return [product.trials[model].verdict for product in result.products.values()]
 
 
@@ -174,7 +174,7 @@ def _nonlinear_cause(result: ProductResult) -> str:
     return f"the {listed(limits)} acted in the {test} test." if limits else ""
 
 
-def _least_level(verdict: Verdict) -> float:
+def _least_level(verdict: ProductVerdict) -> float:
     return _cleaned(min(check.value for check in verdict.checks if check.rule in _STEADY_RULES))
 
 

@@ -20,7 +20,7 @@ _REACH = 1.96
 _MOST_STEPS = 10
 
 
-class Trial(NamedTuple):
+class FitTrial(NamedTuple):
     """Parameters, and the sum of their squared errors."""
 
     cost: float
@@ -49,7 +49,7 @@ class Regression:
         rows = self.errors(np.vstack([parameters, parameters + steps[:, None] * np.eye(len(parameters))[self.free]]))
         return (rows[1:] - rows[0]).T / steps
 
-    def descend(self, start: Array, pull: Array | None = None, target: float = 0.0) -> Trial:
+    def descend(self, start: Array, pull: Array | None = None, target: float = 0.0) -> FitTrial:
         """The nearest minimum. With `pull`, the difference `pull @ parameters - target` is one more error."""
         free = self.free
         start = np.clip(start, self.low, self.high)
@@ -69,9 +69,9 @@ class Regression:
             ftol=1e-5,
             max_nfev=100 if pull is None else 50,
         )
-        return Trial(float(found.fun[:-1] @ found.fun[:-1]), whole(found.x))
+        return FitTrial(float(found.fun[:-1] @ found.fun[:-1]), whole(found.x))
 
-    def plausible(self, best: Trial, sums: Array) -> Array:
+    def plausible(self, best: FitTrial, sums: Array) -> Array:
         """Rows of parameters that reach both ends of the 95 % interval of each of `sums`."""
         for _ in range(3):
             ends = []
@@ -86,7 +86,7 @@ class Regression:
         inside = [trial.parameters for trial in trials if trial.cost <= best.cost + _REACH**2]
         return np.array([best.parameters, *ends, *inside])
 
-    def _furthest(self, best: Trial, weights: Array, trials: list[Trial]) -> Array:
+    def _furthest(self, best: FitTrial, weights: Array, trials: list[FitTrial]) -> Array:
         """The parameters with the largest `weights @ parameters` that the record allows. It adds to `trials`."""
         origin = weights @ best.parameters
         room = np.maximum(weights * self.low, weights * self.high).sum() - origin
@@ -113,7 +113,7 @@ class Regression:
                 inner, inner_distance = trial.parameters, distance
         return inner
 
-    def _half_width(self, best: Trial, weights: Array) -> float:
+    def _half_width(self, best: FitTrial, weights: Array) -> float:
         """That of the interval, if the model were linear."""
         jacobian = self.jacobian(best.parameters)
         information = jacobian.T @ jacobian + np.diag((self.high - self.low)[self.free] ** -2.0)

@@ -9,7 +9,7 @@ import numpy as np
 
 from lfcdesign.linear import Array
 from lfcdesign.studies.event.model import KI, SHIFT, TG, D, F, K, M, T, responses
-from lfcdesign.studies.event.regression import Regression, Trial
+from lfcdesign.studies.event.regression import FitTrial, Regression
 from lfcdesign.studies.event.scatter import Scatter
 
 # Secondary control is part of the model if it lowers the sum of squared errors by this much.
@@ -71,7 +71,7 @@ def solve(
 
         return replace(plain, errors=errors)
 
-    def best_of(regression: Regression, starts: Sequence[Array]) -> Trial:
+    def best_of(regression: Regression, starts: Sequence[Array]) -> FitTrial:
         return min(map(regression.descend, starts), key=lambda trial: trial.cost)
 
     starts = []

@@ -54,7 +54,7 @@ def yes_or_no(rule: str, is_met: bool) -> RuleCheck:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class ProductVerdict:
     """The checks of one product. `declared_mw` is the steady response P_ss."""
 
     product: Product

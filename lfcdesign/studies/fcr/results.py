@@ -11,7 +11,7 @@ import numpy as np
 from lfcdesign.plant.devices.base import Placement
 from lfcdesign.plant.plant import Plant
 from lfcdesign.studies.fcr import rules
-from lfcdesign.studies.fcr.checks import Verdict
+from lfcdesign.studies.fcr.checks import ProductVerdict
 from lfcdesign.studies.fcr.rules import Product
 from lfcdesign.studies.fcr.sines import SineResponse, with_meter
 from lfcdesign.studies.fcr.trial import Terms, Trial
@@ -36,7 +36,7 @@ class ProductResult:
         return self.trials[self.model]
 
     @property
-    def verdict(self) -> Verdict:
+    def verdict(self) -> ProductVerdict:
         return self.trial.verdict
 
     @property
@@ -109,7 +109,7 @@ class FcrResult(StudyResult):
         }
 
 
-def verdict_record(verdict: Verdict) -> dict[str, Any]:
+def verdict_record(verdict: ProductVerdict) -> dict[str, Any]:
     checks = {
         check.rule: {
             "value": check.value,
@@ -124,7 +124,7 @@ def verdict_record(verdict: Verdict) -> dict[str, Any]:
     return {**_summary(verdict), "checks": checks}
 
 
-def _summary(verdict: Verdict) -> dict[str, Any]:
+def _summary(verdict: ProductVerdict) -> dict[str, Any]:
     return {
         "passed": verdict.passed,
         "distance": verdict.value("distance"),
@@ -136,7 +136,7 @@ def _summary(verdict: Verdict) -> dict[str, Any]:
     }
 
 
-def both_directions(verdicts: Sequence[Verdict]) -> dict[str, Any]:
+def both_directions(verdicts: Sequence[ProductVerdict]) -> dict[str, Any]:
     """The entry `d`, with the worse of the directions of FCR-D in each figure. It is left out if none was tested."""
     directions = [verdict for verdict in verdicts if verdict.product.side]
     if not directions:

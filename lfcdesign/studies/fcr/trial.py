@@ -16,7 +16,7 @@ from lfcdesign.plant.devices.storage import Storage
 from lfcdesign.plant.devices.units import Unit
 from lfcdesign.simulation.metrics import Stop
 from lfcdesign.studies.fcr import rules
-from lfcdesign.studies.fcr.checks import RuleCheck, Verdict, at_least, within, yes_or_no
+from lfcdesign.studies.fcr.checks import ProductVerdict, RuleCheck, at_least, within, yes_or_no
 from lfcdesign.studies.fcr.rig import AT_REST, Recording, Rig
 from lfcdesign.studies.fcr.rules import Product
 from lfcdesign.studies.fcr.sequences import Injection, ramp_test, sine_test, step_test
@@ -45,7 +45,7 @@ class Trial:
     `limits` are those that acted, by the name of the test: "sine", "step" or "ramp".
     """
 
-    verdict: Verdict
+    verdict: ProductVerdict
     sines: SineResponse
     misfits: tuple[float, ...]
     test: Injection
@@ -137,7 +137,7 @@ def run_trial(rig: Rig, product: Product, terms: Terms, model: str) -> Trial:
         "sine": tuple(dict.fromkeys(limit for run in sine_runs for limit in run.limits)),
         "ramp" if product.side else "step": recording.limits,
     }
-    verdict = Verdict(product, terms.declared_mw, tuple(checks))
+    verdict = ProductVerdict(product, terms.declared_mw, tuple(checks))
     return Trial(verdict, sines, tuple(misfits), test, recording, limits, stopped)
 
 
