@@ -14,6 +14,7 @@ RECORDS = (
     "Metrics",
     "AreaMetrics",
     "TieMetrics",
+    "ReserveMetrics",
     "NettingMetrics",
     "Origin",
     "ImportedCase",
