@@ -10,7 +10,6 @@ from scipy.linalg import block_diag
 
 from lfcdesign.core.quantities import STIFFNESS
 from lfcdesign.linear import Labels, LinearSystem, signal
-from lfcdesign.plant.area import export_weight
 from lfcdesign.plant.model import Model
 
 
@@ -46,7 +45,7 @@ def area_model(model: Model, area: str, farm_inputs: Sequence[str]) -> LinearSys
         D = np.pad(D, ((0, 1), (0, 0)))
         states.append(export)
         outputs.append(export)
-        ace = np.append(ace, export_weight(model.plant.areas[area]))
+        ace = np.append(ace, 1)
 
     C = np.vstack([C, ace, ace])
     D = np.pad(D, ((0, 2), (0, 0)))

@@ -152,6 +152,14 @@ def design_lqr(model: Model, options: LqrOptions, match: EffortTarget | None = N
 def _area_designs(model: Model, options: LqrOptions) -> list[DesignPlant]:
     designs = []
     for area in model.controlled:
+        if model.plant.areas[area].ace_mode == "flat_frequency" and any(
+            area in tie.between for tie in model.plant.ties
+        ):
+            raise InputError(
+                f"{area} is on flat frequency, but this design takes its neighbours as an infinite bus, whose "
+                "frequency it cannot move. Design on the whole grid instead.",
+                "decentralised",
+            )
         farm_inputs = options.farm_inputs(model, model.plant.areas[area].wind)
         designs.append(DesignPlant(model, options, farm_inputs, alone=(area, area_model(model, area, farm_inputs))))
     # This reports a misspelt signal, with a better message than the check below would give.

@@ -9,7 +9,6 @@ import lfcdesign as lfc
 from lfcdesign.controllers.closed_loop import close_loop
 from lfcdesign.plant.model import assemble
 from lfcdesign.studies.verify.control_loop import control_loop
-from lfcdesign.synthesis.area_model import area_model
 from tests.grids import grid, steam
 
 AREA = lfc.Area(inertia="5 s", damping="0.8 pu", units={"unit": steam()})
@@ -48,15 +47,19 @@ def test_designs_restore_frequency_and_export(design):
     assert [run[name][-1] for name in ("frequency_a", "export_a", "command_b")] == pytest.approx([0, 0, 0.02], abs=1e-6)
 
 
-def test_the_models_that_form_ace_themselves():
+def test_the_check_on_the_full_grid_forms_the_same_ace():
     model = assemble(pair("flat_frequency", "flat_tie"))
     controller = lfc.PI(ki=0.1)
     expected = np.array([[20.8, 0, 0, 0], [0, 0, 0, 1]])
     assert control_loop(controller, close_loop(model, controller)).ace == pytest.approx(expected)
-    for area, weights in (("a", [20.8, 0]), ("b", [0, 1])):
-        alone = area_model(model, area, [])
-        row = alone.C[alone.outputs.index(f"ace_{area}")]
-        assert row[alone.states.find([f"speed_{area}", f"export_{area}"])] == pytest.approx(weights)
+
+
+def test_a_decentralised_design_takes_flat_tie_but_not_flat_frequency():
+    plant = pair("tie_line_bias", "flat_tie")
+    run = lfc.simulate(plant, lfc.design_lqr(plant, decentralised=True), STEP, duration=400)
+    assert run["command_b"][-1] == pytest.approx(0.02, abs=1e-6)
+    with pytest.raises(lfc.InputError, match="decentralised: a is on flat frequency"):
+        lfc.design_lqr(pair("flat_frequency", "flat_tie"), decentralised=True)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
-from lfcdesign.controllers.gains import continental
 from lfcdesign.controllers.pid import PI
 from lfcdesign.core.errors import listed
 from lfcdesign.report.answers.answer import Line, plain_lines
@@ -91,7 +90,5 @@ def gains_in_words(study: ControlResult) -> str:
         gains = shared_gains(result)
         if gains:
             verb = "was tuned to" if result.controller.origin else "has"
-            (shared,) = gains_by_area(result.nominal).values()
-            reset_time = f", so Tn\u00a0=\u00a0{amount(continental(shared)['tn_s'], 's')}" if shared["ki"] else ""
-            sentences.append(f"{name} {verb} {gains}{reset_time}.")
+            sentences.append(f"{name} {verb} {gains}.")
     return " ".join(sentences)

@@ -66,10 +66,10 @@ class NonlinearLoop:
         return close_with_law(model, self._closed.law, self._closed.delays if self._closed.sampler else 0.0)
 
     def _command_columns(self, layout: VariableLayout, kind: ElementKind) -> dict[str, int]:
-        """The column of the node of this kind, for each command that has one."""
+        """The column of the node of this kind that acts on a command, for each command that has one."""
         columns = {}
         for position, node in enumerate(self._nodes):
-            if node.port in self._closed.law.outputs and node.element.shape.kind == kind:
+            if node.size and node.port in self._closed.law.outputs and node.element.shape.kind == kind:
                 columns[node.port] = layout.first_node + position
         return columns
 
