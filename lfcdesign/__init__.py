@@ -97,6 +97,7 @@ __all__ = [
     "design_static",
     "draft",
     "export",
+    "frequency_quality",
     "import_psse",
     "load_plant",
     "margins",

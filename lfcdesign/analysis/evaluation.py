@@ -3,19 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 from lfcdesign.analysis.margins.loops import LoopMargins, common_delay_margin
 from lfcdesign.analysis.margins.multiloop import AllLoops, DiskMargin
 from lfcdesign.analysis.modes import Mode, modes
-from lfcdesign.controllers.closed_loop import ClosedLoop
+from lfcdesign.controllers.base import PrimaryOnly
+from lfcdesign.controllers.closed_loop import ClosedLoop, close_loop
 from lfcdesign.core.errors import located
+from lfcdesign.linear import signals
 from lfcdesign.simulation.metrics import Metrics
 from lfcdesign.simulation.run import Run, run_scenario
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.simulation.traces import Traces
+
+UNSTABLE = "unstable"
+DIVERGED = "diverges"
+
+
+class MeasuredRun(NamedTuple):
+    """The metrics of a run, and the traces of each area's frequency and ACE."""
+
+    metrics: Metrics
+    traces: Traces
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +36,8 @@ class Evaluation:
 
     closed: ClosedLoop
     scenarios: Mapping[str, Scenario]
+    _measured: dict[str, MeasuredRun] = field(default_factory=dict, init=False, repr=False)
+    _primary_only: dict[str, Evaluation] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def with_traces(cls, closed: ClosedLoop, name: str, scenario: Scenario) -> tuple[Self, Traces]:
@@ -56,7 +70,24 @@ class Evaluation:
 
     @cached_property
     def metrics(self) -> dict[str, Metrics]:
-        return {name: self.run(name, all_signals=False).metrics for name in self.scenarios}
+        return {name: (self._measured.get(name) or self.run(name, False)).metrics for name in self.scenarios}
+
+    def measured(self, scenario: str) -> MeasuredRun:
+        """Unlike `metrics`, this keeps traces. If it is asked for first, the scenario is run only once for both."""
+        if scenario not in self._measured:
+            run = self.run(scenario, all_signals=False)
+            areas = self.closed.model.areas
+            kept = run.traces.select([*signals("frequency", areas), *signals("ace", areas)])
+            self._measured[scenario] = MeasuredRun(run.metrics, kept)
+        return self._measured[scenario]
+
+    def without_secondary_control(self, name: str, scenario: Scenario) -> Evaluation:
+        """The same plant under primary control alone, in one scenario. It is kept by that scenario's name."""
+        if not self.closed.driven and scenario == self.scenarios[name]:
+            return self
+        if name not in self._primary_only:
+            self._primary_only[name] = Evaluation(close_loop(self.closed.model, PrimaryOnly()), {name: scenario})
+        return self._primary_only[name]
 
     @property
     def diverges(self) -> bool:

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from lfcdesign.analysis.aliasing import resonant_inertias
-from lfcdesign.analysis.evaluation import Evaluation
-from lfcdesign.analysis.requirements import UNSTABLE, MarginLimits, Verdict
+from lfcdesign.analysis.evaluation import UNSTABLE, Evaluation
+from lfcdesign.analysis.requirements import MarginLimits, Verdict
 from lfcdesign.controllers.base import Controller
 from lfcdesign.controllers.closed_loop import ClosedLoop, close_loop
 from lfcdesign.core.errors import listed

@@ -7,7 +7,10 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple
 
-from lfcdesign.analysis.evaluation import Evaluation
+from lfcdesign.analysis.evaluation import DIVERGED, UNSTABLE, Evaluation
+from lfcdesign.analysis.grid_codes.keys import CodeLimits
+from lfcdesign.analysis.grid_codes.rules import CODE_RULES, Ruling, slack_of
+from lfcdesign.analysis.grid_codes.runs import judge_runs
 from lfcdesign.analysis.margins.loops import LOOPS
 from lfcdesign.core import quantities
 from lfcdesign.core.quantities import Base
@@ -27,8 +30,6 @@ GainMargin = Annotated[str, written(quantities.DECIBELS, above=0, most=100)]
 PhaseMargin = Annotated[str, written(quantities.DEGREES, above=0, most=180)]
 STABILITY = "stability"
 DIVERGENCE = "divergence"
-UNSTABLE = "unstable"
-DIVERGED = "diverges"
 ALL_COMMANDS = "all commands at once"
 Loop = Annotated[str, one_of(*LOOPS)]
 
@@ -80,6 +81,8 @@ class Verdict:
     value: float
     where: str
     scenario: str | None = None
+    # Whether a value that equals the limit fails.
+    is_strict: bool = False
 
     @property
     def passed(self) -> bool:
@@ -88,10 +91,7 @@ class Verdict:
     @property
     def slack(self) -> float:
         """How far the value is on the right side of the limit, as a share of the limit."""
-        if math.isnan(self.value):
-            return -math.inf
-        sign = 1 if self.criterion.is_ceiling else -1
-        return (self.limit - self.value) / (self.limit or 1) * sign
+        return slack_of(self.value, self.limit, self.criterion.is_ceiling, self.is_strict)
 
 
 def _margin(key: str) -> ValueReader:
@@ -151,6 +151,9 @@ CRITERIA = {
         Criterion("min_damping_ratio", "least damping ratio", "", _damping),
     )
 }
+# The values of a grid code's own rules come from `judge_runs`.
+_OF_GRID_CODES = {key: rule for key, rule in CODE_RULES.items() if key not in CRITERIA}
+CRITERIA |= {key: Criterion(key, rule.label, rule.unit, lambda *_: ()) for key, rule in _OF_GRID_CODES.items()}
 
 
 class MarginLimits(Spec):
@@ -187,7 +190,7 @@ class MarginLimits(Spec):
         limits = {}
         for key, criterion in CRITERIA.items():
             limit = getattr(self, key, None)
-            if limit is not None:
+            if limit is not None and key not in _OF_GRID_CODES:
                 limits[key] = criterion.kind(limit, in_hertz)
         return limits
 
@@ -226,7 +229,7 @@ def least_slack(evaluation: Evaluation, verdicts: Sequence[Verdict]) -> tuple[fl
     return min(slacks, default=(math.inf, STABILITY))
 
 
-class Requirements(Limits):
+class Requirements(CodeLimits, Limits):
     """The requirements that every controller is checked against, at each inertia and in the worst area.
 
     An unstable loop fails them all. A nonlinear run that does not come to rest never passes.
@@ -235,8 +238,6 @@ class Requirements(Limits):
     ----------
     scenarios
         The names of the scenarios in which the limits on time responses apply. By default, they apply in all.
-    max_deviation
-        The largest allowed frequency deviation at the nadir, such as "0.2 Hz". None sets no limit.
     max_final_deviation
         The largest allowed frequency deviation at the end of a run, such as "20 mHz". None sets no limit.
     max_rocof
@@ -250,12 +251,29 @@ class Requirements(Limits):
     """
 
     scenarios: Names | None = None
-    max_deviation: PositiveFrequency | None = None
     max_final_deviation: PositiveFrequency | None = None
     max_rocof: Annotated[str, written(quantities.ROCOF, above=0)] | None = None
     max_initial_rocof: Annotated[str, written(quantities.ROCOF, above=0)] | None = None
     max_settling_time: PositiveSeconds | None = None
     max_tie_flow: PositivePower | None = None
 
+    def limits(self, base: Base) -> dict[str, float]:
+        return self.code_limits() | super().limits(base)
+
+    def rulings(self, evaluation: Evaluation) -> list[Ruling]:
+        """On each rule of the grid code, judged or not."""
+        return judge_runs(self, self._judged(evaluation)) if self.grid_code else []
+
     def verdicts(self, evaluation: Evaluation) -> list[Verdict]:
-        return super().verdicts(evaluation.within(self.scenarios) if self.scenarios else evaluation)
+        """A rule of the grid code that is not judged has none. A stated `max_deviation` holds in every scenario."""
+        verdicts = {}
+        for ruling in self.rulings(evaluation):
+            if not ruling.not_judged:
+                found = (ruling.value, ruling.where, ruling.scenario, ruling.is_strict)
+                verdicts[ruling.rule.key] = Verdict(CRITERIA[ruling.rule.key], ruling.limit, *found)
+        judged = self._judged(evaluation)
+        verdicts |= {key: self.verdict(judged, key) for key in super().limits(evaluation.closed.model.base)}
+        return list(verdicts.values())
+
+    def _judged(self, evaluation: Evaluation) -> Evaluation:
+        return evaluation.within(self.scenarios) if self.scenarios else evaluation

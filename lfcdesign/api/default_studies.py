@@ -5,8 +5,8 @@ They take a plant that is already read, so that a caller can tell an error in th
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from lfcdesign.api.results import Results, answer_to
@@ -16,6 +16,7 @@ from lfcdesign.core.threads import one_blas_thread
 from lfcdesign.plant.model import Model
 from lfcdesign.simulation.defaults import default_scenario, default_step
 from lfcdesign.simulation.scenario import Scenario
+from lfcdesign.studies.control.contingencies import Contingencies, largest_losses, stated_loss
 from lfcdesign.studies.control.defaults import (
     DEFAULT_SWEEP,
     PRIMARY_CONTROL,
@@ -28,7 +29,7 @@ from lfcdesign.studies.control.design import Sweep
 from lfcdesign.studies.control.design_files import PlantSource
 from lfcdesign.studies.control.questions import Question
 from lfcdesign.studies.control.results import ControlResult
-from lfcdesign.studies.control.wind_limit import Contingencies, largest_losses, run_wind_limit, stated_loss
+from lfcdesign.studies.control.wind_limit import run_wind_limit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +45,7 @@ class Conditions:
     delay: str | None = None
     sample_time: str | None = None
     frequency_unit: str | None = None
+    requirements: Mapping[str, Any] = field(default_factory=dict)
 
     def sweep(self) -> Sweep:
         return Sweep(inertia=self.inertia or DEFAULT_SWEEP, displace_governors=self.displace_governors)
@@ -56,12 +58,14 @@ class Conditions:
         return bool(stated_keys(area=self.area, size=self.size, duration=self.duration))
 
     def tables(self, model: Model) -> dict[str, Any]:
-        """The `sweep`, `scenarios` and `analysis` of a design."""
+        """The `sweep`, `scenarios`, `requirements` and `analysis` of a design."""
         tables: dict[str, Any] = {"sweep": self.sweep()}
         if self.nonlinear or self.states_a_step:
             tables["scenarios"] = {"step": self._step_scenario(model)}
         if self.frequency_unit is not None:
             tables["analysis"] = {"frequency_unit": self.frequency_unit}
+        if self.requirements:
+            tables["requirements"] = self.requirements
         return tables
 
     def _step_scenario(self, model: Model) -> Scenario:
@@ -137,14 +141,24 @@ def wind_limit_after_loss(
     step: str | None,
     target: str | None,
     support: Sequence[str] | None,
+    requirements: Mapping[str, Any],
 ) -> Results:
-    """The wind limit for a loss of `size`, or else for the trip of the largest unit. No loss is ever assumed."""
+    """The wind limit for a loss of `size`, or else for the trip of the largest unit. No loss is ever assumed.
+
+    With a grid code, `size` and `area` are those of its reference incident.
+    """
+    requirements = {**requirements, **stated_keys(max_deviation=max_deviation, max_rocof=max_rocof)}
+    if "grid_code" in requirements:
+        requirements |= stated_keys(reference_incident=size, incident_area=area)
+        contingencies = Contingencies({})
+    else:
+        contingencies = _contingencies(source.model, size, area)
     result = run_wind_limit(
         source,
-        _contingencies(source.model, size, area),
+        contingencies,
         sweep={"inertia": DEFAULT_SWEEP, "displace_governors": True},
         penetration=stated_keys(capacity=capacity, retire=retire, step=step, target=target, support=support or None),
-        requirements=stated_keys(max_deviation=max_deviation, max_rocof=max_rocof),
+        requirements=requirements,
         gains=stated_keys(kp=kp, ki=ki),
     )
     return answer_to(Question.LIMIT, result)
@@ -160,7 +174,7 @@ def _contingencies(model: Model, size: str | None, area: str | None) -> Continge
         model.check_areas([] if area is None else [area])
     if size is not None:
         return stated_loss(model, size, area)
-    contingencies = largest_losses(model, area)
+    contingencies = largest_losses(model, [area] if area else ())
     if contingencies is None:
         subject = "the plant" if area is None else f"area {area}"
         raise InputError(

@@ -164,6 +164,93 @@ def analyse_event(
     return Results(result, plant=result.plant)
 
 
+@keys_from(Reading)
+@one_blas_thread()
+def frequency_quality(
+    path: str | PathLike[str],
+    column: str | int | None = None,
+    *,
+    grid_code: str,
+    requirements: Mapping[str, Any] | None = None,
+    ace_column: str | int | None = None,
+    ace_unit: str | None = None,
+    invert_ace: bool | None = None,
+    bias: str | None = None,
+    unit: str | None = None,
+    time_column: str | int | None = None,
+    time_unit: str | None = None,
+    interval: float | str | None = None,
+    day_first: bool | None = None,
+    zone: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    invalid: float | Sequence[float] | None = None,
+    nominal: str | None = None,
+) -> Results:
+    """Judge a recording of frequency, and of ACE, against a grid code's rules on normal operation.
+
+    Parameters
+    ----------
+    path : str or path
+        A CSV, text or xlsx file of frequency. It may have a column of ACE too.
+    grid_code : str
+        "continental", "nordic", "great-britain", "ireland", "nerc-eastern", "nerc-western", "nerc-ercot" or
+        "nerc-quebec".
+    requirements : dict, optional
+        Keys of `[requirements]` that replace or add to the code's values, such as {"level_1": "80 MW"}.
+    ace_column : str or int, optional
+        The column of ACE: its name, or its position from 1. By default it is a column named ACE or FRCE, if any.
+    ace_unit : str, optional
+        The unit of ACE, if its header states none: "kW", "MW" or "GW".
+    invert_ace : bool, default False
+        Whether the file's ACE is positive for a lack of power, and not for a surplus.
+    bias : str, optional
+        The area's frequency bias, such as "-500 MW/0.1Hz" or "5000 MW/Hz", with either sign. CPS1 and BAAL need it.
+
+    Returns
+    -------
+    Results
+        `to_dict()["quality"]` holds the statistics and each rule's verdict. `passed` is true if at least one rule was
+        judged, and none fails.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or does not hold a frequency of the grid code's nominal value.
+
+    Examples
+    --------
+    >>> times = np.arange(7200)
+    >>> hertz = 50 + 0.06 * np.sin(times / 100)
+    >>> np.savetxt("day.csv", np.c_[times, hertz], "%.4f", ",", header="time (s),frequency (Hz)", comments="")
+    >>> lfc.frequency_quality("day.csv", grid_code="continental").passed
+    False
+    >>> lfc.frequency_quality("day.csv", grid_code="nordic").passed
+    True
+    """
+    from lfcdesign.studies.quality import QualityOptions, recording_limits, study_quality
+
+    keys = stated_keys(
+        column=column,
+        ace_column=ace_column,
+        ace_unit=ace_unit,
+        invert_ace=invert_ace,
+        bias=bias,
+        unit=unit,
+        time_column=time_column,
+        time_unit=time_unit,
+        interval=interval,
+        day_first=day_first,
+        zone=zone,
+        decimal=decimal,
+        sheet=sheet,
+        invalid=invalid,
+        nominal=nominal,
+    )
+    limits = recording_limits(grid_code, {} if requirements is None else requirements)
+    return Results(study_quality(named_file(path), limits, QualityOptions(**keys)))
+
+
 @keys_from(ImportOptions)
 @one_blas_thread()
 def import_psse(

@@ -13,7 +13,7 @@ from lfcdesign.api.drafts.draft import Draft
 from lfcdesign.api.drafts.opening import draft
 from lfcdesign.api.drafts.stable_gains import StableGains
 from lfcdesign.api.loops import closed_loop, margins
-from lfcdesign.api.measurements import analyse_event, import_psse, read_series
+from lfcdesign.api.measurements import analyse_event, frequency_quality, import_psse, read_series
 from lfcdesign.api.nadir import Nadir, closed_form_nadir
 from lfcdesign.api.optimal import design_lqg, design_lqr
 from lfcdesign.api.progress import on_progress

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 class Results:
-    """The results of a study, from `run`, `plan`, `compare`, `wind_limit`, `verify` or `analyse_event`.
+    """The results of a study, from `run`, `plan`, `compare`, `wind_limit`, `verify` or a study of a recording.
 
     Nothing is written to disk until you call `save`. In a notebook, the object shows the answer and its main numbers.
 

@@ -13,10 +13,11 @@ from lfcdesign.core.docstrings import keys_from
 from lfcdesign.core.errors import located
 from lfcdesign.core.spec import stated_keys
 from lfcdesign.core.threads import one_blas_thread
+from lfcdesign.studies.control.contingencies import Contingencies, assumed_loss, largest_losses
 from lfcdesign.studies.control.defaults import DEFAULT_SWEEP, ControllerRequest, run_with_controllers, run_with_defaults
 from lfcdesign.studies.control.design import Design, Sweep
 from lfcdesign.studies.control.questions import Question
-from lfcdesign.studies.control.wind_limit import Contingencies, assumed_loss, largest_losses, run_wind_limit
+from lfcdesign.studies.control.wind_limit import run_wind_limit
 from lfcdesign.studies.runner import DesignHeader, run_design, run_design_file
 
 # A table of a design file, as a dict.
@@ -271,7 +272,7 @@ def wind_limit(
         `remarks` says so.
     requirements : dict, optional
         The keys of `[requirements]`. By default the frequency deviation is limited to 0.5 Hz, and the RoCoF over
-        500 ms to 1 Hz/s.
+        500 ms to 1 Hz/s. With a `grid_code`, its reference incident is the default contingency.
     areas : list of str, optional
         The areas in which wind replaces conventional units. By default it does so in all areas.
 
@@ -306,7 +307,7 @@ def wind_limit(
         storage=storage,
     )
     contingencies = Contingencies(as_scenarios(source.model, scenarios))
-    if not contingencies.scenarios:
+    if not contingencies.scenarios and not (isinstance(requirements, Mapping) and requirements.get("grid_code")):
         with located("penetration"):
             checked = Penetration(**penetration)
         # With `areas`, the capacity is that of those areas, and so does not tell the size of the grid.

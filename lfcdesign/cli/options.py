@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from lfcdesign.core.errors import LocatedError
+from lfcdesign.core.errors import InputError, LocatedError, shown
 
 # A comma, a semicolon or a space parts two factors, but the space in "80 %" does not.
 _FACTOR_SEPARATOR = re.compile(r"[,;]|\s+(?!%)")
@@ -53,6 +53,33 @@ SampleTime = Annotated[
 FrequencyUnit = Annotated[
     str | None, typer.Option(help='The unit of frequency in Bode plots: "Hz" or "rad/s". Default: Hz.', metavar="UNIT")
 ]
+GRID_CODE_OPTION = typer.Option(
+    help="Check against this set of limits: continental, nordic, great-britain, ireland, nerc-eastern, "
+    "nerc-western, nerc-ercot or nerc-quebec.",
+    metavar="NAME",
+)
+GridCodeName = Annotated[str | None, GRID_CODE_OPTION]
+Require = Annotated[
+    list[str] | None,
+    typer.Option(
+        help='A key of [requirements], such as "level_1=80 MW". It replaces the value of the grid code, and can be '
+        "repeated.",
+        metavar="KEY=VALUE",
+    ),
+]
+
+
+def requirement_keys(require: Sequence[str] | None, grid_code: str | None = None) -> dict[str, str]:
+    """The table that `--require` and `--grid-code` state."""
+    table = {} if grid_code is None else {"grid_code": grid_code}
+    for pair in require or ():
+        key, equals, value = (part.strip() for part in pair.partition("="))
+        if not (key and equals):
+            raise InputError(f'found {shown(pair)}, but this takes KEY=VALUE, such as "level_1=80 MW".', "--require")
+        if key in table:
+            raise InputError(f"{key} is given twice.", "--require")
+        table[key] = value.strip('"')
+    return table
 
 
 def inertia_factors(values: Sequence[str] | None) -> list[str]:
@@ -84,7 +111,11 @@ def naming_flags(context: typer.Context) -> Iterator[None]:
                     "true or false", f"{option.opts[0]} or {option.secondary_opts[0]}"
                 )
         options = [key for key in error.key if isinstance(key, str) and key in context.params]
-        if options:
+        stated = [pair.partition("=")[0].strip() for pair in context.params.get("require") or ()]
+        last = error.key[-1] if error.key else None
+        if "require" in context.params and (last in stated or ("requirements" in error.key and not options)):
+            error.key = (f"--require {last}",)
+        elif options:
             error.key = ("--" + options[-1].replace("_", "-"),)
         elif error.file is None:
             error.key = ()

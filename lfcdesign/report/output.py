@@ -120,6 +120,13 @@ def output_of(result: StudyResult) -> Output[Any]:
 
         return Output(result, event_tables, event_page, event_brief, plant_file)
 
+    from lfcdesign.studies.quality import QualityResult
+
+    if isinstance(result, QualityResult):
+        from lfcdesign.report.grid_codes.recording import quality_brief, quality_page, quality_tables
+
+        return Output(result, quality_tables, quality_page, quality_brief)
+
     from lfcdesign.studies.verify.verdict import Verification
 
     if isinstance(result, Verification):

@@ -16,6 +16,7 @@ from lfcdesign.report.sections.derivatives import derivatives_section
 from lfcdesign.report.sections.ensembles import ensembles_section
 from lfcdesign.report.sections.gain_map import gain_map_section
 from lfcdesign.report.sections.grid import grid_section
+from lfcdesign.report.sections.grid_code import grid_code_section
 from lfcdesign.report.sections.margins import margins_section
 from lfcdesign.report.sections.measuring_delay import measuring_delay_section
 from lfcdesign.report.sections.penetration import penetration_section
@@ -26,17 +27,19 @@ from lfcdesign.report.sections.responses import responses_section
 from lfcdesign.report.sections.robustness import robustness_section
 from lfcdesign.report.sections.tradeoff import tradeoff_section
 from lfcdesign.report.sections.variations import variations_section
+from lfcdesign.report.wording import NO_CERTIFICATE, joined
 from lfcdesign.studies.control.questions import Question, Topic
 from lfcdesign.studies.control.results import ControlResult
 
 _SCOPE = (
     "Each area is modelled as one lumped inertia, and all signals are changes from the operating point. The margins, "
-    "the poles and the linear simulations ignore dead bands and limits. This report does not prove compliance with a "
-    "grid code."
+    "the poles and the linear simulations ignore dead bands and limits."
 )
+_NO_GRID_CODE = "No grid code was named, so only the design's own requirements were checked."
 _WHOLE_REPORT = "For a report with every analysis, give the file inputs/design.toml in this folder to `lfcdesign run`."
 
 _SECTIONS: Mapping[Topic, Callable[[ControlResult, Mapping[str, str]], Section | None]] = {
+    Topic.GRID_CODE: grid_code_section,
     Topic.SIDE_BY_SIDE: comparison_section,
     Topic.WIND: penetration_section,
     Topic.REQUIREMENTS: requirements_section,
@@ -65,7 +68,8 @@ def study_page(study: ControlResult) -> Page:
 
     further = [_SECTIONS[topic](study, colours) for topic in study.topics]
     answers_one_question = study.question is not Question.DESIGN
-    scope = f"{_SCOPE} {_WHOLE_REPORT}" if answers_one_question and study.as_file else _SCOPE
+    whole_report = _WHOLE_REPORT if answers_one_question and study.as_file else ""
+    scope = joined(_SCOPE, "" if study.grid_code else _NO_GRID_CODE, NO_CERTIFICATE, whole_report)
     further.append(provenance_section(study.inputs, scope))
     sections = [replace(section, folded=answers_one_question) for section in further if section]
 

@@ -25,7 +25,7 @@ _LARGEST_SHARE = 0.1
 # It is also at most this share of the reserve that the area's command can call on.
 _RESERVE_SHARE = 0.5
 # Machines of no stated size are taken to store this many seconds of their output.
-_STORED_SECONDS = 3.0
+STORED_SECONDS = 3.0
 _MOST_TUNING_RUNS = 4
 _FULL_ACTIVATIONS = 6
 # Of the mean inertia of an island's areas.
@@ -73,7 +73,7 @@ def _area_size(model: Model, name: str) -> float:
         if unit.dispatch or unit.rating:
             generation += unit.output(base) or unit.size(base)
             unsized -= share
-    generation += max(unsized, 0.0) * INERTIA(area.inertia, base) / _STORED_SECONDS
+    generation += max(unsized, 0.0) * INERTIA(area.inertia, base) / STORED_SECONDS
     return min(generation, area.demand(base) or generation)
 
 

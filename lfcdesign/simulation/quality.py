@@ -53,8 +53,14 @@ class Sampled:
         return round(float(self.weights.sum()), 6)
 
     @property
+    def gaps_s(self) -> Array:
+        """The time that is missing in each gap."""
+        missing = np.diff(self.times) - self.weights[:-1]
+        return missing[missing > 0]
+
+    @property
     def missing_s(self) -> float:
-        return round(float(self.times[-1] + self.step_s - self.times[0]) - self.covered_s, 3)
+        return float(self.gaps_s.sum())
 
     def seconds_above(self, level: float) -> float:
         return float(self.weights[self.values > level + _ROUNDING].sum())

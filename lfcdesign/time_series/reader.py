@@ -24,6 +24,7 @@ from lfcdesign.time_series.time_columns import with_times
 from lfcdesign.time_series.timing import is_newest_first, row_times
 from lfcdesign.time_series.units import energy_unit_in, names_frequency, unit_in, unit_of_frequency
 
+BRIDGED = "bridged by a straight line"
 _BAD_ROW = r"(?i)invalid\w*|ungültig|bad|error|fault|missing|suspect"
 
 
@@ -86,6 +87,7 @@ class TimeSeries:
     gaps: tuple[Gap, ...]
     notes: tuple[str, ...]
     reading: str = ""
+    _first_second: float = 0.0
 
     def to_pandas(self) -> pd.Series:
         """The values as a pandas series.
@@ -144,7 +146,19 @@ def read(path: Path, options: Reading, frequency: bool = False, load: bool = Fal
             start = grid.start + pd.Timedelta(seconds=first_second)
         how += _extent(grid, tables, [column.choice for column in columns], name, unit)
         reading = " ".join([f"{path.name}:", *dict.fromkeys(how)])
-        return TimeSeries(name, unit, times, values[is_valid], start, gaps, tuple(dict.fromkeys(notes)), reading)
+        return TimeSeries(
+            name, unit, times, values[is_valid], start, gaps, tuple(dict.fromkeys(notes)), reading, first_second
+        )
+
+
+def file_times(series: TimeSeries) -> Array:
+    """The times on the file's own clock, so that two columns line up even if one starts with invalid values.
+
+    With dates, 0 is a midnight.
+    """
+    if series.start is None:
+        return series._first_second + series.times
+    return series.start.timestamp() + series.times
 
 
 def _read_column(
@@ -259,8 +273,5 @@ def _find_gaps(times: Array, usual_step: float, notes: list[str]) -> tuple[Gap, 
     if gaps:
         longest = max(gaps, key=lambda gap: gap.end_s - gap.start_s)
         subject = f"{len(gaps)} gaps are" if len(gaps) > 1 else "1 gap is"
-        notes.append(
-            f"{subject} bridged by a straight line; the longest "
-            f"is from {longest.start_s:.10g} s to {longest.end_s:.10g} s."
-        )
+        notes.append(f"{subject} {BRIDGED}; the longest is from {longest.start_s:.10g} s to {longest.end_s:.10g} s.")
     return gaps

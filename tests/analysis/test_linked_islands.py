@@ -13,7 +13,7 @@ from lfcdesign.analysis.wind_limit.shortfall import _balance
 from lfcdesign.plant.model import assemble
 from lfcdesign.simulation.defaults import default_area
 from lfcdesign.simulation.trips import after_trips
-from lfcdesign.studies.control.wind_limit import largest_losses
+from lfcdesign.studies.control.contingencies import largest_losses
 from tests.linked_grids import GAINS, area, link, linked
 
 

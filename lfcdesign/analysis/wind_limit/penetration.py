@@ -187,7 +187,8 @@ class WindStudy:
     @property
     def has_closed_form(self) -> bool:
         """The closed form gives only the largest deviation, after a step in load or the trip of a unit or link."""
-        return bool(self._requirements.max_deviation and sudden_imbalances(self._model, self._scenarios.values()))
+        has_limit = "max_deviation" in self._requirements.limits(self._model.base)
+        return bool(has_limit and sudden_imbalances(self._model, self._scenarios.values()))
 
     def by_closed_form(self, source: Converter | None) -> WindLimit:
         """Each island is one linear machine under primary control, and only its nadir is checked."""

@@ -18,6 +18,7 @@ from lfcdesign.files.toml import as_table, toml_text
 from lfcdesign.plant.plant import Plant
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.studies.control.design import Design, Sweep
+from lfcdesign.studies.control.grid_code import with_reference_incident
 from lfcdesign.studies.control.nonlinear_check import cycle_causes
 
 
@@ -74,8 +75,12 @@ class Draft:
         return [name for name, candidate in self._candidates.items() if candidate.recipe is None]
 
     @property
+    def _coded(self) -> Design:
+        return with_reference_incident(self._design, self._base.model).design
+
+    @property
     def scenarios(self) -> dict[str, Scenario]:
-        return dict(self._design.scenarios) or {"step": self._base.default_scenario}
+        return dict(self._coded.scenarios) or {"step": self._base.default_scenario}
 
     @property
     def requirements(self) -> dict[str, Any]:
@@ -282,7 +287,7 @@ class Draft:
         (factor,) = Sweep(inertia=[inertia]).inertia
         controller, model = self._base.build(candidate, self._design.sweep)
         closed = close_loop(self._design.sweep.apply(model, factor), controller)
-        return Assessment(factor, controller, Evaluation(closed, self.scenarios), self._design.requirements)
+        return Assessment(factor, controller, Evaluation(closed, self.scenarios), self._coded.requirements)
 
     def to_toml(self) -> str:
         """Give the design file, for which `run` gives the numbers of `assess`.

@@ -9,7 +9,31 @@ from typing import Annotated
 
 import typer
 
-from lfcdesign.cli.options import NoReport, Out, Pdf, naming_flags
+from lfcdesign.cli.options import GRID_CODE_OPTION, NoReport, Out, Pdf, Require, naming_flags, requirement_keys
+
+_Column = Annotated[
+    str | None, typer.Option(help="The name or position of the frequency column, if there are several.", metavar="NAME")
+]
+_Nominal = Annotated[
+    str | None, typer.Option(help='The nominal frequency, such as "50 Hz", for a file of deviations.', metavar="HZ")
+]
+_Unit = Annotated[
+    str | None, typer.Option(help="The unit, if the file does not show it: Hz, mHz or pu.", metavar="NAME")
+]
+_TimeColumn = Annotated[str | None, typer.Option(help="The column that holds the time.", metavar="NAME")]
+_TimeUnit = Annotated[
+    str | None, typer.Option(help="The unit of times that are numbers: us, ms, s, min, h or d.", metavar="NAME")
+]
+_Interval = Annotated[
+    str | None, typer.Option(help="The time between samples, if the file has no times.", metavar="TIME")
+]
+_DayFirst = Annotated[
+    bool | None, typer.Option("--day-first/--month-first", help="Whether 01/02/2024 is 1 February or 2 January.")
+]
+_Zone = Annotated[str | None, typer.Option(help="The time zone of local times, such as Europe/Berlin.", metavar="NAME")]
+_Decimal = Annotated[str | None, typer.Option(help='The decimal mark, "." or ",".', metavar="MARK")]
+_Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook, or the file in a zip.", metavar="NAME")]
+_Invalid = Annotated[list[float] | None, typer.Option(help="A number that marks a missing value.")]
 
 
 def import_case(
@@ -95,34 +119,17 @@ def event(
     base_power: Annotated[
         str | None, typer.Option(help="The power that is 1 pu in the fitted plant. Default: 1000 MW.", metavar="POWER")
     ] = None,
-    column: Annotated[
-        str | None,
-        typer.Option(help="The name or position of the frequency column, if there are several.", metavar="NAME"),
-    ] = None,
-    nominal: Annotated[
-        str | None, typer.Option(help='The nominal frequency, such as "50 Hz", for a file of deviations.', metavar="HZ")
-    ] = None,
-    unit: Annotated[
-        str | None, typer.Option(help="The unit, if the file does not show it: Hz, mHz or pu.", metavar="NAME")
-    ] = None,
-    time_column: Annotated[str | None, typer.Option(help="The column that holds the time.", metavar="NAME")] = None,
-    time_unit: Annotated[
-        str | None, typer.Option(help="The unit of times that are numbers: us, ms, s, min, h or d.", metavar="NAME")
-    ] = None,
-    interval: Annotated[
-        str | None, typer.Option(help="The time between samples, if the file has no times.", metavar="TIME")
-    ] = None,
-    day_first: Annotated[
-        bool | None, typer.Option("--day-first/--month-first", help="Whether 01/02/2024 is 1 February or 2 January.")
-    ] = None,
-    zone: Annotated[
-        str | None, typer.Option(help="The time zone of local times, such as Europe/Berlin.", metavar="NAME")
-    ] = None,
-    decimal: Annotated[str | None, typer.Option(help='The decimal mark, "." or ",".', metavar="MARK")] = None,
-    sheet: Annotated[
-        str | None, typer.Option(help="The sheet of a workbook, or the file in a zip.", metavar="NAME")
-    ] = None,
-    invalid: Annotated[list[float] | None, typer.Option(help="A number that marks a missing value.")] = None,
+    column: _Column = None,
+    nominal: _Nominal = None,
+    unit: _Unit = None,
+    time_column: _TimeColumn = None,
+    time_unit: _TimeUnit = None,
+    interval: _Interval = None,
+    day_first: _DayFirst = None,
+    zone: _Zone = None,
+    decimal: _Decimal = None,
+    sheet: _Sheet = None,
+    invalid: _Invalid = None,
     out: Out = None,
     no_report: NoReport = False,
     pdf: Pdf = False,
@@ -152,3 +159,67 @@ def event(
     )
     with naming_flags(context):
         run_and_report(run_study, recording, out, no_report, pdf)
+
+
+def quality(
+    context: typer.Context,
+    recording: Annotated[
+        Path, typer.Argument(help="A CSV, text or xlsx file of frequency, and perhaps of ACE.", metavar="RECORDING")
+    ],
+    grid_code: Annotated[str, GRID_CODE_OPTION],
+    require: Require = None,
+    ace_column: Annotated[
+        str | None, typer.Option(help="The column of ACE. Default: one named ACE or FRCE.", metavar="NAME")
+    ] = None,
+    ace_unit: Annotated[
+        str | None, typer.Option(help="The unit of ACE, if the file does not show it: kW, MW or GW.", metavar="NAME")
+    ] = None,
+    invert_ace: Annotated[bool, typer.Option("--invert-ace", help="The file's ACE is positive for a lack.")] = False,
+    bias: Annotated[
+        str | None, typer.Option(help='The frequency bias for CPS1, such as "-500 MW/0.1Hz".', metavar="VALUE")
+    ] = None,
+    column: _Column = None,
+    nominal: _Nominal = None,
+    unit: _Unit = None,
+    time_column: _TimeColumn = None,
+    time_unit: _TimeUnit = None,
+    interval: _Interval = None,
+    day_first: _DayFirst = None,
+    zone: _Zone = None,
+    decimal: _Decimal = None,
+    sheet: _Sheet = None,
+    invalid: _Invalid = None,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit with status 1 unless the recording passes.")] = False,
+    out: Out = None,
+    no_report: NoReport = False,
+    pdf: Pdf = False,
+) -> None:
+    """Judge a recording of frequency and ACE against a grid code."""
+    from lfcdesign.api.measurements import frequency_quality
+    from lfcdesign.cli.finishing import run_and_report
+
+    run_study = partial(
+        frequency_quality,
+        recording,
+        column,
+        grid_code=grid_code,
+        requirements=requirement_keys(require),
+        ace_column=ace_column,
+        ace_unit=ace_unit,
+        invert_ace=invert_ace,
+        bias=bias,
+        unit=unit,
+        time_column=time_column,
+        time_unit=time_unit,
+        interval=interval,
+        day_first=day_first,
+        zone=zone,
+        decimal=decimal,
+        sheet=sheet,
+        invalid=invalid,
+        nominal=nominal,
+    )
+    with naming_flags(context):
+        results = run_and_report(run_study, recording, out, no_report, pdf)
+    if strict and not results.passed:
+        raise typer.Exit(1)

@@ -14,6 +14,7 @@ from lfcdesign.cli.options import (
     DisplaceGovernors,
     Duration,
     FrequencyUnit,
+    GridCodeName,
     Inertia,
     Ki,
     Kp,
@@ -22,11 +23,13 @@ from lfcdesign.cli.options import (
     Out,
     Pdf,
     PlantName,
+    Require,
     SampleTime,
     StepArea,
     StepSize,
     inertia_factors,
     naming_flags,
+    requirement_keys,
 )
 
 if TYPE_CHECKING:
@@ -46,6 +49,8 @@ def compare(
     sample_time: SampleTime = None,
     match_effort: Annotated[bool, typer.Option(help="Give LQG and LQR the PI's effort at full inertia.")] = True,
     frequency_unit: FrequencyUnit = None,
+    grid_code: GridCodeName = None,
+    require: Require = None,
     out: Out = None,
     no_report: NoReport = False,
     pdf: Pdf = False,
@@ -62,6 +67,7 @@ def compare(
         delay=delay,
         sample_time=sample_time,
         frequency_unit=frequency_unit,
+        requirements=requirement_keys(require, grid_code),
     )
     study = partial(compare_defaults, conditions=conditions, match_effort=match_effort)
     _report_on_plant(context, study, plant, out, no_report, pdf)
@@ -230,6 +236,8 @@ def limit(
             metavar="KIND",
         ),
     ] = None,
+    grid_code: GridCodeName = None,
+    require: Require = None,
     out: Out = None,
     no_report: NoReport = False,
     pdf: Pdf = False,
@@ -250,6 +258,7 @@ def limit(
         step=step,
         target=target,
         support=support,
+        requirements=requirement_keys(require, grid_code),
     )
     _report_on_plant(context, study, plant, out, no_report, pdf)
 

@@ -10,6 +10,7 @@ from lfcdesign.report.answers.bode import bode_answer
 from lfcdesign.report.answers.cautions import with_unrest, with_weak_damping
 from lfcdesign.report.answers.compare import compare_answer
 from lfcdesign.report.answers.design import design_answer
+from lfcdesign.report.answers.grid_code import with_grid_code
 from lfcdesign.report.answers.limit import limit_answer
 from lfcdesign.report.answers.simulate import simulate_answer
 from lfcdesign.report.answers.tune import tune_answer
@@ -30,5 +31,6 @@ _ANSWERS: Mapping[Question, Callable[[ControlResult, Mapping[str, str]], Answer]
 def answer_of(study: ControlResult, colours: Mapping[str, str]) -> Answer:
     answer = _ANSWERS[study.question](study, colours)
     answer = with_weak_damping(with_unrest(answer, study), study)
+    answer = with_grid_code(answer, study, colours)
     of_the_plant = plain_lines(measuring_delay_warning(study.analyses.measuring_delay))
     return replace(answer, warnings=[*of_the_plant, *answer.warnings])

@@ -13,7 +13,7 @@ from lfcdesign.report.sections.controller_findings import failures_in_words
 from lfcdesign.report.sections.controllers import measurements
 from lfcdesign.report.sections.ensembles import ensembles_in_words
 from lfcdesign.report.sections.responses import lead_response_figure
-from lfcdesign.report.sections.verdict import headline, judged_inertias, ratio_in_words
+from lfcdesign.report.sections.verdict import every_requirement, headline, judged_inertias, ratio_in_words
 from lfcdesign.report.sections.wind_findings import wind_in_words
 from lfcdesign.report.selection import any_stable
 from lfcdesign.report.wording import amount, exact, figure, inertias_covered
@@ -54,7 +54,7 @@ def recommendation_in_words(study: ControlResult) -> str:
     if name is None:
         return "No controller can be recommended."
     has_requirements = bool(study.design.requirements.limits(study.model.base))
-    passes = f"{'meets every requirement' if has_requirements else 'is stable'} {judged_inertias(study)}"
+    passes = f"{'meets ' + every_requirement(study) if has_requirements else 'is stable'} {judged_inertias(study)}"
     rival = recommendation.rival
     if rival is None:
         return f"{name} is recommended: it {passes}, has sound margins, and needs only measured signals."

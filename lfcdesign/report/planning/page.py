@@ -14,6 +14,7 @@ from lfcdesign.report.sections.provenance import provenance_section
 from lfcdesign.report.sections.verdict import findings
 from lfcdesign.report.study_page import study_page
 from lfcdesign.report.study_tables import study_tables
+from lfcdesign.report.wording import NO_CERTIFICATE
 from lfcdesign.studies.interface import StudyResult
 from lfcdesign.studies.planning.adequacy.study import AdequacyResult
 from lfcdesign.studies.planning.ride_through.study import RideThroughResult
@@ -94,7 +95,7 @@ def plan_page(plan: Plan) -> Page:
         opening, *other_parts = sections[0].parts
         sections[0] = Section(sections[0].title, [opening, Paragraph(plan.heading.notes), *other_parts])
     if plan.study is None:
-        provenance = provenance_section(plan.inputs, "This report does not show compliance with any grid code.")
+        provenance = provenance_section(plan.inputs, NO_CERTIFICATE)
         return Page(plan.title, "Planning study.", [*sections, provenance])
     page = study_page(plan.study)
     return Page(plan.title, page.subtitle, [*sections, *page.sections])

@@ -77,7 +77,7 @@ def disturbance_in_words(study: ControlResult) -> str:
     """It is empty for a design file's own scenarios, and for a limit on wind, whose verdict names the loss."""
     if not study.design.scenarios:
         return f"By default, {study.scenarios['step'].describe()}."
-    if study.as_file and len(study.scenarios) == 1 and not study.design.penetration:
+    if study.as_file and len(study.scenarios) == 1 and not (study.design.penetration or study.grid_code):
         (scenario,) = study.scenarios.values()
         return f"The disturbance is this: {scenario.describe()}."
     return ""

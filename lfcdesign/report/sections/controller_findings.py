@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from lfcdesign.analysis.grid_codes.rules import CODE_RULES
 from lfcdesign.analysis.inertia_limits import LOWEST_INERTIA
 from lfcdesign.analysis.requirements import DIVERGENCE, STABILITY, Verdict
 from lfcdesign.core.errors import listed
@@ -15,11 +16,11 @@ from lfcdesign.studies.control.results import ControllerResult
 _MOST_INERTIAS_NAMED = 3
 
 
-def controller_in_words(name: str, result: ControllerResult) -> str:
+def controller_in_words(name: str, result: ControllerResult, requirements: str) -> str:
     """A text that continues the sentence after the controller's name."""
     text = failures_in_words(result)
     if not text:
-        outcome = "meets every requirement" if result.nominal.verdicts else "is stable at every inertia studied"
+        outcome = f"meets {requirements}" if result.nominal.verdicts else "is stable at every inertia studied"
         condition = ", when it is retuned for each inertia" if result.is_retuned else ""
         text = f"{outcome}{condition}."
     kind = kind_unless_named(name, result.controller.kind)
@@ -43,13 +44,13 @@ def failures_in_words(result: ControllerResult) -> str:
     return " It ".join(predicates)
 
 
-def case_in_words(case: InertiaCase, scenario: str) -> str:
+def case_in_words(case: InertiaCase, scenario: str, requirements: str) -> str:
     """The same for one inertia, for the slider."""
     if not case.stable:
         return f"is unstable: {case.evaluation.modes[0].description}."
     if not case.passed:
         return f"fails: {_failures(case)}."
-    outcome = "meets every requirement" if case.verdicts else "is stable"
+    outcome = f"meets {requirements}" if case.verdicts else "is stable"
     nadir = amount(case.evaluation.metrics[scenario].worst("nadir_hz"), "Hz")
     return f"{outcome}. Its largest deviation is {nadir}."
 
@@ -90,11 +91,15 @@ def _failures(case: InertiaCase) -> str:
 
 def _violation(verdict: Verdict) -> str:
     criterion = verdict.criterion
+    if math.isnan(verdict.value) and criterion.key in CODE_RULES and criterion.unit == "s":
+        return f"the {criterion.label} is longer than the run ({verdict.where})"
     if math.isnan(verdict.value):
         return f"the frequency does not settle ({verdict.where})"
     value = amount(verdict.value, criterion.unit, distinct_digits(verdict.value, verdict.limit))
     bound = "maximum" if criterion.is_ceiling else "minimum"
     limit = exact(verdict.limit, criterion.unit)
+    if verdict.is_strict:
+        return f"the {criterion.label} is {value} ({verdict.where}), but it must be less than {limit}"
     return f"the {criterion.label} is {value} ({verdict.where}), but the {bound} allowed is {limit}"
 
 

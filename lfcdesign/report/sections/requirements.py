@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 
-from lfcdesign.analysis.requirements import DIVERGED, UNSTABLE, Verdict
+from lfcdesign.analysis.evaluation import DIVERGED, UNSTABLE
+from lfcdesign.analysis.grid_codes.rules import CODE_RULES
+from lfcdesign.analysis.requirements import Verdict
 from lfcdesign.core.errors import listed
 from lfcdesign.report.page import Cell, Section, Table, TableRow
 from lfcdesign.report.selection import shown_points
@@ -17,12 +19,15 @@ _MOST_COLUMNS = 8
 
 def requirements_section(study: ControlResult, colours: Mapping[str, str]) -> Section | None:
     requirements = study.design.requirements
-    if not requirements.limits(study.model.base):
+    # The rules of a grid code have their own section.
+    keys = [key for key in requirements.limits(study.model.base) if key not in CODE_RULES]
+    keys += ["max_deviation"] * bool(requirements.max_deviation)
+    if not keys:
         return None
     cases = {name: shown_points(result, _MOST_COLUMNS) for name, result in study.controllers.items()}
     rows: list[TableRow] = []
     for name, sweep in cases.items():
-        verdicts_by_case = [case.verdicts for case in sweep]
+        verdicts_by_case = [[own for own in case.verdicts if own.criterion.key in keys] for case in sweep]
         rows.append([Cell(name, colour=colours[name])])
         rows += [_requirement_row(verdicts) for verdicts in zip(*verdicts_by_case, strict=True)]
     header: TableRow = ["Requirement", "Limit"]

@@ -108,6 +108,6 @@ def _scores_table(study: ControlResult, colours: Mapping[str, str], scenario: st
     ]
     caption = (
         f"CPS1 and BAAL are computed over whole clock minutes, with ε₁ = {settings.cps_epsilon}. "
-        "A single run does not prove compliance with a standard."
+        "They get a verdict only in a design that names a NERC grid code."
     )
     return Table(header, rows, caption)

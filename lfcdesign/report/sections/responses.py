@@ -107,8 +107,12 @@ def _unstable_in_words(panels: Iterable[Mapping[str, Curve]]) -> str:
 
 def _limit(study: ControlResult, scenario: str) -> float | None:
     """The largest frequency deviation that is allowed in this scenario, in Hz."""
-    limits = study.design.requirements.limits(study.model.base)
-    return limits.get("max_deviation") if is_judged(study, scenario) else None
+    requirements = study.design.requirements
+    if requirements.max_deviation:
+        applies = is_judged(study, scenario)
+    else:
+        applies = scenario in (requirements.incident_scenarios or ())
+    return requirements.limits(study.model.base).get("max_deviation") if applies else None
 
 
 def device_figures(model: Model, name: str, scenario: Scenario, curves: Mapping[str, Curve]) -> Iterator[Figure]:

@@ -11,6 +11,7 @@ from lfcdesign.linear import Array
 from lfcdesign.report.frequency_axis import study_axis
 from lfcdesign.report.page import Slider
 from lfcdesign.report.sections.controller_findings import case_in_words
+from lfcdesign.report.sections.verdict import every_requirement
 from lfcdesign.report.wording import exact
 from lfcdesign.studies.control.results import ControlResult
 from lfcdesign.studies.control.slider import SliderFrame
@@ -23,7 +24,7 @@ def slider(study: ControlResult, colours: Mapping[str, str]) -> Slider | None:
     axis = study_axis(study)
     controllers = []
     for name, frames in curves.frames.items():
-        frame_data = [_frame_data(frame, curves.scenario) for frame in frames]
+        frame_data = [_frame_data(frame, curves.scenario, every_requirement(study)) for frame in frames]
         controllers.append({"name": name, "colour": colours[name], "frames": frame_data})
     return Slider(
         {
@@ -49,12 +50,12 @@ def _time_label(end_s: float, duration_s: float) -> str:
     return "time (s)" if end_s >= duration_s else f"time (s), in a run of {exact(duration_s, 's')}"
 
 
-def _frame_data(frame: SliderFrame, scenario: str) -> dict[str, Any]:
+def _frame_data(frame: SliderFrame, scenario: str, requirements: str) -> dict[str, Any]:
     return {
         "s": None if frame.sensitivity is None else _rounded(frame.sensitivity),
         "f": None if frame.frequency_hz is None else _rounded(frame.frequency_hz),
         "passed": frame.case.passed,
-        "text": case_in_words(frame.case, scenario),
+        "text": case_in_words(frame.case, scenario, requirements),
     }
 
 

@@ -38,7 +38,6 @@ class _Predicate(NamedTuple):
 
 
 _IS_STABLE = _Predicate("is stable", "are stable", "is not", "are not")
-_MEETS_REQUIREMENTS = _Predicate("meets every requirement", "meet every requirement")
 _COMES_TO_REST = _Predicate("brings the frequency to rest", "bring the frequency to rest")
 
 
@@ -55,7 +54,10 @@ class _SensitivityPeak(NamedTuple):
 
 
 def findings(study: ControlResult, colours: Mapping[str, str]) -> Findings:
-    by_controller = [(name, controller_in_words(name, result)) for name, result in study.controllers.items()]
+    by_controller = [
+        (name, controller_in_words(name, result, every_requirement(study)))
+        for name, result in study.controllers.items()
+    ]
     by_controller += wind_in_words(study)
     notes = [
         joined(wind_room_in_words(study), wind_assumptions_in_words(study)) if study.analyses.penetration else "",
@@ -87,13 +89,18 @@ def judged_inertias(study: ControlResult) -> str:
     return inertias_covered(study.inertias, is_searched)
 
 
+def every_requirement(study: ControlResult) -> str:
+    is_partial = study.grid_code is not None and not study.grid_code.is_complete
+    return "every judged requirement" if is_partial else "every requirement"
+
+
 def headline(study: ControlResult) -> tuple[str, Tone]:
     passing = [name for name, result in study.controllers.items() if result.always_passes]
     failing = [name for name in study.controllers if name not in passing]
     span = judged_inertias(study)
     has_requirements = bool(study.design.requirements.limits(study.model.base))
     if has_requirements:
-        predicate = _MEETS_REQUIREMENTS
+        predicate = _Predicate(f"meets {every_requirement(study)}", f"meet {every_requirement(study)}")
     elif any(map(_ever_diverges, study.controllers.values())):
         predicate = _COMES_TO_REST
     else:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 
+from lfcdesign.analysis.grid_codes.rules import CODE_RULES
 from lfcdesign.analysis.requirements import CRITERIA, DIVERGENCE, STABILITY
 from lfcdesign.analysis.wind_limit.penetration import LOAD, Support, WindLimit
 from lfcdesign.core.errors import listed
@@ -138,6 +139,8 @@ def failure_in_words(study: ControlResult, limit: WindLimit) -> str:
     shortfall = limit.shortfall
     if limit.binding == STABILITY or shortfall is None:
         return "With this controller, the grid is unstable even with no additional wind."
+    if math.isnan(shortfall.value) and limit.binding in CODE_RULES and str(limit.binding).endswith("_time"):
+        return f"Even with no additional wind, the {CODE_RULES[limit.binding].label} is longer than the run."
     if math.isnan(shortfall.value):
         failure = "Even with no additional wind, the frequency does not come to rest."
     else:

@@ -88,6 +88,7 @@ class EnsembleResult:
 class _EnsembleRun(NamedTuple):
     # The keys of the requirements that failed, and "stability" if the run diverged.
     failures: list[str]
+    judged: list[str]
     nadir_hz: float
     # Indexed [area, time]. None if the run diverged.
     frequency_hz: Array | None
@@ -108,15 +109,16 @@ def run_ensemble(evaluator: SweepEvaluator, spec: Ensemble, scenario_name: str, 
             changes = [ParameterChange(key, factor, is_factor=True) for key, factor in factors.items() if loop.has(key)]
             closed = loop.changed(changes).closed
         evaluation, traces = Evaluation.with_traces(closed, scenario_name, drawn_scenario)
-        failures = [verdict.criterion.key for verdict in requirements.verdicts(evaluation) if not verdict.passed]
+        verdicts = {verdict.criterion.key: verdict for verdict in requirements.verdicts(evaluation)}
+        failures = [key for key, verdict in verdicts.items() if not verdict.passed]
         if evaluation.diverges or not closed.stable:
-            return _EnsembleRun([*failures, "stability"], np.nan, None)
+            return _EnsembleRun([*failures, "stability"], list(verdicts), np.nan, None)
         frequency_hz = traces.select(signals("frequency", areas)).values_at(times).astype(np.float32)
-        return _EnsembleRun(failures, evaluation.metrics[scenario_name].worst("nadir_hz"), frequency_hz)
+        return _EnsembleRun(failures, list(verdicts), evaluation.metrics[scenario_name].worst("nadir_hz"), frequency_hz)
 
     runs = spread(run_once, range(spec.runs), f"Running the ensemble of {loop.name}")
     violations = {}
-    for key in ("stability", *requirements.limits(loop.context.model.base)):
+    for key in ("stability", *runs[0].judged):
         violations[key] = Probability.of(sum(key in run.failures for run in runs), spec.runs)
     violations["any"] = Probability.of(sum(bool(run.failures) for run in runs), spec.runs)
 

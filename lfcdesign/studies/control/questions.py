@@ -22,6 +22,7 @@ class Question(Enum):
 class Topic(Enum):
     """The sections that can follow the answer, in the order of the report."""
 
+    GRID_CODE = auto()
     SIDE_BY_SIDE = auto()
     WIND = auto()
     REQUIREMENTS = auto()
@@ -40,7 +41,7 @@ class Topic(Enum):
     GRID = auto()
 
 
-_ALWAYS = {Topic.MEASURING_DELAY, Topic.CONTROLLERS, Topic.GRID}
+_ALWAYS = {Topic.GRID_CODE, Topic.MEASURING_DELAY, Topic.CONTROLLERS, Topic.GRID}
 _TOPICS: Mapping[Question, set[Topic]] = {
     Question.DESIGN: set(Topic),
     Question.TUNE: {Topic.RESPONSES, Topic.MARGINS, Topic.GAIN_MAP},

@@ -57,6 +57,7 @@ def study_record(study: ControlResult) -> dict[str, Any]:
             "recommended": study.recommendation.controller,
             "remarks": study.remarks,
             "reduction": study.reduction and study.reduction.record(),
+            **({"grid_code": study.grid_code.record()} if study.grid_code else {}),
             "controllers": controllers,
             "tradeoff": study.tradeoff and _tradeoff_record(study.tradeoff),
             **_further_analyses_record(study),

@@ -16,6 +16,7 @@ from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.studies.control.curves import PageCurves, compute_page_curves, compute_table_curves
 from lfcdesign.studies.control.design import Design
 from lfcdesign.studies.control.further_analyses import FurtherAnalyses
+from lfcdesign.studies.control.grid_code import CodeCheck
 from lfcdesign.studies.control.inertia_case import InertiaCase
 from lfcdesign.studies.control.parameter_sensitivity import ParameterSensitivity
 from lfcdesign.studies.control.questions import Question, Topic, topics_of
@@ -91,6 +92,8 @@ class ControlResult(StudyResult):
     restless: Sequence[str] = ()
     # None if the study used the full model.
     reduction: ReductionSummary | None = None
+    # None if the requirements name no grid code.
+    grid_code: CodeCheck | None = None
     _page_curves: PageCurves | None = field(default=None, init=False, repr=False)
 
     @property

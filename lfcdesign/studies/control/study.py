@@ -20,6 +20,7 @@ from lfcdesign.simulation.defaults import default_scenario, load_steps
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.studies.control.design import Design
 from lfcdesign.studies.control.further_analyses import run_further_analyses
+from lfcdesign.studies.control.grid_code import check_grid_code, with_reference_incident
 from lfcdesign.studies.control.inertia_case import InertiaCase
 from lfcdesign.studies.control.nonlinear_check import check_nonlinear
 from lfcdesign.studies.control.parameter_sensitivity import ParameterSensitivity, parameter_sensitivities
@@ -55,10 +56,11 @@ class ControlStudy(Study):
         return self._analysed.full is self._analysed and len(self._analysed.system.A) <= most_states
 
     def run(self, context: StudyContext = NO_CONTEXT) -> ControlResult:
-        design = self.design
+        check_against(self.design, self._analysed)
+        coded = with_reference_incident(self.design, self._analysed)
+        design = coded.design
         scenarios = design.scenarios or {"step": default_scenario(self._analysed)}
-        check_against(design, self._analysed)
-        design_context = build_controllers(design, self._analysed)
+        design_context = build_controllers(self.design, self._analysed)
         controllers = {
             name: _analyse(name, design, design_context, scenarios, self.finds_inertia_limit)
             for name in design_context.built
@@ -74,6 +76,7 @@ class ControlStudy(Study):
             remarks=[*self.remarks, *(reduction.remarks() if reduction else ()), *nonlinear_check.remarks],
             restless=nonlinear_check.restless,
             reduction=reduction,
+            grid_code=check_grid_code(self.design.requirements, coded, controllers),
             analyses=run_further_analyses(design, design_context, scenarios),
             tradeoff=self._tradeoff(controllers, scenarios),
             derivatives=self._derivatives(controllers),
@@ -115,6 +118,7 @@ def check_against(design: Design, model: Model) -> None:
             scenario.drive(model)
     with located("sweep"):
         design.sweep.apply(model, 1.0)
+    with_reference_incident(design, model)
 
 
 def build_controllers(design: Design, model: Model) -> DesignContext:

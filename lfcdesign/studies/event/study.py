@@ -115,7 +115,7 @@ def study_event(path: Path, options: EventOptions) -> EventResult:
         raise InputError('known values are for a fit, which needs the loss, such as "900 MW".', "loss")
     series = fresh_readings(read(path, options, frequency=True))
     with located(file=path):
-        event = find_event(series.times, series.values, _nominal_frequency(series, options))
+        event = find_event(series.times, series.values, nominal_frequency(series, options))
         if options.loss is None:
             return EventResult(path.name, series, event, None, None)
         with located("loss"):
@@ -124,7 +124,7 @@ def study_event(path: Path, options: EventOptions) -> EventResult:
     return EventResult(path.name, series, event, fit, _fitted_plant(path, event, fit, options))
 
 
-def _nominal_frequency(series: TimeSeries, options: EventOptions) -> float:
+def nominal_frequency(series: TimeSeries, options: Reading) -> float:
     """In Hz. This also checks that the series is a grid frequency."""
     level = float(np.median(series.values))
     may_be_deviations = series.unit is None and not options.nominal and np.abs(series.values).max() < 3000

@@ -8,7 +8,7 @@ import pytest
 import lfcdesign as lfc
 from lfcdesign.core.progress import listening
 from lfcdesign.plant.model import assemble
-from lfcdesign.studies.control.wind_limit import largest_losses, stated_loss
+from lfcdesign.studies.control.contingencies import largest_losses, stated_loss
 from tests.grids import grid, steam
 from tests.large_grids import crowded
 
@@ -66,7 +66,7 @@ def test_no_loss_is_put_on_an_area_with_hardly_a_machine_unless_it_is_asked_for(
     chosen = largest_losses(model)
     assert [scenario.events[0].area for scenario in chosen.scenarios.values()] == ["main"]
     assert any(remark.startswith("No loss is checked in small.") for remark in chosen.remarks)
-    for asked in (largest_losses(model, "small"), stated_loss(model, "25 MW", "small")):
+    for asked in (largest_losses(model, ["small"]), stated_loss(model, "25 MW", "small")):
         assert asked.scenarios["step"].events[0].area == "small"
         assert any(remark.startswith("Warning: small has hardly any inertia") for remark in asked.remarks)
 

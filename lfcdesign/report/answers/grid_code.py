@@ -1,0 +1,48 @@
+"""What every answer says if the requirements name a grid code."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from lfcdesign.report.answers.answer import Answer, plain_lines
+from lfcdesign.report.grid_codes.parts import (
+    EXTRAPOLATION,
+    checked_in_words,
+    not_judged_in_words,
+    rule_cells,
+    value_cell,
+)
+from lfcdesign.report.page import Cell, Table, TableRow
+from lfcdesign.report.sections.grid_code import fall_in_words, judges_operation, worst_rulings
+from lfcdesign.report.wording import NO_CERTIFICATE, inertias_covered, joined
+from lfcdesign.studies.control.grid_code import CodeCheck
+from lfcdesign.studies.control.questions import Question
+from lfcdesign.studies.control.results import ControlResult
+
+
+def with_grid_code(answer: Answer, study: ControlResult, colours: Mapping[str, str]) -> Answer:
+    """The answer, with what it was checked against."""
+    check = study.grid_code
+    if check is None:
+        return answer
+    rulings = worst_rulings(check)
+    extrapolation = EXTRAPOLATION if judges_operation(rulings) else ""
+    scope = joined(checked_in_words(check.limits), *check.incident, not_judged_in_words(rulings, brief=True))
+    answer = replace(answer, notes=[*plain_lines(joined(scope, extrapolation, NO_CERTIFICATE)), *answer.notes])
+    if study.question is not Question.DESIGN:
+        return answer
+    answer = replace(answer, tables=[_summary_table(study, check, colours), *answer.tables[1:]])
+    if len(study.inertias) > 1 and len(study.controllers) == 1:
+        (name,) = study.controllers
+        return replace(answer, sentence=fall_in_words(study, check, name) or answer.sentence)
+    return answer
+
+
+def _summary_table(study: ControlResult, check: CodeCheck, colours: Mapping[str, str]) -> Table:
+    header: TableRow = ["Rule", "Limit", *(Cell(name, colour=colours[name]) for name in check.rulings)]
+    rows = []
+    for of_rule in zip(*map(check.worst, check.rulings), strict=True):
+        if not all(ruling.not_judged for ruling in of_rule):
+            rows.append([*rule_cells(check.limits, of_rule[0]), *map(value_cell, of_rule)])
+    return Table(header, rows, f"The worst values {inertias_covered(study.inertias)}.", labels=2)
