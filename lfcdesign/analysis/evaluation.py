@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 from lfcdesign.analysis.margins.loops import LoopMargins, common_delay_margin
 from lfcdesign.analysis.margins.multiloop import AllLoops, DiskMargin
@@ -21,6 +21,7 @@ from lfcdesign.simulation.traces import Traces
 
 UNSTABLE = "unstable"
 DIVERGED = "diverges"
+_Judgement = TypeVar("_Judgement")
 
 
 class MeasuredRun(NamedTuple):
@@ -37,6 +38,8 @@ class Evaluation:
     closed: ClosedLoop
     scenarios: Mapping[str, Scenario]
     _measured: dict[str, MeasuredRun] = field(default_factory=dict, init=False, repr=False)
+    _run_metrics: dict[str, Metrics] = field(default_factory=dict, init=False, repr=False)
+    _judgements: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
     _primary_only: dict[str, Evaluation] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -70,7 +73,15 @@ class Evaluation:
 
     @cached_property
     def metrics(self) -> dict[str, Metrics]:
-        return {name: (self._measured.get(name) or self.run(name, False)).metrics for name in self.scenarios}
+        return {name: self._run_metrics.get(name) or self.run(name, False).metrics for name in self.scenarios}
+
+    def judged(self, key: str, judge: Callable[[Self], _Judgement]) -> _Judgement:
+        """The outcome is kept under `key`. The traces that it needed are not, since a search holds many evaluations."""
+        if key not in self._judgements:
+            self._judgements[key] = judge(self)
+            self._measured.clear()
+            self._primary_only.clear()
+        return self._judgements[key]
 
     def measured(self, scenario: str) -> MeasuredRun:
         """Unlike `metrics`, this keeps traces. If it is asked for first, the scenario is run only once for both."""
@@ -79,6 +90,7 @@ class Evaluation:
             areas = self.closed.model.areas
             kept = run.traces.select([*signals("frequency", areas), *signals("ace", areas)])
             self._measured[scenario] = MeasuredRun(run.metrics, kept)
+            self._run_metrics[scenario] = run.metrics
         return self._measured[scenario]
 
     def without_secondary_control(self, name: str, scenario: Scenario) -> Evaluation:

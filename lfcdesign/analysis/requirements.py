@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, NamedTuple
 
 from lfcdesign.analysis.evaluation import DIVERGED, UNSTABLE, Evaluation
@@ -262,7 +263,9 @@ class Requirements(CodeLimits, Limits):
 
     def rulings(self, evaluation: Evaluation) -> list[Ruling]:
         """On each rule of the grid code, judged or not."""
-        return judge_runs(self, self._judged(evaluation)) if self.grid_code else []
+        if self.grid_code is None:
+            return []
+        return self._in_scope(evaluation).judged(repr(dict(self)), partial(judge_runs, self))
 
     def verdicts(self, evaluation: Evaluation) -> list[Verdict]:
         """A rule of the grid code that is not judged has none. A stated `max_deviation` holds in every scenario."""
@@ -271,9 +274,9 @@ class Requirements(CodeLimits, Limits):
             if not ruling.not_judged:
                 found = (ruling.value, ruling.where, ruling.scenario, ruling.is_strict)
                 verdicts[ruling.rule.key] = Verdict(CRITERIA[ruling.rule.key], ruling.limit, *found)
-        judged = self._judged(evaluation)
+        judged = self._in_scope(evaluation)
         verdicts |= {key: self.verdict(judged, key) for key in super().limits(evaluation.closed.model.base)}
         return list(verdicts.values())
 
-    def _judged(self, evaluation: Evaluation) -> Evaluation:
+    def _in_scope(self, evaluation: Evaluation) -> Evaluation:
         return evaluation.within(self.scenarios) if self.scenarios else evaluation

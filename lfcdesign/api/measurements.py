@@ -211,7 +211,7 @@ def frequency_quality(
     -------
     Results
         `to_dict()["quality"]` holds the statistics and each rule's verdict. `passed` is true if at least one rule was
-        judged, and none fails.
+        judged, none fails, and the frequency stays within the largest instantaneous deviation.
 
     Raises
     ------

@@ -66,7 +66,10 @@ class QualityOptions(Reading):
 
 @dataclass(frozen=True, eq=False)
 class QualityResult(StudyResult):
-    """`minutes_outside` are those below and above the standard range. It is None if the code has no such range."""
+    """`minutes_outside` are those below and above the standard range. It is None if the code has no such range.
+
+    `beyond_largest_s` is the time beyond the largest instantaneous deviation. That is no longer normal operation.
+    """
 
     file: str
     limits: OperationLimits
@@ -74,6 +77,7 @@ class QualityResult(StudyResult):
     operation: Operation
     rulings: Sequence[Ruling]
     minutes_outside: tuple[float, float] | None
+    beyond_largest_s: float | None
     notes: Sequence[str]
     files_read: Sequence[str]
 
@@ -88,7 +92,7 @@ class QualityResult(StudyResult):
     @property
     def passed(self) -> bool:
         """A recording that cannot be judged at all does not pass."""
-        return {ruling.passed for ruling in self.rulings} - {None} == {True}
+        return {ruling.passed for ruling in self.rulings} - {None} == {True} and not self.beyond_largest_s
 
     def record(self) -> dict[str, Any]:
         deviation = self.operation.deviation_hz
@@ -100,6 +104,7 @@ class QualityResult(StudyResult):
             "step_s": deviation.step_s,
             "minutes_below": below,
             "minutes_above": above,
+            "beyond_max_deviation_s": self.beyond_largest_s,
             "deviation_hz": self.operation.frequency_spread,
             "ace_means_mw": self.operation.ace_spread,
             "rules": {ruling.rule.key: ruling.record() for ruling in self.rulings},
@@ -142,13 +147,17 @@ def study_quality(path: Path, limits: OperationLimits, options: QualityOptions) 
     if "standard_range" in limits.code.clauses:
         range_hz = FREQUENCY(limits.setting("standard_range"))
         minutes_outside = deviation.seconds_below(-range_hz) / MINUTE_S, deviation.seconds_above(range_hz) / MINUTE_S
+    beyond_s = None
+    if limits.max_deviation or "max_deviation" in limits.code.clauses:
+        largest_hz = FREQUENCY(limits.setting("max_deviation"))
+        beyond_s = deviation.seconds_below(-largest_hz) + deviation.seconds_above(largest_hz)
     rulings = [judge_operation(limits, rule, operation, "") for rule in operation_rules(limits)]
     series = [frequency, ace] if ace else [frequency]
     notes = [note for own in series for note in own.notes if BRIDGED not in note]
     notes = list(dict.fromkeys([*_doubts_on(operation), *notes]))
     readings = [frequency.reading] + ([f"ACE is column {shown(ace.name)}, in {ace.unit}."] if ace else [])
     _ = operation.frequency_spread, operation.ace_spread
-    return QualityResult(path.name, limits, nominal_hz, operation, rulings, minutes_outside, notes, readings)
+    return QualityResult(path.name, limits, nominal_hz, operation, rulings, minutes_outside, beyond_s, notes, readings)
 
 
 def _read_ace(path: Path, options: QualityOptions) -> TimeSeries | None:

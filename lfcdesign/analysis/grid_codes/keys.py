@@ -57,6 +57,9 @@ class OperationLimits(Spec):
         "nerc-ercot" or "nerc-quebec". By default there is none.
     nominal_frequency
         Replaces the grid code's nominal frequency, such as "60 Hz", to apply its limits to another kind of grid.
+    max_deviation
+        The largest allowed frequency deviation at the nadir, such as "0.2 Hz". It replaces a grid code's limit. None
+        sets no limit of its own.
     standard_range
         Replaces the grid code's standard frequency range, to each side, such as "50 mHz".
     max_minutes_outside
@@ -80,6 +83,7 @@ class OperationLimits(Spec):
 
     grid_code: Annotated[str, one_of(*GRID_CODES)] | None = None
     nominal_frequency: Annotated[str, written(NOMINAL_FREQUENCY, above=0)] | None = None
+    max_deviation: PositiveFrequency | None = None
     standard_range: PositiveFrequency | None = None
     max_minutes_outside: NonNegative | None = None
     level_1: Levels | None = None
@@ -153,9 +157,6 @@ class CodeLimits(OperationLimits):
         is the area with the most inertia, or with the largest unit.
     incident_scenarios
         The names of the design's own scenarios that stand for the reference incident. By default one is added.
-    max_deviation
-        The largest allowed frequency deviation at the nadir, such as "0.2 Hz". It replaces a grid code's limit. None
-        sets no limit of its own.
     max_steady_deviation
         Replaces the grid code's limit on the deviation at which primary control alone settles, such as "200 mHz".
     recovery_range
@@ -175,7 +176,6 @@ class CodeLimits(OperationLimits):
     reference_incident: PositivePower | None = None
     incident_area: Name | None = None
     incident_scenarios: Names | None = None
-    max_deviation: PositiveFrequency | None = None
     max_steady_deviation: PositiveFrequency | None = None
     recovery_range: PositiveFrequency | None = None
     max_recovery_time: _UpToADay | None = None

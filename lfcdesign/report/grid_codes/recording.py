@@ -31,7 +31,7 @@ from lfcdesign.simulation.quality import MINUTE_S, PERCENTILES, QUARTER_HOUR_S, 
 from lfcdesign.studies.quality import QualityResult
 
 _INCIDENT_RULES = (
-    "The limits after the reference incident were not checked, because a recording does not tell the size of a loss."
+    "The limits after the reference incident were not judged, because a recording does not tell the size of a loss."
 )
 
 
@@ -76,10 +76,15 @@ def _answer(study: QualityResult) -> list[Part]:
     failed = [ruling.rule.label for ruling in judged if not ruling.passed]
     subject = f"Over {_length(study.operation.deviation_hz.covered_s)}, the recording"
     code = study.limits.code.title
-    if failed:
+    if study.beyond_largest_s:
+        largest = study.limits.setting("max_deviation")
+        beyond = f"is beyond the largest instantaneous deviation of {largest} for {_length(study.beyond_largest_s)}"
+        also = f"and fails the limit on {listed(failed)}" if failed else "which is not normal operation"
+        verdict = Findings(f"{subject} {beyond}, {also}.", "bad")
+    elif failed:
         verdict = Findings(f"{subject} fails the limit on {listed(failed)} for {code}.", "bad")
     elif judged:
-        which = "every limit" if len(judged) == len(study.rulings) else "every limit that was judged"
+        which = "every limit" if len(judged) == len(study.rulings) else "every judged limit"
         verdict = Findings(f"{subject} meets {which} on normal operation for {code}.", "good")
     else:
         verdict = Findings(f"{subject} cannot be judged on any limit for {code}.", "")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from lfcdesign.analysis.grid_codes.rules import OPERATION_RULES, Ruling
 from lfcdesign.report.grid_codes.parts import (
@@ -29,7 +30,14 @@ _METHODS = {
 
 
 def worst_rulings(check: CodeCheck) -> list[Ruling]:
-    return [ruling for name in check.rulings for ruling in check.worst(name)]
+    """Of every controller. A reason for giving no verdict names the controller, unless it holds for all."""
+    rulings = []
+    for of_rule in zip(*map(check.worst, check.rulings), strict=True):
+        differs = len({ruling.not_judged for ruling in of_rule}) > 1
+        for name, ruling in zip(check.rulings, of_rule, strict=True):
+            is_named = differs and ruling.not_judged
+            rulings.append(replace(ruling, not_judged=f"with {name} only: {ruling.not_judged}") if is_named else ruling)
+    return rulings
 
 
 def judges_operation(rulings: list[Ruling]) -> bool:
