@@ -12,6 +12,7 @@ from lfcdesign.api.drafts.assessment import Assessment, RequirementCheck
 from lfcdesign.api.drafts.draft import Draft
 from lfcdesign.api.drafts.opening import draft
 from lfcdesign.api.drafts.stable_gains import StableGains
+from lfcdesign.api.fcr import fcr
 from lfcdesign.api.loops import closed_loop, margins
 from lfcdesign.api.measurements import analyse_event, frequency_quality, import_psse, read_series
 from lfcdesign.api.nadir import Nadir, closed_form_nadir
@@ -36,6 +37,7 @@ from lfcdesign.plant.area import Area
 from lfcdesign.plant.bids import Bid
 from lfcdesign.plant.block import Block
 from lfcdesign.plant.devices.base import Device
+from lfcdesign.plant.devices.fast_reserve import FastReserve
 from lfcdesign.plant.devices.inverters import (
     DroopFormingInverter,
     GridFollowingInverter,
@@ -68,7 +70,7 @@ from lfcdesign.simulation.events.schedule import ScheduleSteps
 from lfcdesign.simulation.events.series import LoadSeries, WindSeries
 from lfcdesign.simulation.events.shapes import LoadPulse, LoadRamp, LoadStep, WindGust, WindRamp, WindStep
 from lfcdesign.simulation.events.switching import LinkTrip, ScheduleChange, TieTrip, UnitTrip
-from lfcdesign.simulation.metrics import AreaMetrics, Metrics, ReserveMetrics, TieMetrics
+from lfcdesign.simulation.metrics import AreaMetrics, Metrics, NettingMetrics, ReserveMetrics, TieMetrics
 from lfcdesign.simulation.scenario import Scenario
 
 if TYPE_CHECKING:

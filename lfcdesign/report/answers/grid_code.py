@@ -29,8 +29,9 @@ def with_grid_code(answer: Answer, study: ControlResult, colours: Mapping[str, s
     rulings = worst_rulings(check)
     extrapolation = EXTRAPOLATION if judges_operation(rulings) else ""
     scope = joined(checked_in_words(check.limits), *check.incident, not_judged_in_words(rulings, brief=True))
-    answer = replace(answer, notes=[*plain_lines(joined(scope, extrapolation, NO_CERTIFICATE)), *answer.notes])
-    if study.question is not Question.DESIGN:
+    standing = "" if any(NO_CERTIFICATE in text for _, text in answer.notes) else NO_CERTIFICATE
+    answer = replace(answer, notes=[*plain_lines(joined(scope, extrapolation, standing)), *answer.notes])
+    if study.question is not Question.DESIGN or study.operation:
         return answer
     answer = replace(answer, tables=[_summary_table(study, check, colours), *answer.tables[1:]])
     if len(study.inertias) > 1 and len(study.controllers) == 1:

@@ -13,6 +13,7 @@ from lfcdesign.analysis.inertia_limits import InertiaLimit
 from lfcdesign.analysis.measuring_delay import MeasuringDelay
 from lfcdesign.analysis.modes import Mode
 from lfcdesign.analysis.requirements import Verdict
+from lfcdesign.controllers.gains import continental
 from lfcdesign.controllers.linear import StateFeedback
 from lfcdesign.controllers.pid import PI
 from lfcdesign.core.spec import FORMAT
@@ -51,6 +52,8 @@ def study_record(study: ControlResult) -> dict[str, Any]:
                 "ties": model.ties,
                 "links": list(model.links),
                 "area_nominal_frequency_hz": {area: model.nominal_hz(area) for area in model.areas},
+                "ace_mode": {name: area.ace_mode for name, area in model.plant.areas.items()},
+                "anti_windup": {name: area.anti_windup for name, area in model.plant.areas.items()},
             },
             "sweep": {"areas": sweep.areas or model.areas, "displace_governors": sweep.displace_governors},
             "passed": study.passed,
@@ -60,6 +63,7 @@ def study_record(study: ControlResult) -> dict[str, Any]:
             **({"grid_code": study.grid_code.record()} if study.grid_code else {}),
             "controllers": controllers,
             "tradeoff": study.tradeoff and _tradeoff_record(study.tradeoff),
+            **({"operation": study.operation.record()} if study.operation else {}),
             **_further_analyses_record(study),
             "versions": versions(),
         }
@@ -113,6 +117,7 @@ def _case_record(case: InertiaCase) -> dict[str, Any]:
     record: dict[str, Any] = {"stable": case.stable, "passed": case.passed}
     if isinstance(case.controller, PI):
         record["gains"] = case.controller.gains(case.closed.model)
+        record["continental"] = {area: continental(gains) for area, gains in record["gains"].items()}
     return record | {
         "loops": evaluation.margins,
         "common_delay_margin_s": evaluation.common_delay_margin,

@@ -18,6 +18,7 @@ from lfcdesign.studies.control.design import Design
 from lfcdesign.studies.control.further_analyses import FurtherAnalyses
 from lfcdesign.studies.control.grid_code import CodeCheck
 from lfcdesign.studies.control.inertia_case import InertiaCase
+from lfcdesign.studies.control.operation import OperationResult
 from lfcdesign.studies.control.parameter_sensitivity import ParameterSensitivity
 from lfcdesign.studies.control.questions import Question, Topic, topics_of
 from lfcdesign.studies.control.recommendation import Recommendation, recommend
@@ -94,6 +95,8 @@ class ControlResult(StudyResult):
     reduction: ReductionSummary | None = None
     # None if the requirements name no grid code.
     grid_code: CodeCheck | None = None
+    # None unless the plant has bids, and a nonlinear scenario lasts for hours.
+    operation: OperationResult | None = None
     _page_curves: PageCurves | None = field(default=None, init=False, repr=False)
 
     @property

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -103,9 +103,12 @@ class Rig:
         device = place.device
         if isinstance(device, Unit | Converter) and device.participation:
             device = device.replace(participation=0)
-        tables = {device.TABLE: {place.name: device}}
+        tables: dict[str, Any] = {device.TABLE: {place.name: device}}
         area = Area(inertia="1e9 s", secondary_control=False, **tables)
-        base = {"nominal_frequency": f"{self.nominal_hz!r} Hz", "base_power": f"{place.base.power_mw!r} MW"}
+        base: dict[str, Any] = {
+            "nominal_frequency": f"{self.nominal_hz!r} Hz",
+            "base_power": f"{place.base.power_mw!r} MW",
+        }
         return assemble(Plant(areas={place.area: area}, **base), sparse=True)
 
     @property
@@ -132,7 +135,11 @@ class Rig:
         return {False: self.model, True: for_surplus(self.model)}
 
     def _path(self, product: Product, output: str) -> LinearSystem:
-        return self._linear_models[product.side > 0].system.select([output], [self._input])
+        """From the injected frequency, without the state of the area's speed."""
+        path = self._linear_models[product.side > 0].system.select([output], [self._input])
+        own = np.delete(np.arange(len(path.A)), self._speed_state)
+        states = Labels(path.states[k] for k in own)
+        return replace(path, A=path.A[np.ix_(own, own)], B=path.B[own], C=path.C[:, own], states=states)
 
     def system(self, product: Product) -> LinearSystem:
         """The linear model from a fall in frequency, in Hz, to the power in MW."""
@@ -151,9 +158,13 @@ class Rig:
     def poles(self, product: Product) -> Array:
         return np.linalg.eigvals(self.system(product).A)
 
-    def settling_s(self, product: Product) -> float:
+    def time_constant_s(self, product: Product) -> float:
+        """The longest of the linear model, or 0 if it has none."""
         decays = -self.poles(product).real
-        return float(np.clip(_TIME_CONSTANTS / decays[decays > AT_REST].min(), *_SETTLING_S))
+        return float(1 / decays[decays > AT_REST].min(initial=math.inf))
+
+    def settling_s(self, product: Product) -> float:
+        return float(np.clip(_TIME_CONSTANTS * self.time_constant_s(product), *_SETTLING_S))
 
     def closed_poles(self, product: Product, declared_mw: float, meter_time_s: float = 0.0) -> Array:
         """Of the linear loop F·G on the system of low inertia, without integrators that are outside that loop."""
@@ -233,8 +244,11 @@ class Rig:
 
 
 def _response(system: LinearSystem, s: Array) -> Array:
-    shifted = s[:, None, None] * np.eye(len(system.A)) - system.A
-    return (system.C @ np.linalg.solve(shifted, system.B[None]))[:, 0, 0] + system.D[0, 0]
+    # A large device is solved for a few points at a time, so that memory stays level.
+    batches = np.array_split(s, min(len(s), 1 + len(s) * system.A.size // 1_000_000))
+    identity = np.eye(len(system.A))
+    states = [np.linalg.solve(batch[:, None, None] * identity - system.A, system.B[None]) for batch in batches]
+    return (system.C @ np.concatenate(states))[:, 0, 0] + system.D[0, 0]
 
 
 def _steady_gain(system: LinearSystem) -> float:
