@@ -168,3 +168,12 @@ def test_the_wind_limit_and_the_commands(cli):
     assert status == 0 and "max_deviation overridden" in " ".join(out.split())
     status, _, errors = cli("limit", "nordic", "--grid-code", "nordic", "--require", "standard_range=3")
     assert status == 2 and "--require standard_range" in errors
+
+
+def test_an_area_on_flat_tie_is_not_judged_on_its_ace():
+    area = grid(60).areas["grid"]
+    areas = {"grid": area.replace(ace_mode="flat_tie", largest_unit="900 MW"), "other": area}
+    plant = grid(60).replace(areas=areas, ties=[lfc.Tie(between=["grid", "other"], stiffness="0.05 pu/rad")])
+    rules, results = judged(plant, lfc.PI(ki=0.01), grid_code="nerc-eastern")
+    assert rules["max_ace_recovery_time"]["passed"] is None
+    assert "does not use tie-line bias" in results.to_dict()["grid_code"]["incident"][-1]

@@ -34,6 +34,11 @@ def judged_areas(limits: CodeLimits, model: Model) -> Sequence[str]:
     return island_of(model, limits.incident_area or model.areas[0])
 
 
+def has_own_ace(model: Model, area: str) -> bool:
+    """Whether the area controls on another error than the ACE of the texts, which is that of tie-line bias."""
+    return model.plant.areas[area].ace_mode != "tie_line_bias" and len(island_of(model, area)) > 1
+
+
 def long_runs(limits: CodeLimits, scenarios: Mapping[str, Scenario]) -> list[str]:
     """The scenarios that stand for normal operation. A long run of steps alone does not."""
     names = []
@@ -76,7 +81,10 @@ def _in_operation(limits: CodeLimits, rule: CodeRule, evaluation: Evaluation, na
     traces = _at_rest(model, evaluation.scenarios[name]) if failure else evaluation.measured(name).traces
     for area in judged_areas(limits, model):
         where = f"{area}, scenario {name}"
-        ruling = judge_operation(limits, rule, operation_of(traces, model, area), area, where=where, scenario=name)
+        operation = operation_of(traces, model, area)
+        if has_own_ace(model, area):
+            operation = replace(operation, ace_mw=None)
+        ruling = judge_operation(limits, rule, operation, area, where=where, scenario=name)
         yield replace(ruling, value=math.nan, where=failure) if failure else ruling
 
 
@@ -94,7 +102,7 @@ def _after_incident(limits: CodeLimits, rule: CodeRule, evaluation: Evaluation, 
     losses = imbalance_of(model, scenario.events).steps
     start = min(event.at for event in scenario.events)
     if rule.key == "max_ace_recovery_time":
-        areas = [area for area in areas if losses.get(area, 0) > 0]
+        areas = [area for area in areas if losses.get(area, 0) > 0 and not has_own_ace(model, area)]
 
     if reason := _why_not_judged(limits, rule, evaluation, areas, scenario.duration - start):
         yield limits.ruling(rule, not_judged=reason)
@@ -127,7 +135,7 @@ def _why_not_judged(
     limits: CodeLimits, rule: CodeRule, evaluation: Evaluation, areas: Sequence[str], seconds_after: float
 ) -> str:
     if not areas:
-        return "no area loses generation"
+        return "no area on tie-line bias loses generation"
     if rule.key == "max_restoration_time" and not any(map(evaluation.closed.acts_on, areas)):
         return "it needs secondary control"
     if rule.unit == "s" and seconds_after < limits.code_limits()[rule.key]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lfcdesign.analysis.grid_codes.keys import CodeLimits
 from lfcdesign.analysis.grid_codes.rules import INCIDENT_RULES, Ruling, worst_ruling
-from lfcdesign.analysis.grid_codes.runs import judged_areas, long_runs
+from lfcdesign.analysis.grid_codes.runs import has_own_ace, judged_areas, long_runs
 from lfcdesign.analysis.requirements import Requirements
 from lfcdesign.core.errors import InputError, listed, located, unknown
 from lfcdesign.core.quantities import NOMINAL_FREQUENCY, POWER
@@ -83,6 +83,8 @@ def with_reference_incident(design: Design, model: Model) -> CodedDesign:
     remarks = list(added.remarks)
     if len(island_of(model, area)) < len(model.areas):
         remarks.append(f"The grid code is applied only to {listed(judged_areas(requirements, model))}.")
+    if own := [name for name in island_of(model, area) if has_own_ace(model, name)]:
+        remarks.append(f"No rule on ACE is judged in {listed(own, 'or')}, which does not use tie-line bias.")
     return CodedDesign(coded, remarks)
 
 
