@@ -33,7 +33,7 @@ def _opening(result: FcrResult, cautions: list[str]) -> Findings:
 
 
 def _notes(result: FcrResult) -> Findings:
-    return Findings("", "", plain_lines(words.meter_note(result), words.STANDING))
+    return Findings("", "", plain_lines(f"Each product is tested alone. {words.meter_note(result)}", words.STANDING))
 
 
 def brief(result: FcrResult) -> list[Part]:

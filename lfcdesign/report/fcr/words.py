@@ -171,7 +171,11 @@ def _nonlinear_cause(result: ProductResult) -> str:
         return f"its dead band of {amount(1000 * result.dead_band_hz, 'mHz')} takes from the response."
     test = "sine" if verdict.binding.rule in _SINE_RULES else sequence
     limits = result.trial.limits[test]
-    return f"the {listed(limits)} acted in the {test} test." if limits else ""
+    return (
+        f"its nonlinear parts cost capacity. Among them, the {listed(limits)} acted in the {test} test."
+        if limits
+        else ""
+    )
 
 
 def _least_level(verdict: ProductVerdict) -> float:
@@ -201,6 +205,8 @@ def meter_note(result: FcrResult) -> str:
     first = next(iter(result.products.values()))
     lagged = first.with_default_meter
     effect = f"a distance of {lagged.distance:.3f}" if lagged.passes_right else "an unstable loop"
+    if lagged.passes_right and lagged.distance < rules.least_distance(first.product, first.terms.exemption):
+        effect += ", which fails"
     return f"No meter lag is added to the model. The rules' default of 1 s would give {first.product.title} {effect}."
 
 

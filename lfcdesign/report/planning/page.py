@@ -31,7 +31,7 @@ _Result = TypeVar("_Result", bound=StudyResult)
 class Chapter(NamedTuple):
     """One study's part of the report. A chapter that `leads` sums up other studies, so it comes first.
 
-    If the chapter is the whole report, `subtitle` heads it, and a terminal shows its `brief` if it has one.
+    A terminal shows its `brief`, if it has one. The `subtitle` of the first chapter heads a report with no controllers.
     """
 
     sections: Callable[[], list[Section]]
@@ -111,10 +111,11 @@ def plan_page(plan: Plan) -> Page:
 
 
 def plan_brief(plan: Plan) -> list[Part]:
-    first, *others = _chapters(plan)
-    if first.brief and not others and not plan.study:
-        return first.brief()
-    parts = in_brief(plan.title, _sections(plan))
+    chapters = _chapters(plan)
+    sections = [section for chapter in chapters if not chapter.brief for section in chapter.sections()]
+    parts = in_brief(plan.title, sections) if sections else []
+    for chapter in chapters:
+        parts += chapter.brief() if chapter.brief else []
     if plan.study:
         parts.append(findings(plan.study, study_colours(plan.study)))
     return parts
