@@ -11,6 +11,7 @@ from typing import Any
 
 from lfcdesign.api.results import Results, answer_to
 from lfcdesign.core.errors import InputError, located
+from lfcdesign.core.quantities import POWER
 from lfcdesign.core.spec import stated_keys
 from lfcdesign.core.threads import one_blas_thread
 from lfcdesign.plant.model import Model
@@ -149,6 +150,11 @@ def wind_limit_after_loss(
     """
     requirements = {**requirements, **stated_keys(max_deviation=max_deviation, max_rocof=max_rocof)}
     if "grid_code" in requirements:
+        if size is not None:
+            with located("size"):
+                POWER(size)
+        with located("area"):
+            source.model.check_areas([] if area is None else [area])
         requirements |= stated_keys(reference_incident=size, incident_area=area)
         contingencies = Contingencies({})
     else:

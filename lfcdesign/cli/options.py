@@ -114,7 +114,8 @@ def naming_flags(context: typer.Context) -> Iterator[None]:
         stated = [pair.partition("=")[0].strip() for pair in context.params.get("require") or ()]
         last = error.key[-1] if error.key else None
         if "require" in context.params and (last in stated or ("requirements" in error.key and not options)):
-            error.key = (f"--require {last}",)
+            error.key = ("--require",)
+            error.problem = f"{last}: {error.problem}"
         elif options:
             error.key = ("--" + options[-1].replace("_", "-"),)
         elif error.file is None:

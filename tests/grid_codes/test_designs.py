@@ -167,7 +167,7 @@ def test_the_wind_limit_and_the_commands(cli):
     )
     assert status == 0 and "max_deviation overridden" in " ".join(out.split())
     status, _, errors = cli("limit", "nordic", "--grid-code", "nordic", "--require", "standard_range=3")
-    assert status == 2 and "--require standard_range" in errors
+    assert status == 2 and "--require: standard_range" in errors
 
 
 def test_an_area_on_flat_tie_is_not_judged_on_its_ace():
@@ -176,4 +176,5 @@ def test_an_area_on_flat_tie_is_not_judged_on_its_ace():
     plant = grid(60).replace(areas=areas, ties=[lfc.Tie(between=["grid", "other"], stiffness="0.05 pu/rad")])
     rules, results = judged(plant, lfc.PI(ki=0.01), grid_code="nerc-eastern")
     assert rules["max_ace_recovery_time"]["passed"] is None
+    assert not results.passed and "No rule of the grid code could be judged" in repr(results)
     assert "does not use tie-line bias" in results.to_dict()["grid_code"]["incident"][-1]

@@ -31,6 +31,9 @@ def with_grid_code(answer: Answer, study: ControlResult, colours: Mapping[str, s
     scope = joined(checked_in_words(check.limits), *check.incident, not_judged_in_words(rulings, brief=True))
     standing = "" if any(NO_CERTIFICATE in text for _, text in answer.notes) else NO_CERTIFICATE
     answer = replace(answer, notes=[*plain_lines(joined(scope, extrapolation, standing)), *answer.notes])
+    if check.is_void:
+        sentence = joined("No rule of the grid code could be judged.", answer.sentence)
+        return replace(answer, sentence=sentence, tone="bad")
     if study.question is not Question.DESIGN or study.operation:
         return answer
     answer = replace(answer, tables=[_summary_table(study, check, colours), *answer.tables[1:]])

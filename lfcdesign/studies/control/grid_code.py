@@ -72,7 +72,10 @@ def with_reference_incident(design: Design, model: Model) -> CodedDesign:
                 scenarios[name] = scenario.replace(cps_epsilon=epsilon)
     judged = requirements.scenarios and tuple(dict.fromkeys([*names, *requirements.scenarios]))
     requirements = requirements.replace(incident_area=area, incident_scenarios=names or None, scenarios=judged)
-    coded = design.replace(scenarios=scenarios, requirements=requirements)
+    # An ensemble's default stays the design's own first scenario.
+    first = next(iter(design.scenarios), None)
+    ensembles = {name: own.replace(scenario=own.scenario or first) for name, own in design.ensembles.items()}
+    coded = design.replace(scenarios=scenarios, requirements=requirements, ensembles=ensembles)
     if not names and not long_runs(requirements, scenarios):
         raise InputError(
             f"{requirements.grid_code} takes the largest single loss as its reference incident, and the plant does not "
@@ -184,6 +187,11 @@ class CodeCheck:
     @property
     def is_complete(self) -> bool:
         return not any(ruling.not_judged for name in self.rulings for ruling in self.worst(name))
+
+    @property
+    def is_void(self) -> bool:
+        """Whether no rule at all was judged. That is no pass."""
+        return all(ruling.not_judged for name in self.rulings for ruling in self.worst(name))
 
     def record(self) -> dict[str, Any]:
         controllers = {}

@@ -123,6 +123,8 @@ class ControlResult(StudyResult):
     @property
     def passed(self) -> bool:
         """Whether every controller is stable, and meets every requirement, at every inertia."""
+        if self.grid_code and self.grid_code.is_void:
+            return False
         return all(case.passed for case in self.cases) and (self.reduction is None or self.reduction.agrees)
 
     @property
