@@ -60,6 +60,7 @@ def study_record(study: ControlResult) -> dict[str, Any]:
             "recommended": study.recommendation.controller,
             "remarks": study.remarks,
             "reduction": study.reduction and study.reduction.record(),
+            **({"grid_code": study.grid_code.record()} if study.grid_code else {}),
             "controllers": controllers,
             "tradeoff": study.tradeoff and _tradeoff_record(study.tradeoff),
             **({"operation": study.operation.record()} if study.operation else {}),

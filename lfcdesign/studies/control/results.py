@@ -16,6 +16,7 @@ from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.studies.control.curves import PageCurves, compute_page_curves, compute_table_curves
 from lfcdesign.studies.control.design import Design
 from lfcdesign.studies.control.further_analyses import FurtherAnalyses
+from lfcdesign.studies.control.grid_code import CodeCheck
 from lfcdesign.studies.control.inertia_case import InertiaCase
 from lfcdesign.studies.control.operation import OperationResult
 from lfcdesign.studies.control.parameter_sensitivity import ParameterSensitivity
@@ -92,6 +93,8 @@ class ControlResult(StudyResult):
     restless: Sequence[str] = ()
     # None if the study used the full model.
     reduction: ReductionSummary | None = None
+    # None if the requirements name no grid code.
+    grid_code: CodeCheck | None = None
     # None unless the plant has bids, and a nonlinear scenario lasts for hours.
     operation: OperationResult | None = None
     _page_curves: PageCurves | None = field(default=None, init=False, repr=False)
@@ -120,6 +123,8 @@ class ControlResult(StudyResult):
     @property
     def passed(self) -> bool:
         """Whether every controller is stable, and meets every requirement, at every inertia."""
+        if self.grid_code and self.grid_code.is_void:
+            return False
         return all(case.passed for case in self.cases) and (self.reduction is None or self.reduction.agrees)
 
     @property
