@@ -100,6 +100,7 @@ __all__ = [
     "draft",
     "export",
     "fcr",
+    "frequency_quality",
     "import_psse",
     "load_plant",
     "margins",

@@ -16,7 +16,7 @@ from lfcdesign.report.fcr import figures, words
 from lfcdesign.report.fcr.scope import scope_section
 from lfcdesign.report.page import Cell, Code, Findings, Folded, Paragraph, Part, Section, Table, TableRow, Tone
 from lfcdesign.report.wording import amount, exact, figure, titled
-from lfcdesign.studies.fcr.checks import RuleCheck, Verdict
+from lfcdesign.studies.fcr.checks import ProductVerdict, RuleCheck
 from lfcdesign.studies.fcr.results import FcrResult, ProductResult
 from lfcdesign.studies.fcr.rules import RULES
 
@@ -33,7 +33,13 @@ def _opening(result: FcrResult, cautions: list[str]) -> Findings:
 
 
 def _notes(result: FcrResult) -> Findings:
-    return Findings("", "", plain_lines(words.meter_note(result), words.STANDING, *words.files_note(result)))
+    return Findings(
+        "",
+        "",
+        plain_lines(
+            f"Each product is tested alone. {words.meter_note(result)}", words.STANDING, *words.files_note(result)
+        ),
+    )
 
 
 def within_screen(headline: str, cautions: list[str], lines: int = _OPENING_LINES) -> list[str]:
@@ -68,7 +74,7 @@ def sections(result: FcrResult) -> list[Section]:
     ]
 
 
-def sold_cell(verdict: Verdict) -> Cell:
+def sold_cell(verdict: ProductVerdict) -> Cell:
     return Cell(figure(verdict.capacity_mw), "good") if verdict.passed else Cell("fails", "bad")
 
 
@@ -97,20 +103,20 @@ def _sweep_table(result: FcrResult) -> Table:
     return Table(header, rows, caption)
 
 
-def _value_cell(verdict: Verdict, check: RuleCheck | None) -> Cell:
+def _value_cell(verdict: ProductVerdict, check: RuleCheck | None) -> Cell:
     if check is None:
         return Cell("–", "muted")
     tone: Tone = "" if verdict.allows(check) else "bad"
     return Cell(words.value_text(check), tone)
 
 
-def _result_cell(verdict: Verdict, check: RuleCheck) -> Cell:
+def _result_cell(verdict: ProductVerdict, check: RuleCheck) -> Cell:
     if not verdict.allows(check):
         return Cell("fails", "bad", f"needs a factor of {figure(check.factor, 2)}" if check.factor else "")
     return Cell("met", "good") if check.factor == 1 else Cell(f"met at a factor of {figure(check.factor)}")
 
 
-def checks_table(verdicts: Mapping[str, Verdict], deciding: str) -> Table:
+def checks_table(verdicts: Mapping[str, ProductVerdict], deciding: str) -> Table:
     """Each rule of one product, with a column of values for each verdict. The `deciding` one gives the margins."""
     verdict = verdicts[deciding]
     known = {check.rule: check for other in (*verdicts.values(), verdict) for check in other.checks}

@@ -11,7 +11,7 @@ from scipy import ndimage
 from lfcdesign.linear import Array
 from lfcdesign.report.page import Figure
 from lfcdesign.report.palette import INK
-from lfcdesign.studies.fcr.checks import Verdict
+from lfcdesign.studies.fcr.checks import ProductVerdict
 from lfcdesign.studies.fcr.tuning.free_keys import FreeKey
 from lfcdesign.studies.fcr.tuning.tuner import Tuned, Tuning
 
@@ -52,7 +52,7 @@ _FEWEST_CELLS_NAMED = 8
 _MARKER: dict[str, Any] = {"markersize": 8, "markeredgecolor": INK, "linestyle": "", "clip_on": False}
 
 
-def region(verdicts: Sequence[Verdict] | None) -> str:
+def region(verdicts: Sequence[ProductVerdict] | None) -> str:
     if verdicts is None:
         return _UNTESTABLE
     if failed := next((verdict for verdict in verdicts if not verdict.passed), None):
@@ -73,7 +73,10 @@ def map_figure(tuning: Tuning, titles: Sequence[str]) -> Figure:
                 if key.is_logarithmic:
                     drawing.log_scale(axes, which)
                 axes.set(**{f"{which}lim": (key.low, key.high)})
-        grid[0, 0].set(**({"ylabel": _label(tuning.keys[1])} if is_plane else {"yticks": []}))
+        if is_plane:
+            grid[0, 0].set_ylabel(_label(tuning.keys[1]))
+        else:
+            grid[0, 0].set_yticks([])
         shown = {region(verdicts) for goal in tuning.goals for verdicts in goal.cells.values()}
         square: dict[str, Any] = {"marker": "s", "markersize": 10, "linestyle": "", "markeredgecolor": "#8A9099"}
         keys = [drawing.key(name, colour, **square) for name, colour in _COLOURS.items() if name in shown]

@@ -18,6 +18,7 @@ from lfcdesign.report.sections.provenance import provenance_section
 from lfcdesign.report.sections.verdict import findings
 from lfcdesign.report.study_page import study_page
 from lfcdesign.report.study_tables import study_tables
+from lfcdesign.report.wording import NO_CERTIFICATE
 from lfcdesign.studies.fcr.measured.results import MeasuredResult
 from lfcdesign.studies.fcr.results import FcrResult
 from lfcdesign.studies.fcr.signals import SignalsResult
@@ -37,7 +38,7 @@ _Result = TypeVar("_Result", bound=StudyResult)
 class Chapter(NamedTuple):
     """One study's part of the report. A chapter that `leads` sums up other studies, so it comes first.
 
-    If the chapter is the whole report, `subtitle` heads it, and a terminal shows its `brief` if it has one.
+    A terminal shows its `brief`, if it has one. The `subtitle` of the first chapter heads a report with no controllers.
     """
 
     sections: Callable[[], list[Section]]
@@ -128,17 +129,18 @@ def plan_page(plan: Plan) -> Page:
         opening, *other_parts = sections[0].parts
         sections[0] = Section(sections[0].title, [opening, Paragraph(plan.heading.notes), *other_parts])
     if plan.study is None:
-        provenance = provenance_section(plan.inputs, "This report does not show compliance with any grid code.")
+        provenance = provenance_section(plan.inputs, NO_CERTIFICATE)
         return Page(plan.title, _chapters(plan)[0].subtitle, [*sections, provenance])
     page = study_page(plan.study)
     return Page(plan.title, page.subtitle, [*sections, *page.sections])
 
 
 def plan_brief(plan: Plan) -> list[Part]:
-    first, *others = _chapters(plan)
-    if first.brief and not others and not plan.study:
-        return first.brief()
-    parts = in_brief(plan.title, _sections(plan))
+    chapters = _chapters(plan)
+    sections = [section for chapter in chapters if not chapter.brief for section in chapter.sections()]
+    parts = in_brief(plan.title, sections) if sections else []
+    for chapter in chapters:
+        parts += chapter.brief() if chapter.brief else []
     if plan.study:
         parts.append(findings(plan.study, study_colours(plan.study)))
     return parts

@@ -78,7 +78,7 @@ def disturbance_in_words(study: ControlResult) -> str:
     """It is empty for a design file's own scenarios, and for a limit on wind, whose verdict names the loss."""
     if not study.design.scenarios:
         return f"By default, {study.scenarios['step'].describe()}."
-    if study.as_file and len(study.scenarios) == 1 and not study.design.penetration:
+    if study.as_file and len(study.scenarios) == 1 and not (study.design.penetration or study.grid_code):
         (scenario,) = study.scenarios.values()
         return f"The disturbance is this: {scenario.describe()}."
     return ""
@@ -88,6 +88,8 @@ def unit_states_in_words(study: ControlResult) -> str:
     """What follows from devices at their limits, and from isochronous units."""
     model = study.model
     sentences = [activation_in_words(model.plant)]
+    if sentences[0] and (study.design.sweep.displace_governors or study.design.penetration):
+        sentences.append("The bids stay as they are when units are displaced.")
     if direction := direction_in_words(model):
         sentences.append(f"Designs, margins and linear runs are for {direction}.")
         scenarios = study.scenarios.items()

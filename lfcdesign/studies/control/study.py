@@ -21,6 +21,7 @@ from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.studies.control.agc_remarks import agc_remarks
 from lfcdesign.studies.control.design import Design
 from lfcdesign.studies.control.further_analyses import run_further_analyses
+from lfcdesign.studies.control.grid_code import check_grid_code, with_reference_incident
 from lfcdesign.studies.control.inertia_case import InertiaCase
 from lfcdesign.studies.control.nonlinear_check import check_nonlinear
 from lfcdesign.studies.control.operation import summarise_operation
@@ -57,10 +58,11 @@ class ControlStudy(Study):
         return self._analysed.full is self._analysed and len(self._analysed.system.A) <= most_states
 
     def run(self, context: StudyContext = NO_CONTEXT) -> ControlResult:
-        design = self.design
+        check_against(self.design, self._analysed)
+        coded = with_reference_incident(self.design, self._analysed)
+        design = coded.design
         scenarios = design.scenarios or {"step": default_scenario(self._analysed)}
-        check_against(design, self._analysed)
-        design_context = build_controllers(design, self._analysed)
+        design_context = build_controllers(self.design, self._analysed)
         controllers = {
             name: _analyse(name, design, design_context, scenarios, self.finds_inertia_limit)
             for name in design_context.built
@@ -82,6 +84,7 @@ class ControlStudy(Study):
             ],
             restless=nonlinear_check.restless,
             reduction=reduction,
+            grid_code=check_grid_code(self.design.requirements, coded, controllers),
             operation=summarise_operation(self._analysed, scenarios, nominal_cases),
             analyses=run_further_analyses(design, design_context, scenarios),
             tradeoff=self._tradeoff(controllers, scenarios),
@@ -124,6 +127,7 @@ def check_against(design: Design, model: Model) -> None:
             scenario.drive(model)
     with located("sweep"):
         design.sweep.apply(model, 1.0)
+    with_reference_incident(design, model)
 
 
 def build_controllers(design: Design, model: Model) -> DesignContext:

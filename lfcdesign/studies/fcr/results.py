@@ -12,7 +12,7 @@ from lfcdesign.linear import Array
 from lfcdesign.plant.devices.base import Placement
 from lfcdesign.plant.plant import Plant
 from lfcdesign.studies.fcr import rules
-from lfcdesign.studies.fcr.checks import Verdict
+from lfcdesign.studies.fcr.checks import ProductVerdict
 from lfcdesign.studies.fcr.rules import Product
 from lfcdesign.studies.fcr.sines import SineResponse, with_meter
 from lfcdesign.studies.fcr.trial import Terms, Trial
@@ -37,7 +37,7 @@ class ProductResult:
         return self.trials[self.model]
 
     @property
-    def verdict(self) -> Verdict:
+    def verdict(self) -> ProductVerdict:
         return self.trial.verdict
 
     @property
@@ -112,11 +112,11 @@ class FcrResult(StudyResult):
         }
 
 
-def verdict_record(verdict: Verdict) -> dict[str, Any]:
+def verdict_record(verdict: ProductVerdict) -> dict[str, Any]:
     return {**_summary(verdict), "checks": check_records(verdict)}
 
 
-def check_records(verdict: Verdict) -> dict[str, Any]:
+def check_records(verdict: ProductVerdict) -> dict[str, Any]:
     return {
         check.rule: {
             "value": check.value,
@@ -130,7 +130,7 @@ def check_records(verdict: Verdict) -> dict[str, Any]:
     }
 
 
-def _summary(verdict: Verdict) -> dict[str, Any]:
+def _summary(verdict: ProductVerdict) -> dict[str, Any]:
     return {
         "passed": verdict.passed,
         "distance": verdict.value("distance"),
@@ -142,7 +142,7 @@ def _summary(verdict: Verdict) -> dict[str, Any]:
     }
 
 
-def both_directions(verdicts: Sequence[Verdict]) -> dict[str, Any]:
+def both_directions(verdicts: Sequence[ProductVerdict]) -> dict[str, Any]:
     """The entry `d`, with the worse of the directions of FCR-D in each figure. It is left out if none was tested."""
     directions = [verdict for verdict in verdicts if verdict.product.side]
     if not directions:

@@ -52,7 +52,7 @@ def signal_files(products: Sequence[Product], hold_s: float) -> dict[str, Column
 
 def simulated_files(rig: Rig, products: Sequence[Product], hold_s: float, model: str) -> dict[str, Columns]:
     """Each test is as long as the model needs to settle, as in its own verdict."""
-    files = {}
+    files: dict[str, Columns] = {}
     for product in products:
         for name, suffix, test in _tests(product, hold_s, rig.settling_s(product)):
             columns = _logged(test, suffix)

@@ -11,7 +11,7 @@ import numpy as np
 from lfcdesign.core.errors import InputError, listed, shown
 from lfcdesign.linear import Array
 from lfcdesign.studies.fcr import rules
-from lfcdesign.studies.fcr.checks import RuleCheck, Verdict
+from lfcdesign.studies.fcr.checks import ProductVerdict, RuleCheck
 from lfcdesign.studies.fcr.measured.logs import Log
 from lfcdesign.studies.fcr.measured.sequence_tests import MeasuredSequence, sequence_tests
 from lfcdesign.studies.fcr.measured.sine_tests import MeasuredSine, sine_tests
@@ -57,11 +57,11 @@ class MeasuredProduct:
     notes: tuple[str, ...]
 
     @property
-    def verdict(self) -> Verdict:
-        return Verdict(self.product, self.declared_mw or 0.0, self.checks)
+    def verdict(self) -> ProductVerdict:
+        return ProductVerdict(self.product, self.declared_mw or 0.0, self.checks)
 
     @property
-    def decided(self) -> Verdict:
+    def decided(self) -> ProductVerdict:
         """It is the verdict unless the `status` is "incomplete"."""
         return replace(self.verdict, checks=self.final_checks)
 

@@ -128,7 +128,8 @@ def _usual_keys(place: Placement) -> list[FreeKey]:
         # A governor's response keeps its shape if the gains go with 1/droop.
         droop = DROOP(device.droop, device.own_base(place.base))
         ends = {"kp": (0.04, 1.2), "ki": (0.006, 0.6)}
-        return [FreeKey(name, *(float(f"{end / droop:.3g}") for end in ends[name])) for name in ends]
+        scaled = {name: [float(f"{end / droop:.3g}") for end in pair] for name, pair in ends.items()}
+        return [FreeKey(name, low, high) for name, (low, high) in scaled.items()]
     if isinstance(device, HydroUnit) and device.has_droop:
         return [FreeKey("transient_droop", 5, 100, "%"), FreeKey("reset_time", 0.5, 30)]
     numeric = [name for name in sorted(device.model_fields_set) if _is_quantity(getattr(device, name))]

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lfcdesign.linear import Array
-from lfcdesign.studies.fcr.checks import Verdict
+from lfcdesign.studies.fcr.checks import ProductVerdict
 
 # A rule that allows no derating is aimed at from this far inside, so that rounding a gain does not break it.
 _AIM = 0.001
@@ -24,7 +24,7 @@ _STEADY = ("steady_up", "steady_down")
 class Outcome(NamedTuple):
     """`dense_distance` is the linear model's distance from −1 over all periods, and not only those of the tests."""
 
-    verdict: Verdict
+    verdict: ProductVerdict
     dense_distance: float
 
 
@@ -56,7 +56,7 @@ def figures(outcome: Outcome) -> dict[str, float]:
     return bounded | {"size": math.log(verdict.declared_mw), "floor": verdict.product.least_factor}
 
 
-def merit(products: Sequence[Mapping[str, Array | float]], margin: float) -> Array:
+def merit(products: Sequence[Mapping[str, Any]], margin: float) -> Array:
     """From the `figures` of each product, which may be arrays. `margin` is kept on the rules that allow no derating."""
     shortfalls, capacities, margins = [], [], []
     for slack in products:

@@ -14,7 +14,7 @@ from lfcdesign.core.errors import InputError, listed
 from lfcdesign.core.progress import announce
 from lfcdesign.linear import Array
 from lfcdesign.plant.devices.base import Device
-from lfcdesign.studies.fcr.checks import Verdict
+from lfcdesign.studies.fcr.checks import ProductVerdict
 from lfcdesign.studies.fcr.rig import Rig
 from lfcdesign.studies.fcr.rules import Product
 from lfcdesign.studies.fcr.trial import Terms, check_testable, linear_sines, run_trial
@@ -38,7 +38,7 @@ class Setting(NamedTuple):
     outcomes: Sequence[Outcome]
 
     @property
-    def verdicts(self) -> list[Verdict]:
+    def verdicts(self) -> list[ProductVerdict]:
         return [outcome.verdict for outcome in self.outcomes]
 
 
@@ -52,7 +52,7 @@ class Tuned:
     name: str
     best: Setting
     passed: bool
-    cells: Mapping[Values, Sequence[Verdict] | None]
+    cells: Mapping[Values, Sequence[ProductVerdict] | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,7 +199,7 @@ class _Tuner:
         pairs = itertools.product(self._map_shares, repeat=min(len(self._keys), 2))
         return [np.array([*pair, *through[2:]]) for pair in pairs]
 
-    def _cells(self, through: Array, products: Sequence[Product]) -> dict[Values, list[Verdict] | None]:
+    def _cells(self, through: Array, products: Sequence[Product]) -> dict[Values, list[ProductVerdict] | None]:
         grid = [self._values(point) for point in self._map(through)]
         linear = [self._setting(values, products, "linear") for values in grid]
         cells = [setting.verdicts if setting else None for setting in linear]
@@ -217,7 +217,7 @@ class _Tuner:
                 cells[k] = self._until_failure(grid[k], products)
             is_confirmed[due] = True
 
-    def _until_failure(self, values: Values, products: Sequence[Product]) -> list[Verdict] | None:
+    def _until_failure(self, values: Values, products: Sequence[Product]) -> list[ProductVerdict] | None:
         verdicts = []
         for product in products:
             outcome = self._outcome(values, product, self._model)
