@@ -13,7 +13,7 @@ from lfcdesign.report.page import Figure
 from lfcdesign.report.palette import INK
 from lfcdesign.studies.fcr.checks import ProductVerdict
 from lfcdesign.studies.fcr.tuning.free_keys import FreeKey
-from lfcdesign.studies.fcr.tuning.tuner import Tuned, Tuning
+from lfcdesign.studies.fcr.tuning.tuner import DeviceTuning, Tuned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,7 +60,7 @@ def region(verdicts: Sequence[ProductVerdict] | None) -> str:
     return _PASSES if all(verdict.factor == 1 for verdict in verdicts) else _DERATED
 
 
-def map_figure(tuning: Tuning, titles: Sequence[str]) -> Figure:
+def map_figure(tuning: DeviceTuning, titles: Sequence[str]) -> Figure:
     def draw(canvas: Canvas) -> None:
         from lfcdesign.report import drawing
 
@@ -85,7 +85,7 @@ def map_figure(tuning: Tuning, titles: Sequence[str]) -> Figure:
             keys.append(drawing.key("as it is", "white", marker="D", **_MARKER))
         drawing.legend(canvas, keys)
 
-    caption = "The settings that pass. Each failing region has the name of the first rule that it misses."
+    caption = "The settings that pass. Each failing region has the name of the rule that binds."
     if tuning.model == "nonlinear":
         caption += " The edge of what passes is tested on the nonlinear model, and the other cells on the linear one."
     if len(tuning.keys) > 2:
@@ -97,14 +97,14 @@ def _label(key: FreeKey) -> str:
     return f"{key.name} ({key.unit})" if key.unit else key.name
 
 
-def _own_point(tuning: Tuning) -> list[float]:
+def _own_point(tuning: DeviceTuning) -> list[float]:
     """It is empty if the device's own values are not on the map."""
     pairs = list(zip(tuning.keys, tuning.present, strict=True))[:2]
     point = [value for key, value in pairs if value is not None and key.low <= value <= key.high]
     return point if len(point) == len(tuning.keys) else []
 
 
-def _draw_map(axes: Axes, tuning: Tuning, goal: Tuned) -> None:
+def _draw_map(axes: Axes, tuning: DeviceTuning, goal: Tuned) -> None:
     from matplotlib.colors import ListedColormap
 
     names = list(_COLOURS)

@@ -16,7 +16,7 @@ from lfcdesign.studies.fcr import rules
 from lfcdesign.studies.fcr.rules import RULES
 from lfcdesign.studies.fcr.tuning.merit import figures, least_margin, missed_rules, strict_margin
 from lfcdesign.studies.fcr.tuning.results import TunedResult
-from lfcdesign.studies.fcr.tuning.tuner import Tuned, Tuning, Values
+from lfcdesign.studies.fcr.tuning.tuner import DeviceTuning, Tuned, Values
 
 # A rule with less than this margin is said to bind.
 _THIN_MARGIN = 0.01
@@ -31,19 +31,19 @@ def _subject(goal: Tuned) -> str:
     return "both products at once" if goal.name == "both" else _title(goal)
 
 
-def _setting(tuning: Tuning, values: Values) -> str:
+def _setting(tuning: DeviceTuning, values: Values) -> str:
     return listed(
         f"{key.name}\u00a0=\u00a0{exact(value, key.unit)}" for key, value in zip(tuning.keys, values, strict=True)
     )
 
 
-def _leading(tuning: Tuning) -> Tuned:
+def _leading(tuning: DeviceTuning) -> Tuned:
     """The setting for the most products that passes, or else the one for all of them."""
     passing = [goal for goal in tuning.goals if goal.passed]
     return passing[-1] if passing else tuning.goals[-1]
 
 
-def _obstacles(tuning: Tuning, goal: Tuned) -> str:
+def _obstacles(tuning: DeviceTuning, goal: Tuned) -> str:
     missed = [(one.verdict.product, rule) for one in goal.best.outcomes for rule in missed_rules(one, tuning.margin)]
     by_product: dict[str, dict[str, None]] = {}
     for product, rule in missed:
@@ -53,7 +53,7 @@ def _obstacles(tuning: Tuning, goal: Tuned) -> str:
     return listed(f"{listed(titles)} of {product}" for product, titles in by_product.items())
 
 
-def _failure(tuning: Tuning, goal: Tuned) -> str:
+def _failure(tuning: DeviceTuning, goal: Tuned) -> str:
     kept = f" with a margin of {percent(tuning.margin)}" if tuning.margin else ""
     return (
         f"No setting found passes {_subject(goal)}{kept}. The nearest, {_setting(tuning, goal.best.values)}, misses "
@@ -140,7 +140,7 @@ def sections(result: TunedResult) -> list[Section]:
     return [Section("Tuning", answer), Section("The device as it is", verdict.parts), *others]
 
 
-def _goal_details(tuning: Tuning, goal: Tuned) -> Folded:
+def _goal_details(tuning: DeviceTuning, goal: Tuned) -> Folded:
     parts: list[Part] = (
         [Paragraph(f"The file {_plant_path(goal)} is the plant with this setting.")] if goal.passed else []
     )

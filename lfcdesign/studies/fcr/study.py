@@ -31,7 +31,7 @@ from lfcdesign.files.plants import load_plant
 from lfcdesign.plant.devices.units import HydroPidUnit
 from lfcdesign.plant.plant import Plant
 from lfcdesign.studies.fcr import rules
-from lfcdesign.studies.fcr.measured.options import Measurements
+from lfcdesign.studies.fcr.measured.options import LoggedTests
 from lfcdesign.studies.fcr.measured.results import judge_files
 from lfcdesign.studies.fcr.results import FcrResult, ProductResult
 from lfcdesign.studies.fcr.rig import Rig, find_device
@@ -66,10 +66,10 @@ def _as_tuning(value: object) -> object:
     return value
 
 
-def _as_measurements(value: object) -> Measurements:
-    if isinstance(value, Measurements):
+def _as_measurements(value: object) -> LoggedTests:
+    if isinstance(value, LoggedTests):
         return value
-    return Measurements(**value) if isinstance(value, Mapping) else Measurements(files=value)
+    return LoggedTests(**value) if isinstance(value, Mapping) else LoggedTests(files=value)
 
 
 _ProductNames = Annotated[
@@ -127,7 +127,7 @@ class FcrStudy(Spec, Study):
     hold: Annotated[Stored[float], converted(TIME, least=rules.SHORTEST_HOLD_S, most=_LONGEST_HOLD_S)] = 300.0
     tune: Annotated[Any, Check(_as_tuning, takes=(bool, TuningKeys))] = False
     signals: Flag = False
-    measured: Annotated[Any, Check(_as_measurements, takes=(str, list[str], Measurements))] = None
+    measured: Annotated[Any, Check(_as_measurements, takes=(str, list[str], LoggedTests))] = None
 
     @model_validator(mode="after")
     def _check_subject(self) -> Self:

@@ -50,7 +50,8 @@ def test_no_pair_of_gains_has_a_larger_least_margin(water_time):
     cells = results.to_pandas("fcr-map")
     stability, performance = normal_margins(cells.kp.to_numpy(), cells.ki.to_numpy(), water_time)
     assert set(cells.region[(stability > 0) & (performance > 0)]) <= {"passes", "passes derated"}
-    assert set(cells.region[(stability > 0) & (performance < -0.15)]) == {"performance"}
+    # The slowest of these also fall short in the steps.
+    assert set(cells.region[(stability > 0) & (performance < -0.15)]) == {"performance", "steady response"}
     assert set(cells.region[stability < -1]) == {"unstable"}
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from lfcdesign.core.errors import InputError, listed, located, shown
-from lfcdesign.studies.fcr.measured.options import MEGAWATTS_IN, Measurements
+from lfcdesign.studies.fcr.measured.options import MEGAWATTS_IN, LoggedTests
 from lfcdesign.studies.fcr.rules import NORDIC_HZ
 from lfcdesign.time_series.side_by_side import Samples, SharedTable
 from lfcdesign.time_series.units import names_frequency
@@ -35,7 +35,7 @@ class Log:
     reading: str
 
 
-def read_log(path: Path, name: str, options: Measurements) -> Log:
+def read_log(path: Path, name: str, options: LoggedTests) -> Log:
     with located(file=path):
         table = SharedTable(path, options)
         frequency_column = _frequency_column(table, options)
@@ -57,7 +57,7 @@ def _only(table: SharedTable, found: list[int], what: str, key: str) -> int:
     raise InputError(f"{'several columns may hold' if found else 'no column is named as'} {what}. Give {choices}.", key)
 
 
-def _frequency_column(table: SharedTable, options: Measurements) -> int:
+def _frequency_column(table: SharedTable, options: LoggedTests) -> int:
     if options.frequency_column is not None:
         return table.layout.find(options.frequency_column, table.columns, "frequency_column")
     headers = table.layout.headers
@@ -85,7 +85,7 @@ def _in_hertz(table: SharedTable, column: int) -> Samples:
     return Samples(times, NORDIC_HZ + deviation)
 
 
-def _power_columns(table: SharedTable, columns: list[int], options: Measurements) -> list[int]:
+def _power_columns(table: SharedTable, columns: list[int], options: LoggedTests) -> list[int]:
     if options.column is not None:
         wanted = options.column if isinstance(options.column, tuple) else [options.column]
         found = [table.layout.find(name, columns, "column") for name in wanted]
@@ -98,7 +98,7 @@ def _power_columns(table: SharedTable, columns: list[int], options: Measurements
     return [_only(table, found or columns, "the power", "column")]
 
 
-def _net_power(table: SharedTable, columns: list[int], options: Measurements) -> Samples:
+def _net_power(table: SharedTable, columns: list[int], options: LoggedTests) -> Samples:
     """The sum of the columns. The operators' own column of power counts from their column of the baseline."""
     is_standard = columns == _with_header(table, POWER_HEADER)
     signs = dict.fromkeys(columns, 1)

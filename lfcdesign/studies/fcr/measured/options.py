@@ -20,7 +20,7 @@ MEGAWATTS_IN = {"kW": 1e-3, "MW": 1.0, "GW": 1e3}
 _SUFFIXES = (".csv", ".txt", ".tsv", ".xlsx", ".gz", ".zip")
 
 
-class Measurements(Reading):
+class LoggedTests(Reading):
     """The logged FCR tests of one unit, at one operating point and one droop.
 
     Parameters

@@ -13,7 +13,7 @@ from lfcdesign.core.progress import announce
 from lfcdesign.studies.fcr import rules
 from lfcdesign.studies.fcr.measured.judging import FoundTests, MeasuredProduct, judge_found, mirror_of
 from lfcdesign.studies.fcr.measured.logs import read_log
-from lfcdesign.studies.fcr.measured.options import Measurements
+from lfcdesign.studies.fcr.measured.options import LoggedTests
 from lfcdesign.studies.fcr.results import check_records
 from lfcdesign.studies.fcr.rules import Product
 from lfcdesign.studies.interface import StudyResult
@@ -98,7 +98,7 @@ def _details(result: MeasuredProduct) -> dict[str, Any]:
 
 
 def judge_files(
-    options: Measurements,
+    options: LoggedTests,
     declared_mw: Mapping[Product, float | None],
     are_required: bool,
     meter_time_s: float,

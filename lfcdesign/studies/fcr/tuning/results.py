@@ -8,14 +8,14 @@ from typing import Any
 from lfcdesign.studies.fcr.results import FcrResult, both_directions, verdict_record
 from lfcdesign.studies.fcr.tuning.free_keys import as_written
 from lfcdesign.studies.fcr.tuning.merit import least_margin
-from lfcdesign.studies.fcr.tuning.tuner import Tuned, Tuning
+from lfcdesign.studies.fcr.tuning.tuner import DeviceTuning, Tuned
 
 
 @dataclass(frozen=True, eq=False)
 class TunedResult(FcrResult):
     """All but `tuning` is of the device as it is."""
 
-    tuning: Tuning
+    tuning: DeviceTuning
 
     @property
     def default_title(self) -> str:
@@ -28,7 +28,7 @@ class TunedResult(FcrResult):
         return super().record() | {"tuning": {"model": tuning.model, "free": ranges, "margin": tuning.margin, **goals}}
 
 
-def _goal_record(tuning: Tuning, goal: Tuned) -> dict[str, Any]:
+def _goal_record(tuning: DeviceTuning, goal: Tuned) -> dict[str, Any]:
     verdicts = goal.best.verdicts
     return {
         "passed": goal.passed,

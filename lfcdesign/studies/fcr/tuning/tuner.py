@@ -56,7 +56,7 @@ class Tuned:
 
 
 @dataclass(frozen=True, eq=False)
-class Tuning:
+class DeviceTuning:
     """`present` holds the device's own values, with None for one that it lacks. `model` gave the verdicts."""
 
     keys: Sequence[FreeKey]
@@ -79,7 +79,7 @@ def tune(
     keys: Sequence[FreeKey],
     options: TuningKeys,
     model: str,
-) -> Tuning:
+) -> DeviceTuning:
     """For FCR-N, for FCR-D, and for both with one setting. `terms` gives the conditions of a changed device's tests."""
     tuner = _Tuner(rig, keys, terms, options, model)
     families = {"n": [p for p in products if not p.side], "d": [p for p in products if p.side]}
@@ -88,7 +88,7 @@ def tune(
         goals["both"] = list(products)
     # What is best for both is then a candidate for each alone.
     tuned = {name: tuner.tuned(name, goals[name]) for name in reversed(goals)}
-    return Tuning(keys, tuner.present, options.margin, model, [tuned[name] for name in goals])
+    return DeviceTuning(keys, tuner.present, options.margin, model, [tuned[name] for name in goals])
 
 
 def _apart(points: Sequence[Array]) -> list[Array]:
