@@ -18,13 +18,13 @@ from lfcdesign.linear import Labels, signal
 from lfcdesign.plant.model import Model
 from lfcdesign.simulation.events.custom import CustomEvent
 from lfcdesign.simulation.events.noise import LoadNoise, WindTurbulence
-from lfcdesign.simulation.events.series import LoadSeries, WindSeries
+from lfcdesign.simulation.events.series import SeriesEvent
 from lfcdesign.simulation.quality import MINUTE_S, operation_of
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.simulation.traces import Traces
 from lfcdesign.simulation.trips import island_of
 
-_FLUCTUATIONS = (LoadNoise, LoadSeries, WindTurbulence, WindSeries, CustomEvent)
+_FLUCTUATIONS = (LoadNoise, WindTurbulence, SeriesEvent, CustomEvent)
 # Primary control alone is given at least this long to settle, after the last event.
 _SETTLING_S = 600.0
 
