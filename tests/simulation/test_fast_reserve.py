@@ -64,6 +64,7 @@ def test_keys_that_cannot_be_used(keys, key):
         with_reserve(**keys).linearize()
 
 
+@pytest.mark.slow
 def test_it_raises_the_limit_on_wind():
     plant = with_reserve({"unit": steam(rating="1000 MW", turbine_time=2)}, rating="30 MW", support_time=30)
     without = plant.replace(areas={"grid": plant.areas["grid"].replace(devices={})})
