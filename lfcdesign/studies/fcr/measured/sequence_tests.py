@@ -53,8 +53,8 @@ class MeasuredSequence:
     has_first_step: bool = True
 
     def power_mw(self, times: Array) -> Array:
-        """The change from the first level."""
-        return np.interp(times, self.times, self.values_mw)
+        """The change from the first level. It is NaN before that level starts."""
+        return np.interp(times, self.times, self.values_mw, left=np.nan)
 
 
 def sequence_tests(log: Log, product: Product) -> list[MeasuredSequence]:

@@ -17,7 +17,7 @@ from lfcdesign.plant.devices.units.pid_governor import PidGovernor
 MOST_KEYS = 6
 _DIGITS = 4
 _LARGEST_BOUND = 1e9
-_RANGE_ADVICE = 'Give the lowest and the highest value, such as [1, 20] or ["2 %", "10 %"].'
+_RANGE_ADVICE = 'Give the lowest and the highest value, such as "1 to 20" or "2 to 10 %".'
 
 
 def _bounds(value: Any) -> tuple[Any, Any]:
