@@ -86,6 +86,7 @@ def map_figure(tuning: DeviceTuning, titles: Sequence[str]) -> Figure:
         drawing.legend(canvas, keys)
 
     caption = "The settings that pass. Each failing region has the name of the rule that binds."
+    caption += " Only the test periods count, so a high gain can pass with little margin at shorter ones."
     if tuning.model == "nonlinear":
         caption += " The edge of what passes is tested on the nonlinear model, and the other cells on the linear one."
     if len(tuning.keys) > 2:

@@ -154,6 +154,7 @@ def test_ramps_are_found_after_any_wait_and_must_follow_the_table(tmp_path):
         ({"a": log(sine(40, centre=60))}, {}, "near 50 Hz"),
         ({"a": log(sine(40))}, {"n_capacity": "0.1 pu"}, "have no rating"),
         ({"a": log(sine(40))}, {"tune": True}, "`tune` has no use"),
+        ({"a": log(sine(40)).drop(columns="InsAcPow")}, {}, "no values of power"),
         ({}, {}, "holds no CSV"),
     ],
 )

@@ -92,6 +92,8 @@ def _power_columns(table: SharedTable, columns: list[int], options: LoggedTests)
         if len(set(found)) < len(found):
             raise InputError("this list names a column twice.", "column")
         return found
+    if not columns:
+        raise InputError("this file has the injected frequency, but no values of power beside it.")
     in_watts = [column for column in columns if table.unit(column) in MEGAWATTS_IN]
     named = [column for column in in_watts or columns if _POWER_NAME.search(table.layout.name(column))]
     found = _with_header(table, POWER_HEADER) or (in_watts if len(in_watts) > 1 else named or in_watts)
