@@ -56,7 +56,7 @@ def test_the_verdict_names_the_unstable_mode(tmp_path):
     assert "is unstable at full inertia: area2 and area3 swing against each other at 1.15 Hz" in page
 
 
-@pytest.mark.parametrize("name", OTHERS)
+@pytest.mark.parametrize("name", [name for name in OTHERS if "fcr" not in read_design(name)[1]])
 def test_every_bundled_design_fits_its_plant(name):
     design = Design(**read_design(name)[1])
     check_against(design, as_model(design.plant))

@@ -225,7 +225,7 @@ def declared_note(result: ProductResult) -> str:
     if not verdict.passed:
         failed = listed(RULES[check.rule].title for check in verdict.failures)
         least = f"{result.product.least_factor:g}"
-        return f"{opening} None of it can be sold. It fails on {failed}, and no derating down to {least} mends that."
+        return f"{opening} It cannot be sold, since it fails on {failed}, and no derating down to {least} mends that."
     share = "All" if verdict.factor == 1 else percent(verdict.factor, 3)
     return f"{opening} {share} of it can be sold."
 
