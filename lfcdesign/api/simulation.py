@@ -29,7 +29,7 @@ from lfcdesign.simulation.metrics import Metrics
 from lfcdesign.simulation.run import Run, run_scenario
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.simulation.traces import Places
-from lfcdesign.studies.control.agc_remarks import left_out_of_linear
+from lfcdesign.studies.control.agc_remarks import left_out_of_linear, netted_schedule, oversized_bids
 
 if TYPE_CHECKING:
     import pandas
@@ -48,7 +48,8 @@ class Simulation:
     Attributes
     ----------
     time : numpy.ndarray
-        Evenly spaced times, in seconds.
+        Evenly spaced times, in seconds. Within about 200,000 points, they are close enough to show the peaks of
+        frequencies and flows to 1 %.
     signals : list of str
         The names of the signals.
     metrics : Metrics
@@ -161,7 +162,8 @@ class Simulation:
             text += f"; a linear run leaves out {left_out_of_linear(model)}"
         if self.scenario.model == "linear" and longest_activation(model.plant.areas):
             text += "; the linear model has fixed shares, and a lag for the ramp of each bid"
-        return text
+        doubts = [netted_schedule(model, self.scenario), oversized_bids(model)]
+        return "; ".join([text, *filter(None, doubts)])
 
     def _repr_html_(self) -> str:
         areas = [{"area": name, **asdict(metrics)} for name, metrics in self._run.metrics.areas.items()]

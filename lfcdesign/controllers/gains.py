@@ -9,10 +9,11 @@ from typing import Annotated, Any, Self
 from pydantic import Field
 
 from lfcdesign.core.errors import InputError, located
-from lfcdesign.core.quantities import NUMBER, TIME
+from lfcdesign.core.quantities import NUMBER, RATIO, TIME
 from lfcdesign.core.spec import Spec, Stored, each_area
 
 _ANY_GAIN: Any = each_area(NUMBER)
+_BETA: Any = each_area(RATIO)
 _RESET_TIME: Any = each_area(TIME, above=0)
 Gain = Annotated[Stored[float | Mapping[str, float]], _ANY_GAIN]
 
@@ -56,7 +57,7 @@ def _as_kp_and_ki(keys: Mapping[str, Any]) -> dict[str, Any]:
         with located(key):
             if other in keys:
                 raise InputError(f"this is another form of `{other}`, which equals {relation}. Give only one of them.")
-            stored[other] = _ANY_GAIN.func(keys[key]) if key == "beta" else _inverse(_RESET_TIME.func(keys[key]))
+            stored[other] = _BETA.func(keys[key]) if key == "beta" else _inverse(_RESET_TIME.func(keys[key]))
     return stored
 
 

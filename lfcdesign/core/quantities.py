@@ -136,6 +136,7 @@ TIME = QuantityKind(
     often_large=True,
 )
 NUMBER = QuantityKind("this", "0.3", {"": UnitOfMeasure()})
+PRICE = QuantityKind("the price of a MWh", "70", {"": UnitOfMeasure()})
 RATIO = QuantityKind("a ratio", '0.3 or "30 %"', {"": UnitOfMeasure()} | _SHARES)
 INERTIA = QuantityKind(
     "inertia",

@@ -19,6 +19,7 @@ from lfcdesign.plant.bids import (
     DIRECTIONS,
     DOWN,
     MERIT_ORDER,
+    PRO_RATA,
     UP,
     Bid,
     capacity_mw,
@@ -61,11 +62,17 @@ def activation_equations(area: Area, name: str, base: Base) -> Equations:
     return equations
 
 
+def call_label(activation: str, provider: str, direction: int) -> str:
+    """The label of the element that calls on a bid. Its argument is above 1 if more is asked than the bid has."""
+    word = DIRECTIONS[direction]
+    return f"{provider} called {word}" if activation == MERIT_ORDER else f"called {word}"
+
+
 def _pro_rata(equations: Equations, bids: Mapping[str, Bid], direction: int, command_mw: Signal) -> dict[str, Signal]:
     """The share of each bid's capacity that is called for, from 0 to 1."""
     word = DIRECTIONS[direction]
     wanted = equations.tap(f"pro rata {word}", direction * command_mw / total_mw(bids, direction))
-    called = equations.element(f"called {word}", idle_clip(0, 1), wanted)
+    called = equations.element(call_label(PRO_RATA, "", direction), idle_clip(0, 1), wanted)
     return dict.fromkeys(merit_order(bids, direction), called)
 
 
@@ -76,7 +83,7 @@ def _in_merit_order(
     left = direction * command_mw
     calls = {}
     for provider in merit_order(bids, direction):
-        label = f"{provider} called {DIRECTIONS[direction]}"
+        label = call_label(MERIT_ORDER, provider, direction)
         capacity = capacity_mw(bids[provider], direction)
         calls[provider] = equations.tap(label, equations.element(label, idle_clip(0, 1), left / capacity))
         left -= capacity * calls[provider]
@@ -127,7 +134,7 @@ def withdrawn(area: Area, name: str, providers: Collection[str]) -> dict[Tap, fl
     for direction, word in DIRECTIONS.items():
         if area.activation == MERIT_ORDER:
             gone = [provider for provider in providers if capacity_mw(area.bids[provider], direction)]
-            factors |= {Tap(f"{provider} called {word}", (name,)): 0.0 for provider in gone}
+            factors |= {Tap(call_label(MERIT_ORDER, provider, direction), (name,)): 0.0 for provider in gone}
         elif total_mw(left, direction):
             factors[Tap(f"pro rata {word}", (name,))] = total_mw(area.bids, direction) / total_mw(left, direction)
     return factors

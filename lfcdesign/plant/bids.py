@@ -8,8 +8,8 @@ from typing import Annotated, Self
 from pydantic import model_validator
 
 from lfcdesign.core.errors import InputError
-from lfcdesign.core.quantities import MEGAWATTS, TIME
-from lfcdesign.core.spec import Spec, Stored, converted, number, written
+from lfcdesign.core.quantities import MEGAWATTS, PRICE, TIME
+from lfcdesign.core.spec import Spec, Stored, converted, written
 
 MOST_BIDS = 200
 PRO_RATA = "pro_rata"
@@ -21,7 +21,7 @@ _SHORTEST_RAMP_S = 1.0
 _SHORTEST_DELAY_S = 0.1
 
 _Capacity = Annotated[str, written(MEGAWATTS, least=0)]
-_Price = Annotated[float, number(least=-1e9, most=1e9)]
+_Price = Annotated[float, converted(PRICE, least=-1e9, most=1e9)]
 
 
 class Bid(Spec):

@@ -23,6 +23,8 @@ class Merit(NamedTuple):
     requirement: str = ""
     # What to show for NaN, if the loop is stable.
     missing: str = "–"
+    # Whether it has a meaning only for a disturbance that ends, and none for hours of operation.
+    needs_rest: bool = False
 
 
 def _if_secondary(read: _ReadValue) -> _ReadValue:
@@ -45,11 +47,18 @@ def response_merits(scenario: str, band: str, has_ties: bool, base_mw: float) ->
     merits = [
         Merit("largest deviation", "Hz", worst("nadir_hz"), requirement="max_deviation"),
         Merit("RoCoF over 500 ms", "Hz/s", worst("rocof_500ms_hz_per_s"), requirement="max_rocof"),
-        Merit(f"settling time, ±{band}", "s", settling_time, requirement="max_settling_time", missing="not settled"),
+        Merit(
+            f"settling time, ±{band}",
+            "s",
+            settling_time,
+            requirement="max_settling_time",
+            missing="not settled",
+            needs_rest=True,
+        ),
     ]
     if has_ties:
         merits.append(Merit("tie-flow peak", "MW", worst("flow_peak_pu", base_mw), requirement="max_tie_flow"))
-    merits.append(Merit("ITAE", "", total("itae")))
+    merits.append(Merit("ITAE", "", total("itae"), needs_rest=True))
     merits.append(Merit("command peak", "MW", command_peak, requirement="max_command"))
     merits.append(Merit("control effort ∫(du/dt)²", "pu²/s", effort, requirement="max_effort"))
     return merits

@@ -13,6 +13,11 @@ from scipy.optimize import brentq
 
 from lfcdesign.linear import Array, Labels
 
+# Even times show the peaks of these signals to within this share, apart from errors of rounding.
+_SWINGING = ("frequency_", "flow_", "export_")
+_PEAK_TOLERANCE = 0.01
+_ROUNDING = 1e-9
+
 
 class Cubic(NamedTuple):
     """a + b·x + c·x² + d·x³, where x is the fraction of an interval that has passed."""
@@ -55,6 +60,12 @@ class Places(NamedTuple):
     of_rise: Array
     of_start_slope: Array
     of_end_slope: Array
+
+
+def _round_down(seconds: float) -> float:
+    """To 1, 2 or 5 times a power of ten."""
+    decade = 10.0 ** math.floor(math.log10(seconds))
+    return max(factor * decade for factor in (1, 2, 5) if factor * decade <= seconds * (1 + 1e-9))
 
 
 def _entries(array: Array, rows: Array | slice, points: Array) -> Array:
@@ -141,11 +152,22 @@ class Traces:
         steps.sort()
         median_step = (steps[(len(steps) - 1) // 2] + steps[len(steps) // 2]) / 2 if len(steps) else np.inf
         wanted = max(duration / most, min(duration / fewest, 4 * median_step))
-        decade = 10.0 ** math.floor(math.log10(wanted))
-        spacing = max(factor * decade for factor in (1, 2, 5) if factor * decade <= wanted * (1 + 1e-9))
+        spacing = _round_down(wanted)
+        swings = self.select([name for name in self.names if name.startswith(_SWINGING)])
+        while spacing > _round_down(duration / most) and swings._misses_a_peak(spacing):
+            spacing = _round_down(0.9 * spacing)
         times = (spacing * np.arange(math.ceil(duration / spacing - 1e-6) + 1)).round(9)
         times[-1] = duration
         return times
+
+    def _misses_a_peak(self, spacing: float) -> bool:
+        """Whether the two multiples of `spacing` around a signal's peak both fall short of it."""
+        if not len(self.names):
+            return False
+        peaks, times = self.peaks()
+        around = np.minimum(spacing * (np.floor(times / spacing)[:, None] + [0, 1]), self.times[-1])
+        seen = np.abs(self.values_at(around, np.arange(len(peaks))[:, None])).max(axis=1)
+        return bool(np.any(seen < (1 - _PEAK_TOLERANCE) * np.abs(peaks) - _ROUNDING))
 
     @cached_property
     def turning_points(self) -> TurningPoints:

@@ -190,3 +190,29 @@ def test_a_bid_for_the_other_direction_does_not_hide_a_limit(sign):
     units = {"raising": tight(0.02, droop="none"), "lowering": tight(0.01, droop="none"), "base": steam()}
     run = simulate(area_of(units, bids=bids), lfc.PI(ki=0.005), sign * 0.06, 2000, 2000)
     assert run.at(1999, "command_grid") == pytest.approx(0.02 if sign > 0 else -0.01, abs=1e-3)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("room_of_first", [0.2, None])
+def test_a_full_bid_does_not_hide_the_limit_of_the_next(sign, room_of_first):
+    keys = {"price_up": 1, "price_down": 1, "full_activation_time": 60, "delay": 10}
+    bids = {"first": {"up": "30 MW", "down": "30 MW", **keys}, "second": {"up": "100 MW", "down": "100 MW", **keys}}
+    first = tight(room_of_first, droop="none") if room_of_first else steam(droop="none")
+    units = {"first": first, "second": tight(0.01, droop="none"), "base": steam()}
+    plant = area_of(units, bids=bids, activation="merit_order")
+    run = simulate(plant, lfc.PI(ki=0.005, sample_time=4, delay=1), sign * 0.06, 1500, 1500)
+    # The whole of the first bid, and the room of the second unit.
+    assert run.at(np.arange(1200, 1500), "command_grid") == pytest.approx(sign * 0.04, abs=0.002)
+    assert run.at(1499, "unit_power_grid_first") == pytest.approx(sign * 0.03, abs=1e-5)
+    assert run.at(1499, "unit_power_grid_second") == pytest.approx(sign * 0.01, abs=1e-5)
+
+
+@pytest.mark.parametrize("activation", ["pro_rata", "merit_order"])
+def test_the_command_stops_at_the_bids_that_a_trip_leaves(activation):
+    bid = {"up": "30 MW", "down": "30 MW", "price_up": 1, "price_down": 1, "full_activation_time": 60}
+    lost = steam(droop="none", rating="100 MW", dispatch="50 MW", inertia="1 s")
+    units = {"lost": lost, "left": tight(0.2, droop="none"), "base": steam()}
+    plant = area_of(units, bids={"lost": bid, "left": bid}, activation=activation)
+    run = lfc.simulate(plant, lfc.PI(ki=0.005), lfc.UnitTrip("grid", "lost"), duration=1500)
+    assert run.at(1499, "command_grid") == pytest.approx(0.03, abs=5e-4)
+    assert run.at(1499, "unit_power_grid_left") == pytest.approx(0.03, abs=1e-5)

@@ -59,6 +59,10 @@ class Converter(Device):
         """The most that it can add to its output for a long time, in pu of its rating."""
         return 1.0
 
+    def _lasting_footroom(self, own_base: Base) -> float:
+        """The most by which it can lower its output for a long time, in pu of its rating."""
+        return 1.0
+
     def _can_raise(self, own_base: Base) -> bool:
         """Whether it can raise its power at all, even for a moment."""
         return True

@@ -8,6 +8,7 @@ from lfcdesign.core.errors import listed
 from lfcdesign.report.answers.answer import Answer, Line, plain_lines
 from lfcdesign.report.answers.cells import DEVIATION_HEADER, SETTLING_HEADER, lowest_inertia_cell, settling_cell
 from lfcdesign.report.answers.notes import gains_in_words, local_swing_in_words, run_notes
+from lfcdesign.report.answers.with_bids import intervention_in_words, nonlinear_contrast
 from lfcdesign.report.page import Cell, Table, TableRow, Tone
 from lfcdesign.report.sections.controller_findings import failures_in_words
 from lfcdesign.report.sections.controllers import measurements
@@ -16,7 +17,7 @@ from lfcdesign.report.sections.responses import lead_response_figure
 from lfcdesign.report.sections.verdict import every_requirement, headline, judged_inertias, ratio_in_words
 from lfcdesign.report.sections.wind_findings import wind_in_words
 from lfcdesign.report.selection import any_stable
-from lfcdesign.report.wording import amount, exact, figure, inertias_covered
+from lfcdesign.report.wording import amount, exact, figure, inertias_covered, joined
 from lfcdesign.studies.control.recommendation import (
     HIGHEST_MS,
     LEAST_DELAY_MARGIN_S,
@@ -63,14 +64,25 @@ def recommendation_in_words(study: ControlResult) -> str:
     other = study.controllers[rival]
     if not (worst_error(chosen) > 0 and worst_effort(chosen) > 0 and worst_effort(other) > 0):
         return f"{name} is recommended: it {passes}, and the scenarios show no advantage of {rival}."
+    has_bids = _has_bids(study)
+    is_linear = all(scenario.model == "linear" for scenario in study.scenarios.values())
+    basis = " in the linear model" if has_bids and is_linear else ""
+    contrast = nonlinear_contrast(study, name, rival) if has_bids else ""
     if worst_error(chosen) > worst_error(other):
         error = ratio_in_words(worst_error(other) / worst_error(chosen))
         only = "" if error.startswith("about") else "only "
-        return f"{name} is recommended: it {passes}, and the more complex {rival} has {only}{error} control error."
+        claim = f"the more complex {rival} has {only}{error} control error{basis}"
+        return joined(f"{name} is recommended: it {passes}, and {claim}.", contrast)
     error = ratio_in_words(worst_error(chosen) / worst_error(other))
-    effort = _effort_in_words(chosen, other)
+    # What bids are moved by is the mileage, of which the effort of the command says little.
+    effort = "" if contrast else f", with {_effort_in_words(chosen, other)}"
     than = "as" if error.startswith("about") else "than"
-    return f"{name} is recommended: it {passes}, and has {error} control error {than} {rival}, with {effort}."
+    claim = f"has {error} control error {than} {rival}{basis}{effort}"
+    return joined(f"{name} is recommended: it {passes}, and {claim}.", contrast)
+
+
+def _has_bids(study: ControlResult) -> bool:
+    return any(area.bids for area in study.model.plant.areas.values())
 
 
 def _effort_in_words(chosen: ControllerResult, other: ControllerResult) -> str:
@@ -94,6 +106,9 @@ def _objections(study: ControlResult, colours: Mapping[str, str]) -> list[Line]:
         text = _objection_in_words(objection, result, study.worst_margins[name])
         if text:
             lines.append((Cell(name, colour=colours[name]), text))
+    chosen, rival = study.recommendation.controller, study.recommendation.rival
+    if chosen and rival and _has_bids(study) and (text := intervention_in_words(study, chosen, rival)):
+        lines.append((Cell(chosen, colour=colours[chosen]), text))
     return lines
 
 
@@ -128,7 +143,11 @@ def worst_case_table(study: ControlResult, colours: Mapping[str, str]) -> Table:
             _worst_values(result, study.worst_margins[name]) if any_stable(result.points) else ["–"] * (len(header) - 2)
         )
         tone: Tone = "best" if name == study.recommendation.controller else ""
-        rows.append([Cell(name, tone, colour=colours[name]), *values, lowest_inertia_cell(result)])
+        lowest = lowest_inertia_cell(result)
+        if name in study.restless:
+            # The linear values would make it look sound.
+            values, lowest = ["–"] * len(values), Cell("swings", "bad")
+        rows.append([Cell(name, tone, colour=colours[name]), *values, lowest])
     return Table(header, rows, _worst_case_caption(study))
 
 

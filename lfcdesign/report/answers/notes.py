@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 
+from lfcdesign.controllers.gains import continental
 from lfcdesign.controllers.pid import PI
 from lfcdesign.core.errors import listed
 from lfcdesign.report.answers.answer import Line, plain_lines
@@ -23,6 +25,8 @@ from lfcdesign.simulation.trips import island_of
 from lfcdesign.studies.control.results import ControllerResult, ControlResult
 
 _GAIN_UNITS = {"kp": "", "ki": "1/s", "kd": "s"}
+# Control centres state gains this slow as β and T_n.
+_SHORTEST_CONTINENTAL_S = 50.0
 # A swing is local if it is this many times that of the area with the most inertia.
 _LOCAL_SWING = 3
 
@@ -80,6 +84,10 @@ def shared_gains(result: ControllerResult) -> str:
     for key, gain in by_area[0].items():
         value = amount(gain, _GAIN_UNITS[key], 4) if gain else figure(gain)
         terms.append(f"{key}\u00a0=\u00a0{value}")
+    has_bids = any(area.bids for area in result.nominal.closed.model.plant.areas.values())
+    beta, tn = continental(by_area[0]).values()
+    if math.isfinite(tn) and (has_bids or tn >= _SHORTEST_CONTINENTAL_S):
+        return f"{listed(terms)} (β\u00a0=\u00a0{figure(beta)}, T_n\u00a0=\u00a0{amount(tn, 's')})"
     return listed(terms)
 
 

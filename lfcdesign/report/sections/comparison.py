@@ -12,14 +12,13 @@ from lfcdesign.report.sections.slider import slider
 from lfcdesign.report.sections.verdict import findings
 from lfcdesign.report.wording import figure, kind_unless_named, percent, titled
 from lfcdesign.studies.control.inertia_case import InertiaCase
+from lfcdesign.studies.control.operation import is_operation
 from lfcdesign.studies.control.questions import Question
 from lfcdesign.studies.control.results import ControllerResult, ControlResult
 
 _MOST_SCENARIOS_COMPARED = 3
-_CAPTION = (
-    "Each value is for the worst area or tie line. In each row, the best secondary controller is in bold. "
-    "ITAE is ∫t·(Σ|Δf| + Σ|tie flow|) dt, with Δf in Hz and tie flows in pu."
-)
+_CAPTION = "Each value is for the worst area or tie line. In each row, the best secondary controller is in bold."
+_ITAE = " ITAE is ∫t·(Σ|Δf| + Σ|tie flow|) dt, with Δf in Hz and tie flows in pu."
 
 
 def comparison_section(study: ControlResult, colours: Mapping[str, str]) -> Section:
@@ -42,50 +41,57 @@ def _comparison_table(study: ControlResult, colours: Mapping[str, str], inertia:
     cases = [_case_at(result, inertia) for result in study.controllers.values()]
     stability = [Cell("yes") if case.stable else Cell("no", "bad") for case in cases]
     rows: list[TableRow] = [["Stable", *stability]]
+    is_sound = [name not in study.restless for name in study.controllers]
+    if study.restless:
+        rows.append(["Swings in a nonlinear run", *(Cell("no") if sound else Cell("yes", "bad") for sound in is_sound)])
     if cases[0].verdicts:
         outcomes = [Cell("pass", "good") if case.passed else Cell("fail", "bad") for case in cases]
         rows.append(["Requirements", *outcomes])
     measured = [measurements(case).brief for case in cases]
     rows.append(["Measurements needed", *measured])
-    rows.append(_merit_row(DAMPING, cases))
+    rows.append(_merit_row(DAMPING, cases, is_sound))
 
     for name, scenario in list(study.scenarios.items())[:_MOST_SCENARIOS_COMPARED]:
         merits = response_merits(name, scenario.settling_band, bool(model.ties), model.base.power_mw)
+        if is_operation(model, scenario):
+            merits = [merit for merit in merits if not merit.needs_rest]
         rows.append([f"Scenario {name}"])
-        rows += [_merit_row(merit, cases) for merit in merits]
+        rows += [_merit_row(merit, cases, is_sound) for merit in merits]
 
     loops = ("secondary", "total") if any(case.has_secondary_control for case in cases) else ("total",)
     for loop in loops:
         rows.append([f"{loop.capitalize()} loop"])
-        rows += [_merit_row(merit, cases) for merit in margin_merits(loop)]
+        rows += [_merit_row(merit, cases, is_sound) for merit in margin_merits(loop)]
         if loop == "secondary":
-            rows.append(_merit_row(DISK_MARGIN, cases))
+            rows.append(_merit_row(DISK_MARGIN, cases, is_sound))
 
     header: TableRow = [f"At {percent(inertia)} inertia"]
     for name, result in study.controllers.items():
         header.append(Cell(name, note=kind_unless_named(name, result.controller.kind), colour=colours[name]))
-    return Table(header, rows, _CAPTION)
+    has_itae = any(row[0] == "ITAE" for row in rows)
+    return Table(header, rows, _CAPTION + (_ITAE if has_itae else ""))
 
 
 def _case_at(result: ControllerResult, inertia: float) -> InertiaCase:
     return next(case for case in result.points if case.inertia == inertia)
 
 
-def _merit_row(merit: Merit, cases: Sequence[InertiaCase]) -> TableRow:
+def _merit_row(merit: Merit, cases: Sequence[InertiaCase], is_sound: Sequence[bool]) -> TableRow:
+    """A controller that is not sound is never marked as the best."""
     texts = []
     # By text, so that values which are printed alike are all marked as the best.
     rivals = {}
-    for case in cases:
+    for case, sound in zip(cases, is_sound, strict=True):
         value = merit.read(case) if case.stable else math.nan
         text = figure(value, missing=merit.missing if case.stable else "–")
         texts.append(text)
-        if case.has_secondary_control and not math.isnan(value):
+        if sound and case.has_secondary_control and not math.isnan(value):
             rivals[text] = abs(value)
     choose = max if merit.higher_is_better else min
     best = choose(rivals, key=rivals.__getitem__) if len(rivals) > 1 else None
 
     row: TableRow = [titled(merit.label, merit.unit)]
-    for text, case in zip(texts, cases, strict=True):
-        is_best = text == best and case.has_secondary_control
+    for text, case, sound in zip(texts, cases, is_sound, strict=True):
+        is_best = text == best and sound and case.has_secondary_control
         row.append(Cell(text, "best" if is_best else ""))
     return row

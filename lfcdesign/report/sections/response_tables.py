@@ -9,6 +9,7 @@ from lfcdesign.report.page import Cell, Paragraph, Part, Table, TableRow
 from lfcdesign.report.selection import areas_left_out, shown_areas
 from lfcdesign.report.wording import exact, figure, titled
 from lfcdesign.simulation.metrics import AreaMetrics
+from lfcdesign.studies.control.operation import is_operation
 from lfcdesign.studies.control.results import ControlResult
 
 _MOST_TABLE_AREAS = 5
@@ -16,6 +17,7 @@ _MOST_LIMITS = 10
 _SHORTEST_SCORED_RUN_S = 300
 # A smaller final deviation is shown as 0.
 _NEGLIGIBLE_HZ = 5e-5
+_SETTLING = Cell("Settling time", note="s")
 _METRICS_HEADER: TableRow = [
     "Area",
     Cell("Nadir", note="Hz"),
@@ -23,7 +25,7 @@ _METRICS_HEADER: TableRow = [
     Cell("Final Δf", note="Hz"),
     Cell("RoCoF", note="Hz/s, initial"),
     Cell("RoCoF", note="Hz/s, 500 ms"),
-    Cell("Settling time", note="s"),
+    _SETTLING,
     Cell("Peak export", note="MW"),
     Cell("∫|ACE|", note="MW·s"),
     Cell("Mileage", note="MW"),
@@ -42,12 +44,21 @@ def metrics_table(study: ControlResult, colours: Mapping[str, str], scenario: st
         else:
             rows.append([Cell(name, colour=colours[name])])
             rows += [_metrics_row(area, metrics.areas[area], base_mw) for area in shown_areas(study, _MOST_TABLE_AREAS)]
+    header = _METRICS_HEADER
+    settling = (
+        f"The settling time is for a band of ±{study.scenarios[scenario].settling_band}, and counts from the start of "
+        "the last event. "
+    )
+    if is_operation(study.model, study.scenarios[scenario]):
+        # The load never stops moving, so nothing settles.
+        column = header.index(_SETTLING)
+        header, *rows = ([*row[:column], *row[column + 1 :]] for row in (header, *rows))
+        settling = ""
     caption = (
-        "The values are for full inertia. The nadir is the largest frequency deviation, up or down. The settling time "
-        f"is for a band of ±{study.scenarios[scenario].settling_band}, and counts from the start of the last event. "
+        f"The values are for full inertia. The nadir is the largest frequency deviation, up or down. {settling}"
         "Mileage is the total movement of the command."
     )
-    return Table(_METRICS_HEADER, rows, caption + areas_left_out(study, _MOST_TABLE_AREAS))
+    return Table(header, rows, caption + areas_left_out(study, _MOST_TABLE_AREAS))
 
 
 def _metrics_row(area: str, metrics: AreaMetrics, base_mw: float) -> TableRow:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lfcdesign.core.errors import listed
 from lfcdesign.linear import signal
 from lfcdesign.plant.devices.base import ACTIVATED
 from lfcdesign.plant.links import link_exports
@@ -215,12 +216,14 @@ def response_figure(
 ) -> Figure:
     """The area with the deepest nadir in the scenario `name`: its frequency, and below it its export or its command."""
     scenario = study.scenarios[name]
+    # Beside others, one that settles only in the linear model must not look like them.
+    restless = [key for key in cases if key in study.restless and not cases.keys() <= set(study.restless)]
     columns: dict[float, dict[str, Curve]] = {}
     for key, of_controller in cases.items():
         for case in of_controller:
             # The section on time responses compares a nonlinear run with the linear model.
             curve = _curve(case, name, colours[key])._replace(linear_traces=None)
-            columns.setdefault(case.inertia, {})[key] = curve
+            columns.setdefault(case.inertia, {})[key] = curve._replace(stable=False) if key in restless else curve
 
     area = area_with_deepest_nadir(study.model.areas, columns)
     frequency, export, command = (row[0] for row in area_panels(study.model, [area]))
@@ -237,4 +240,6 @@ def response_figure(
     if len(study.model.areas) > 1:
         caption += " This area has the deepest nadir."
     caption += _unstable_in_words(columns.values())
+    if restless and scenario.model == "linear":
+        caption += f" For {listed(restless)}, only a nonlinear run shows that."
     return by_inertia_figure("response", caption, scenario, (frequency, below), columns, _limit(study, name))

@@ -20,6 +20,7 @@ from lfcdesign.report.sections.ensembles import ensembles_in_words
 from lfcdesign.report.sections.tradeoff import standing_in_words
 from lfcdesign.report.sections.wind_findings import wind_assumptions_in_words, wind_in_words, wind_room_in_words
 from lfcdesign.report.wording import amount, figure, first_few, inertias_covered, joined, percent
+from lfcdesign.studies.control.operation import is_operation
 from lfcdesign.studies.control.results import ControllerResult, ControlResult
 
 # Two values count as the same if their ratio is closer to 1 than this.
@@ -132,7 +133,9 @@ def _closest_in_words(study: ControlResult, has_requirements: bool) -> str:
 
 def _contrast_in_words(study: ControlResult) -> str:
     """How the other secondary controllers differ from the first one, in the first scenario."""
-    scenario = next(iter(study.scenarios))
+    scenario, stated = next(iter(study.scenarios.items()))
+    if is_operation(study.model, stated):
+        return ""
     performances = {}
     for name, result in study.controllers.items():
         case = result.nominal
@@ -154,7 +157,9 @@ def _contrast_in_words(study: ControlResult) -> str:
         itae = ratio_in_words(performance.itae / reference.itae)
         effort = ratio_in_words(performance.effort / reference.effort)
         clauses.append(f"{name} has {deviation} frequency deviation and {itae} ITAE, with {effort} control effort")
-    return f"Compared with {first}, in scenario {scenario} at full inertia: {'; '.join(clauses)}."
+    has_bids = any(area.bids for area in study.model.plant.areas.values())
+    basis = ", in the linear model" if has_bids and stated.model == "linear" else ""
+    return f"Compared with {first}, in scenario {scenario} at full inertia{basis}: {'; '.join(clauses)}."
 
 
 def ratio_in_words(ratio: float) -> str:

@@ -1,14 +1,14 @@
 """Anti-windup by back-calculation: the command that the limits cut off is fed back to the controller's integrators.
 
 A limit in a device cuts off an amount of its area's command. The area's cut is the least of those of all devices that
-share the command, so it is 0 while any of them can still follow.
+share the command, so it is 0 while any of them can still follow. A device whose bid is full cannot.
 """
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +16,8 @@ from scipy.linalg import null_space
 
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.linear import Array, LinearSystem, signal
-from lfcdesign.plant.activation import widest_lead
-from lfcdesign.plant.bids import DIRECTIONS, DOWN, capacity_mw
+from lfcdesign.plant.activation import call_label, widest_lead
+from lfcdesign.plant.bids import DIRECTIONS, DOWN, MERIT_ORDER, capacity_mw
 from lfcdesign.plant.devices.base import Placement
 from lfcdesign.plant.elements import AT_LIMIT, Element, ElementKind, Shape, dead_zone, idle_clip, least
 from lfcdesign.plant.model import Model
@@ -62,10 +62,17 @@ class UnitTracking:
         self._chains: dict[str, list[int]] = {}
         # By area, the position of the node that gives the command while that is above 0.
         self._upward: dict[str, int] = {}
+        # By area, call and direction, the position of the node that gives how far that call exceeds its capacity.
+        self._excesses: dict[tuple[str, str, int], int] = {}
         for name, followers in self._followers.items():
+            for follower in followers:
+                for direction, label in _calls(closed.model, follower.place).items():
+                    if (name, label, direction) not in self._excesses:
+                        excess = self._add(f"excess of {label}", name, idle_clip(1.0, math.inf))
+                        self._excesses[name, label, direction] = excess
             if any(follower.only_direction for follower in followers):
                 self._upward[name] = self._add("upward", name, idle_clip(0.0, math.inf))
-            count = sum(bool(follower.limits or follower.only_direction) for follower in followers) // 2 + 1
+            count = sum(bool(follower.limits or follower.place.has_bid) for follower in followers) // 2 + 1
             self._chains[name] = [self._add(f"cut {number}", name, least()) for number in range(count)]
         # By area, the position of the node that cuts off the command's lead over the ramps of the bids.
         self._leads: dict[str, int] = {}
@@ -83,17 +90,28 @@ class UnitTracking:
         return self._first + len(self.nodes) - 1
 
     def arguments(
-        self, model: Model, first_node: int, commands: Mapping[str, CommandTerms]
+        self, model: Model, first_node: int, commands: Mapping[str, CommandTerms], terms_of: Callable[[str], Terms]
     ) -> list[tuple[int, int, float]]:
-        """The entries of these nodes' rows, for the devices that still run in `model`. `commands` is by area."""
+        """The entries of these nodes' rows, for the devices that still run in `model`.
+
+        `commands` is by area, and `terms_of` gives an output of the loop.
+        """
         rows = {position: [commands[area].in_transit] for area, position in self._leads.items()}
         rows |= {position: [commands[area].issued] for area, position in self._upward.items()}
+        for (area, label, _), position in self._excesses.items():
+            rows[position] = [terms_of(Element(label, (area,), idle_clip(0.0, 1.0)).arguments[0])]
         for area, (*inner, last) in self._chains.items():
             issued, in_transit = commands[area]
             # No more than the whole command is cut off, however far primary control alone drives the units.
             whole = {column: -weight for column, weight in issued.items()}
             running = [follower for follower in self._followers[area] if _share(model, follower.place)]
-            cuts = [self._cut(model, follower, first_node, whole) for follower in running]
+            cuts = [
+                _added(
+                    self._cut(model, follower, first_node, whole),
+                    self._beyond_bid(model, follower, running, first_node),
+                )
+                for follower in running
+            ]
             waiting = cuts if all(cuts) else [{}]
             smallest = waiting.pop() if waiting else whole
             for position in inner:
@@ -106,6 +124,18 @@ class UnitTracking:
             for row, terms in enumerate(arguments, 3 * position):
                 entries += [(row, column, weight) for column, weight in terms.items()]
         return entries
+
+    def _beyond_bid(self, model: Model, follower: _Follower, running: Sequence[_Follower], first_node: int) -> Terms:
+        """The cut of a bid that is full: the command beyond that which fills it."""
+        place = follower.place
+        area = model.plant.areas[place.area]
+        sharing = [follower] if area.activation == MERIT_ORDER else running
+        terms = {}
+        for direction, label in _calls(model, place).items():
+            called_mw = sum(capacity_mw(area.bids[each.place.name], direction) for each in sharing)
+            column = first_node + self._excesses[place.area, label, direction]
+            terms[column] = -direction * called_mw / model.base.power_mw
+        return terms
 
     def _cut(self, model: Model, follower: _Follower, first_node: int, whole: Terms) -> Terms:
         terms = {}
@@ -147,15 +177,17 @@ def _followers(closed: ClosedLoop) -> dict[str, list[_Follower]]:
             commands = {}
             if limits and closed.acts_on(place.area):
                 commands = _as_commands(_opened(systems[place.owner], elements[place.owner]), place, limits)
-            by_area[place.area].append(_Follower(place, commands, _only_direction(model, place)))
+            by_area[place.area].append(_Follower(place, commands, sum(_calls(model, place))))
     return {area: followers for area, followers in by_area.items() if any(each.limits for each in followers)}
 
 
-def _only_direction(model: Model, place: Placement) -> int:
+def _calls(model: Model, place: Placement) -> dict[int, str]:
+    """The label of the call on the device's bid, for each direction in which it has one."""
     if not place.has_bid:
-        return 0
-    bid = model.plant.areas[place.area].bids[place.name]
-    return sum(direction for direction in DIRECTIONS if capacity_mw(bid, direction))
+        return {}
+    area = model.plant.areas[place.area]
+    offered = [direction for direction in DIRECTIONS if capacity_mw(area.bids[place.name], direction)]
+    return {direction: call_label(area.activation, place.name, direction) for direction in offered}
 
 
 def _is_watched(element: Element, setting: str) -> bool:

@@ -104,7 +104,9 @@ class NonlinearLoop:
             elif closed.sampler:
                 (arrived,) = np.eye(1, layout.size, layout.states.index(f"held_{port}"))
             commands[area] = CommandTerms(_terms(issued), _terms(arrived - issued))
-        return self._tracking.arguments(closed.model, layout.first_node, commands)
+        return self._tracking.arguments(
+            closed.model, layout.first_node, commands, lambda name: _terms(dense(layout.outputs([name]))[0])
+        )
 
     def program(self, model: Model | None = None) -> CompiledLoop:
         """The loop for the intact grid, or for the `model` that trips have left of it."""

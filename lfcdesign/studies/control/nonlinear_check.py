@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from lfcdesign.controllers.base import Controller
@@ -12,17 +12,29 @@ from lfcdesign.core.progress import announce, announce_detail
 from lfcdesign.plant.activation import longest_activation, without_ramps
 from lfcdesign.plant.model import Model
 from lfcdesign.simulation.defaults import nonlinear_duration, steps_in_every_area
+from lfcdesign.simulation.metrics import Metrics
 from lfcdesign.simulation.run import run_scenario
 from lfcdesign.simulation.scenario import Scenario
 
 _RUNS_ON_LARGE_PLANTS = 2
 
 
+class Trial(NamedTuple):
+    """One nonlinear run at full inertia."""
+
+    scenario: Scenario
+    metrics: Metrics
+
+
 class NonlinearCheck(NamedTuple):
-    """The controllers that do not come to rest, and the sentences that tell the reader."""
+    """The controllers that do not come to rest, and the sentences that tell the reader.
+
+    `trials` has the runs on default steps, by controller.
+    """
 
     restless: list[str]
     remarks: list[str]
+    trials: Mapping[str, Sequence[Trial]]
 
 
 def cycle_causes(model: Model) -> list[str]:
@@ -49,21 +61,26 @@ def check_nonlinear(
         for name in restless
     ]
     if not cycle_causes(model) or any(scenario.model == "nonlinear" for scenario in scenarios):
-        return NonlinearCheck(restless, remarks)
+        return NonlinearCheck(restless, remarks, {})
     causes = listed(cycle_causes(model))
+    trials = {}
     for name, controller in controllers.items():
         announce(f"Trying {name} with the {causes}")
-        if name not in restless and (failure := _first_failure(model, controller)):
+        trials[name] = [] if name in restless else list(_trials_until_failure(model, controller))
+        if trials[name] and (last := trials[name][-1]).metrics.failure:
+            failure = f"{last.scenario.describe()}; {last.metrics.failure.describe()}"
             restless.append(name)
             remarks.append(f"With the plant's {causes}, {name} does not come to rest when {failure}.")
     if restless:
-        return NonlinearCheck(restless, [*remarks, "Try lower gains."])
+        return NonlinearCheck(restless, [*remarks, "Try lower gains."], trials)
     if longest_activation(model.plant.areas):
         # The linear model has a lag for each ramp, so it does not leave these rate limits out.
-        return NonlinearCheck([], [f"With the {causes}, every stable loop comes to rest after a step in each area."])
+        return NonlinearCheck(
+            [], [f"With the {causes}, every stable loop comes to rest after a step in each area."], trials
+        )
     left_out = f"The plant has {causes}, which the designs, margins and linear runs leave out."
     at_rest = "With them, every stable loop still comes to rest after a default step in each area."
-    return NonlinearCheck([], [left_out, at_rest])
+    return NonlinearCheck([], [left_out, at_rest], trials)
 
 
 def _leans_on_ramps(model: Model, controller: Controller) -> bool:
@@ -74,15 +91,15 @@ def _leans_on_ramps(model: Model, controller: Controller) -> bool:
     )
 
 
-def _first_failure(model: Model, controller: Controller) -> str:
+def _trials_until_failure(model: Model, controller: Controller) -> Iterator[Trial]:
     closed = close_loop(model, controller)
     if not closed.stable:
-        return ""
+        return
     steps = steps_in_every_area(model, _RUNS_ON_LARGE_PLANTS) if model.is_large else steps_in_every_area(model)
     duration = nonlinear_duration(model)
     for name, scenario in steps.items():
         announce_detail(name)
         run = run_scenario(closed, scenario.replace(model="nonlinear", duration=duration), False)
+        yield Trial(scenario, run.metrics)
         if run.metrics.failure:
-            return f"{scenario.describe()}; {run.metrics.failure.describe()}"
-    return ""
+            return

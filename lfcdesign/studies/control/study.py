@@ -83,6 +83,7 @@ class ControlStudy(Study):
                 *agc_remarks(self.model, scenarios),
             ],
             restless=nonlinear_check.restless,
+            trials=nonlinear_check.trials,
             reduction=reduction,
             grid_code=check_grid_code(self.design.requirements, coded, controllers),
             operation=summarise_operation(self._analysed, scenarios, nominal_cases),

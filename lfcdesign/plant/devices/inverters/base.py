@@ -111,6 +111,9 @@ class Inverter(Converter):
     def _lasting_headroom(self, own_base: Base) -> float:
         return self._power_range(own_base).up
 
+    def _lasting_footroom(self, own_base: Base) -> float:
+        return -self._power_range(own_base).down
+
     def _can_raise(self, own_base: Base) -> bool:
         raises, _ = open_directions(*self._power_range(own_base))
         return raises

@@ -172,6 +172,9 @@ class WindFarm(MeasuringConverter):
     def _lasting_headroom(self, own_base: Base) -> float:
         return self.operating_point().power * (1 / self.deloading - 1)
 
+    def _lasting_footroom(self, own_base: Base) -> float:
+        return self.operating_point().power
+
     def _can_raise(self, own_base: Base) -> bool:
         point = self.operating_point()
         raises, _ = elements.open_directions(-point.power, self._headroom(point, own_base))
