@@ -101,6 +101,7 @@ def test_compare_names_its_basis_and_gives_the_nonlinear_mileage():
 def test_hours_of_operation_have_no_settling_time():
     hours = lfc.Scenario(events=[lfc.LoadStep("a", "20 MW")], duration="2 h", model="nonlinear")
     study, colours = compared({"PI": PI}, scenarios={"hours": hours})
+    study.prepare_page()
     table = metrics_table(study, colours, "hours")
     assert len(table.header) == len(table.rows[-1])
     shown = str([table, comparison_section(study, colours).parts[1]])

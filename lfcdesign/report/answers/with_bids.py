@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from lfcdesign.report.sections.verdict import ratio_in_words
 from lfcdesign.report.wording import amount
-from lfcdesign.studies.control.nonlinear_check import Trial
+from lfcdesign.studies.control.nonlinear_check import NonlinearRun
 from lfcdesign.studies.control.results import ControlResult
 
 # A command in an undisturbed area is named if it is this many times the rival's, and this share of the largest command.
@@ -43,14 +43,18 @@ def intervention_in_words(study: ControlResult, name: str, rival: str) -> str:
     return f"commands {own_mw} in an undisturbed area, and {rival} only {rivals_mw}."
 
 
-def _trials(study: ControlResult, name: str) -> Sequence[Trial]:
+def _trials(study: ControlResult, name: str) -> Sequence[NonlinearRun]:
     if study.trials:
         return study.trials[name]
     metrics = study.controllers[name].nominal.evaluation.metrics
-    return [Trial(scenario, metrics[key]) for key, scenario in study.scenarios.items() if scenario.model == "nonlinear"]
+    return [
+        NonlinearRun(scenario, metrics[key])
+        for key, scenario in study.scenarios.items()
+        if scenario.model == "nonlinear"
+    ]
 
 
-def _undisturbed_command(trials: Sequence[Trial]) -> float:
+def _undisturbed_command(trials: Sequence[NonlinearRun]) -> float:
     """The largest in pu, in any area that has no step."""
     commands = [0.0]
     for scenario, metrics in trials:

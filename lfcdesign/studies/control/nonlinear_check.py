@@ -19,7 +19,7 @@ from lfcdesign.simulation.scenario import Scenario
 _RUNS_ON_LARGE_PLANTS = 2
 
 
-class Trial(NamedTuple):
+class NonlinearRun(NamedTuple):
     """One nonlinear run at full inertia."""
 
     scenario: Scenario
@@ -34,7 +34,7 @@ class NonlinearCheck(NamedTuple):
 
     restless: list[str]
     remarks: list[str]
-    trials: Mapping[str, Sequence[Trial]]
+    trials: Mapping[str, Sequence[NonlinearRun]]
 
 
 def cycle_causes(model: Model) -> list[str]:
@@ -91,7 +91,7 @@ def _leans_on_ramps(model: Model, controller: Controller) -> bool:
     )
 
 
-def _trials_until_failure(model: Model, controller: Controller) -> Iterator[Trial]:
+def _trials_until_failure(model: Model, controller: Controller) -> Iterator[NonlinearRun]:
     closed = close_loop(model, controller)
     if not closed.stable:
         return
@@ -100,6 +100,6 @@ def _trials_until_failure(model: Model, controller: Controller) -> Iterator[Tria
     for name, scenario in steps.items():
         announce_detail(name)
         run = run_scenario(closed, scenario.replace(model="nonlinear", duration=duration), False)
-        yield Trial(scenario, run.metrics)
+        yield NonlinearRun(scenario, run.metrics)
         if run.metrics.failure:
             return

@@ -18,7 +18,7 @@ from lfcdesign.studies.control.design import Design
 from lfcdesign.studies.control.further_analyses import FurtherAnalyses
 from lfcdesign.studies.control.grid_code import CodeCheck
 from lfcdesign.studies.control.inertia_case import InertiaCase
-from lfcdesign.studies.control.nonlinear_check import Trial
+from lfcdesign.studies.control.nonlinear_check import NonlinearRun
 from lfcdesign.studies.control.operation import OperationResult
 from lfcdesign.studies.control.parameter_sensitivity import ParameterSensitivity
 from lfcdesign.studies.control.questions import Question, Topic, topics_of
@@ -93,7 +93,7 @@ class ControlResult(StudyResult):
     # The controllers that do not come to rest with the rate limits and dead bands that the study leaves out.
     restless: Sequence[str] = ()
     # The nonlinear runs on default steps, by controller. There are none if a scenario is nonlinear itself.
-    trials: Mapping[str, Sequence[Trial]] = field(default_factory=dict)
+    trials: Mapping[str, Sequence[NonlinearRun]] = field(default_factory=dict)
     # None if the study used the full model.
     reduction: ReductionSummary | None = None
     # None if the requirements name no grid code.
