@@ -13,6 +13,7 @@ from lfcdesign.analysis.requirements import STABILITY
 from lfcdesign.controllers.base import Controller
 from lfcdesign.controllers.closed_loop import close_loop
 from lfcdesign.core.errors import InfeasibleError
+from lfcdesign.plant.activation import without_ramps
 from lfcdesign.plant.model import Model
 from lfcdesign.synthesis.bisection import geometric_boundary
 
@@ -29,26 +30,32 @@ def detuned(
     """The design with the least weight, from `first_weight` up, that meets the limits over their range of inertia.
 
     The search looks at a few inertias. Its result is checked over the range, and any inertia that fails is added.
+    On a plant with bids, the limits must hold both with the lags that stand for their ramps and without them.
     """
     inertias = sorted({*limits.inertia, limits.nominal})
-    # A model keeps its decomposition, so each is made once for all weights.
-    model_at = cache(partial(limits.apply, model))
+    ramps = without_ramps(model.plant.areas)
+    variants = [model, model.scaled(ramps)] if ramps else [model]
     keys = list(limits.limits(model.base))
     quick_keys = [key for key in keys if key != "min_delay_margin"]
 
+    # A model keeps its decomposition, so each is made once for all weights.
+    @cache
+    def models_at(inertia: float) -> list[Model]:
+        return [limits.apply(variant, inertia) for variant in variants]
+
     @lru_cache(maxsize=4)
-    def evaluated(weight: float, inertia: float) -> Evaluation:
-        return Evaluation(close_loop(model_at(inertia), design_for(weight)), {})
+    def evaluated(weight: float, inertia: float) -> list[Evaluation]:
+        return [Evaluation(close_loop(variant, design_for(weight)), {}) for variant in models_at(inertia)]
 
     @cache
     def slack(weight: float, inertia: float, key: str) -> float:
         try:
-            evaluation = evaluated(weight, inertia)
+            evaluations = evaluated(weight, inertia)
         except InfeasibleError:
             return -math.inf
         if key == STABILITY:
-            return math.inf if evaluation.closed.stable else -math.inf
-        return limits.verdict(evaluation, key).slack
+            return math.inf if all(evaluation.closed.stable for evaluation in evaluations) else -math.inf
+        return min(limits.verdict(evaluation, key).slack for evaluation in evaluations)
 
     def slacks(keys: Sequence[str], weight: float) -> Iterator[float]:
         return (slack(weight, inertia, key) for inertia in inertias for key in (STABILITY, *keys))
@@ -64,7 +71,7 @@ def detuned(
         return _least_feasible(partial(meets, keys), start, highest)
 
     def check_range(weight: float) -> RangeCheck:
-        return check_over_range(model, design_for(weight), limits, {}, inertias)
+        return _worst([check_over_range(variant, design_for(weight), limits, {}, inertias) for variant in variants])
 
     highest = first_weight * _STEP**_MOST_STEPS * _CLOSE_ENOUGH
     weight = least_weight(first_weight)
@@ -78,6 +85,16 @@ def detuned(
     tried = [first_weight * _STEP**step for step in range(_MOST_STEPS + 1)]
     nearest = max(tried, key=lambda trial: min(slacks(keys, trial)))
     raise _refusal(design_for(nearest).kind, nearest, check_range(nearest), limits)
+
+
+def _worst(checks: Sequence[RangeCheck]) -> RangeCheck:
+    for check in checks:
+        if check.unstable_at is not None:
+            return check
+    worst = {
+        key: min((check.worst[key] for check in checks), key=lambda case: case.verdict.slack) for key in checks[0].worst
+    }
+    return RangeCheck(None, worst, max(check.fastest for check in checks))
 
 
 def _least_feasible(is_feasible: Callable[[float], bool], start: float, highest: float) -> float | None:

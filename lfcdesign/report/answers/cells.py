@@ -43,9 +43,9 @@ def lowest_inertia_cell(result: ControllerResult) -> Cell:
     limit = result.inertia_limit or result.critical_inertia
     if not result.nominal.passed:
         return Cell("fails", "bad")
-    # The linear model does not know where a nonlinear run starts to diverge.
-    diverges = result.inertia_limit is None and any(case.evaluation.diverges for case in result.points if case.stable)
-    if limit is None or diverges:
+    # The limit of stability does not tell where a requirement fails, or where a nonlinear run starts to diverge.
+    diverges = any(case.evaluation.diverges for case in result.points if case.stable)
+    if limit is None or (result.inertia_limit is None and (diverges or result.nominal.verdicts)):
         return Cell(percent(_lowest_passing(result)), tone)
     if limit.status == "none":
         return Cell(f"<\u00a0{percent(LOWEST_INERTIA)}", tone)

@@ -69,6 +69,12 @@ class Analysis(Spec):
     derivatives
         Whether to compute the parameter sensitivity: the exact derivatives of the nadir, the peak sensitivity and the
         modes. By default it is computed if the design has an inertia sweep, and the plant has at most 100 states.
+    inertia_limit
+        Whether to search for the lowest inertia at which the requirements are met. With false, they are judged only at
+        the inertias of the sweep.
+    search_long_runs
+        Whether the searches for the limits on inertia and wind also run the scenarios of normal operation that last an
+        hour or more. By default they do, unless a grid code gives them a reference incident.
     inertia_error
         The relative error in inertia for which the report bounds the frequency response, such as "20 %".
     frequency_unit
@@ -83,6 +89,8 @@ class Analysis(Spec):
     tradeoff: Flag | None = None
     gain_map: Flag | None = None
     derivatives: Flag | None = None
+    inertia_limit: Flag = True
+    search_long_runs: Flag | None = None
     inertia_error: Annotated[Stored[float], converted(RATIO, above=0, most=0.9)] = 0.2
     frequency_unit: Annotated[str, one_of(*FREQUENCY_UNITS)] = "Hz"
     reduction: ReductionSetting = True

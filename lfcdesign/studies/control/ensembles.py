@@ -10,12 +10,13 @@ import numpy as np
 from scipy.special import betaincinv
 
 from lfcdesign.analysis.evaluation import Evaluation
-from lfcdesign.core.errors import located
+from lfcdesign.core.errors import listed, located
 from lfcdesign.core.parallel import spread
 from lfcdesign.core.spec import Name, Names, Number, Seed, Spec, whole
 from lfcdesign.linear import Array, signals
+from lfcdesign.simulation.events.base import Event
 from lfcdesign.simulation.events.noise import NoiseEvent
-from lfcdesign.simulation.events.schedule import ScheduleSteps
+from lfcdesign.simulation.events.series import SeriesEvent
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.studies.control.parameters import ParameterChange, scaled
 from lfcdesign.studies.control.variations import SweepEvaluator
@@ -39,7 +40,8 @@ class Ensemble(Spec):
         The seed of the random numbers. The same seed gives the same results on any number of workers.
     uncertain
         The lowest and the highest factor on each uncertain parameter, such as {"inertia": [0.5, 1]}. Factors are drawn
-        uniformly. A name is any `parameter` of `[vary]`, or "disturbance" for the size of the events.
+        uniformly. A name is any `parameter` of `[vary]`, or "disturbance" for the `size` of the events and the `scale`
+        of a series. The answer names any event that has neither.
     controllers
         The names of the controllers to study. By default all are studied.
     """
@@ -138,11 +140,29 @@ def _redrawn(scenario: Scenario, size_factor: float, rng: np.random.Generator) -
         changes: dict[str, object] = {}
         if isinstance(event, NoiseEvent):
             changes["seed"] = int(rng.integers(2**62))
-        if isinstance(event, ScheduleSteps):
-            changes["scale"] = event.scale * size_factor
-        # Not every type of event has a size.
-        size = dict(event).get("size")
-        if size and size_factor != 1:
-            changes["size"] = scaled(size, size_factor)
+        if size_factor != 1 and (key := _size_key(event)):
+            changes[key] = scaled(getattr(event, key), size_factor)
         events.append(event.replace(**changes) if changes else event)
     return scenario.replace(events=events)
+
+
+def _size_key(event: Event) -> str | None:
+    """The key that the factor on the disturbance multiplies. Not every event has one."""
+    if isinstance(event, SeriesEvent):
+        return "scale"
+    return None if dict(event).get("size") is None else "size"
+
+
+def ensemble_remarks(ensembles: Mapping[str, Ensemble], scenarios: Mapping[str, Scenario]) -> list[str]:
+    """Which events the factor on the disturbance does not reach."""
+    remarks = []
+    for name, spec in ensembles.items():
+        scenario = scenarios.get(spec.scenario or next(iter(scenarios)))
+        if scenario is None or DISTURBANCE not in spec.uncertain:
+            continue
+        if fixed := [event.describe() for event in scenario.events if not _size_key(event)]:
+            remarks.append(
+                f"Warning: in the ensemble {name}, the factor on the disturbance does not change what has no size: "
+                f"{listed(fixed, most=3)}."
+            )
+    return remarks

@@ -15,6 +15,7 @@ from lfcdesign.studies.control.design import Design
 from lfcdesign.studies.control.ensembles import DISTURBANCE, Ensemble, EnsembleResult, run_ensemble
 from lfcdesign.studies.control.parameters import AdjustableLoop
 from lfcdesign.studies.control.recipes import DesignContext
+from lfcdesign.studies.control.search_scope import SearchScope
 from lfcdesign.studies.control.variations import (
     Map,
     ParameterMap,
@@ -57,7 +58,7 @@ class FurtherAnalyses:
     margins_between_points: dict[str, dict[str, float]] = field(default_factory=dict)
 
 
-def run_further_analyses(design: Design, context: DesignContext, scenarios: Mapping[str, Scenario]) -> FurtherAnalyses:
+def run_further_analyses(design: Design, context: DesignContext, scenarios: Mapping[str, Scenario], scope: SearchScope) -> FurtherAnalyses:
     analyser = _FurtherAnalyser(design, context, scenarios)
     inertias = list({1.0, *design.sweep.inertia})
     results = FurtherAnalyses(measuring_delay=measuring_delay(context.model, design.sweep, inertias))
@@ -77,7 +78,7 @@ def run_further_analyses(design: Design, context: DesignContext, scenarios: Mapp
         with located("penetration"):
             for name in design.penetration.controllers or design.controllers:
                 announce(f"Finding the wind limit with {name}")
-                results.penetration[name] = analyser.wind_limits(name, design.penetration)
+                results.penetration[name] = analyser.wind_limits(name, design.penetration, scope)
     return results
 
 
@@ -107,14 +108,14 @@ class _FurtherAnalyser:
         areas = self._areas_with_bands(self.scenarios[scenario])
         return {name: run_ensemble(evaluator, spec, scenario, areas) for name, evaluator in evaluators.items()}
 
-    def wind_limits(self, name: str, options: Penetration) -> ControllerWindLimits:
+    def wind_limits(self, name: str, options: Penetration, scope: SearchScope) -> ControllerWindLimits:
         study = WindStudy(
             self.context.model,
             self.context.built[name],
             options,
             self.design.sweep.areas,
-            self.scenarios,
-            self.design.requirements,
+            scope.scenarios,
+            scope.requirements,
         )
         cases = options.cases
         displacement = {key: study.by_displacement(source) for key, source in cases.items()}

@@ -40,7 +40,7 @@ class ControllerResult:
     sweep: Sequence[InertiaCase]
     # None if the controller is retuned at each inertia, since no single controller then has a limit.
     critical_inertia: InertiaLimit | None
-    # None in that case too, and if the design has no requirement.
+    # None in that case too, if the design has no requirement, and if no search found where they fail.
     inertia_limit: InertiaLimit | None
 
     @property

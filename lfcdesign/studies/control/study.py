@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 from lfcdesign.analysis.evaluation import Evaluation
-from lfcdesign.analysis.inertia_limits import critical_inertia, requirement_limit
+from lfcdesign.analysis.inertia_limits import InertiaLimit, critical_inertia, requirement_limit
 from lfcdesign.controllers.base import Controller, PrimaryOnly
 from lfcdesign.controllers.closed_loop import ClosedLoop, check_room, close_loop
 from lfcdesign.controllers.pid import PI
@@ -20,6 +20,7 @@ from lfcdesign.simulation.defaults import default_scenario, load_steps
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.studies.control.agc_remarks import agc_remarks
 from lfcdesign.studies.control.design import Design
+from lfcdesign.studies.control.ensembles import ensemble_remarks
 from lfcdesign.studies.control.further_analyses import run_further_analyses
 from lfcdesign.studies.control.grid_code import check_grid_code, with_reference_incident
 from lfcdesign.studies.control.inertia_case import InertiaCase
@@ -29,6 +30,7 @@ from lfcdesign.studies.control.parameter_sensitivity import ParameterSensitivity
 from lfcdesign.studies.control.recipes import DesignContext
 from lfcdesign.studies.control.reduction import summarise_reduction
 from lfcdesign.studies.control.results import ControllerResult, ControlResult
+from lfcdesign.studies.control.search_scope import SearchScope, search_scope
 from lfcdesign.studies.interface import NO_CONTEXT, Study, StudyContext
 from lfcdesign.synthesis.tradeoff import Tradeoff, tradeoff
 
@@ -62,14 +64,17 @@ class ControlStudy(Study):
         coded = with_reference_incident(self.design, self._analysed)
         design = coded.design
         scenarios = design.scenarios or {"step": default_scenario(self._analysed)}
+        scope = search_scope(design, scenarios)
+        finds_limit = self.finds_inertia_limit and design.analysis.inertia_limit
         design_context = build_controllers(self.design, self._analysed)
         controllers = {
-            name: _analyse(name, design, design_context, scenarios, self.finds_inertia_limit)
+            name: _analyse(name, design, design_context, scenarios, scope if finds_limit else None)
             for name in design_context.built
         }
         reduction = summarise_reduction(self._analysed, controllers, design.requirements)
         nonlinear_check = check_nonlinear(self._analysed, design_context.built, scenarios.values())
         nominal_cases = {name: result.nominal for name, result in controllers.items()}
+        has_limit = any(result.inertia_limit and result.nominal.passed for result in controllers.values())
         return ControlResult(
             design=design,
             model=self._analysed,
@@ -81,12 +86,14 @@ class ControlStudy(Study):
                 *(reduction.remarks() if reduction else ()),
                 *nonlinear_check.remarks,
                 *agc_remarks(self.model, scenarios),
+                *scope.remarks(on_inertia=has_limit, on_wind=design.penetration is not None),
+                *ensemble_remarks(design.ensembles, scenarios),
             ],
             restless=nonlinear_check.restless,
             reduction=reduction,
             grid_code=check_grid_code(self.design.requirements, coded, controllers),
             operation=summarise_operation(self._analysed, scenarios, nominal_cases),
-            analyses=run_further_analyses(design, design_context, scenarios),
+            analyses=run_further_analyses(design, design_context, scenarios, scope),
             tradeoff=self._tradeoff(controllers, scenarios),
             derivatives=self._derivatives(controllers),
         )
@@ -149,16 +156,14 @@ class _SweepPoint(NamedTuple):
 
 
 def _analyse(
-    name: str, design: Design, context: DesignContext, scenarios: Mapping[str, Scenario], finds_limit: bool
+    name: str, design: Design, context: DesignContext, scenarios: Mapping[str, Scenario], scope: SearchScope | None
 ) -> ControllerResult:
+    """With no `scope`, the limit that the requirements put on inertia is not searched for."""
     controller = context.built[name]
     host = controller.host(context.model)
 
     def closed_at(inertia: float) -> ClosedLoop:
         return close_loop(design.sweep.apply(host, inertia), controller)
-
-    def evaluation_at(inertia: float) -> Evaluation:
-        return Evaluation(closed_at(inertia), scenarios)
 
     def point_at(inertia: float) -> _SweepPoint:
         with located("controllers", name):
@@ -181,7 +186,22 @@ def _analyse(
     announce(f"Finding how far inertia can fall with {name}")
     with located("controllers", name):
         critical = critical_inertia(closed_at)
-    limit = (
-        requirement_limit(evaluation_at, design.requirements, critical) if nominal.verdicts and finds_limit else None
-    )
+    limit = None
+    if scope and nominal.verdicts and nominal.passed:
+        limit = _searched_limit(closed_at, scope, critical, sweep)
+    elif scope and nominal.verdicts:
+        # This search ends at full inertia, which has been run already.
+        limit = requirement_limit(lambda _: nominal.evaluation, design.requirements, critical)
     return ControllerResult(nominal, sweep, critical, limit)
+
+
+def _searched_limit(
+    closed_at: Callable[[float], ClosedLoop], scope: SearchScope, critical: InertiaLimit, sweep: Sequence[InertiaCase]
+) -> InertiaLimit | None:
+    """None if the sweep shows that a scenario which the search leaves out fails sooner."""
+    limit = requirement_limit(
+        lambda inertia: Evaluation(closed_at(inertia), scope.scenarios), scope.requirements, critical
+    )
+    lowest = limit.inertia if limit.status == "found" else 0.0
+    fails_sooner = any(lowest < case.inertia < 1 and not case.passed for case in sweep)
+    return None if scope.left_out and fails_sooner else limit
