@@ -28,6 +28,7 @@ LOWEST_INERTIA = 0.01
 _SHORTEST_STEP = 0.001
 _LONGEST_STEP = 0.15
 _TOLERANCE = 1e-7
+_STRIDE = 0.5
 # A generous bound on how sharply a mode's damping ratio bends against the logarithm of inertia.
 _CURVATURE = 3.0
 # The search for resonances reads the loops at both ends of a step again.
@@ -105,9 +106,15 @@ def _safe_step(closed: ClosedLoop, just_below: ClosedLoop) -> float:
 
 
 def requirement_limit(
-    evaluated: Callable[[float], Evaluation], requirements: Requirements, critical: InertiaLimit
+    evaluated: Callable[[float], Evaluation],
+    requirements: Requirements,
+    critical: InertiaLimit,
+    strides_below: float = 0.0,
 ) -> InertiaLimit:
-    """The lowest inertia down to which the loop is stable, its runs come to rest and every requirement holds."""
+    """The lowest inertia down to which the loop is stable, its runs come to rest and every requirement holds.
+
+    Below the inertia `strides_below`, the steps are longer for as long as every requirement is far from its limit.
+    """
     if critical.status == "at_start":
         return critical
     evaluated = lru_cache(maxsize=_KEPT_LOOPS)(evaluated)
@@ -139,7 +146,10 @@ def requirement_limit(
         found = resonant_inertias(lambda inertia: evaluated(inertia).closed, math.exp(upper), math.exp(lower))
         return map(math.log, found)
 
-    bracket = first_loss(slacks, 0.0, floor, narrow_dips=resonances)
+    def stride(log_inertia: float) -> float:
+        return _STRIDE if math.exp(log_inertia) < strides_below else 0.0
+
+    bracket = first_loss(slacks, 0.0, floor, narrow_dips=resonances, stride=stride)
     if bracket is None:
         return critical
     holding, failing = bracket
@@ -153,18 +163,20 @@ def first_loss(
     end: float,
     longest: float = 0.1,
     narrow_dips: Callable[[float, float], Iterable[float]] = lambda here, ahead: (),
+    stride: Callable[[float], float] = lambda here: 0.0,
 ) -> tuple[float, float] | None:
     """Walk from `start` to `end`, and bracket the first place where a slack is negative: (holds, fails).
 
     Steps shorten as a slack nears 0, and wherever a slack dips between points, its minimum is searched for.
     `narrow_dips` gives the places within a step where a slack may dip with no sign of it at the ends.
+    `stride` gives a step that may be taken from a place even if it is longer than `longest`.
     """
     direction = math.copysign(1, end - start)
     walked = [start]
     rate = np.ones(len(slacks(start)))
     while walked[-1] != end:
         here = walked[-1]
-        step = float(np.clip((slacks(here) / (2 * rate)).min(), longest / 5, longest))
+        step = float(np.clip((slacks(here) / (2 * rate)).min(), longest / 5, max(longest, stride(here))))
         ahead = end if step >= abs(end - here) else here + direction * step
         before = walked[-2] if len(walked) > 1 else here
         earlier = slacks(before)

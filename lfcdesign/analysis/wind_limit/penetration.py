@@ -44,6 +44,9 @@ LOAD = "load"
 # The search for the least support gives up at this K_n in seconds, and at this 1/droop.
 _TOP_INERTIA_GAIN = 60.0
 _TOP_DROOP_GAIN = 100.0
+# A grid code's incident runs for 20 minutes, at a cost that grows as 1/inertia. So in this last share of the units,
+# where a usual step replaces less than 1 % of them, the search takes longer steps.
+_LAST_SHARE = 0.1
 _CURVE_POINTS = 13
 _CURVE_POINTS_ON_LARGE_PLANTS = 7
 _DEVIATION = "nadir_hz"
@@ -170,17 +173,23 @@ class WindStudy:
     def by_displacement(self, source: Converter | None) -> WindLimit:
         """Every unit shrinks by the same share, and the whole model is checked against every requirement."""
         model = self._with_source(source, list(self._sizes))
-        evaluated = cache(lambda left: self._evaluated(self._displaced(model, left)))
+        evaluated_once = cache(lambda left: self._evaluated(self._displaced(model, left)))
+
+        def evaluated(left: float) -> Evaluation:
+            # The search works in logarithms, so the same share can come back with another last digit.
+            return evaluated_once(round(left, 15))
 
         def closed_at(left: float) -> ClosedLoop:
             return evaluated(left).closed
 
         limit = self._capped(critical_inertia(closed_at))
         if self._requirements.limits(model.base):
-            limit = requirement_limit(evaluated, self._requirements, limit)
+            strides_below = _LAST_SHARE if self._requirements.incident_scenarios else 0.0
+            limit = requirement_limit(evaluated, self._requirements, limit, strides_below)
+        # The verdicts come first, since their runs also give the metrics.
+        slacks = self._curve(limit, lambda left: self._slack(evaluated(left))[0])
         wind_limit = self._limit(limit, lambda left: _largest(evaluated(left), _DEVIATION))
         wind_limit = replace(wind_limit, rocof_curve=self._curve(limit, lambda left: _largest(evaluated(left), _ROCOF)))
-        slacks = self._curve(limit, lambda left: self._slack(evaluated(left))[0])
         wind_limit = replace(wind_limit, failing_mw=[wind_mw for wind_mw, slack in slacks if not slack >= 0])
         return self._explained(wind_limit, evaluated(1.0 if limit.status == "at_start" else _left(limit)))
 

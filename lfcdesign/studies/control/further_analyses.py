@@ -58,7 +58,9 @@ class FurtherAnalyses:
     margins_between_points: dict[str, dict[str, float]] = field(default_factory=dict)
 
 
-def run_further_analyses(design: Design, context: DesignContext, scenarios: Mapping[str, Scenario], scope: SearchScope) -> FurtherAnalyses:
+def run_further_analyses(
+    design: Design, context: DesignContext, scenarios: Mapping[str, Scenario], scope: SearchScope
+) -> FurtherAnalyses:
     analyser = _FurtherAnalyser(design, context, scenarios)
     inertias = list({1.0, *design.sweep.inertia})
     results = FurtherAnalyses(measuring_delay=measuring_delay(context.model, design.sweep, inertias))

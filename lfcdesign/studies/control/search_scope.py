@@ -26,8 +26,8 @@ class SearchScope(NamedTuple):
         if not self.left_out or not subjects:
             return []
         return [
-            f"The search for the limit on {listed(subjects)} leaves out the long scenario {listed(self.left_out)}, "
-            "unless you set search_long_runs under [analysis]."
+            f"The search for the limit on {listed(subjects)} leaves out normal operation ({listed(self.left_out)}). "
+            "To include it, set search_long_runs = true under [analysis]."
         ]
 
 
