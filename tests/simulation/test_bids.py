@@ -7,6 +7,10 @@ import numpy as np
 import pytest
 
 import lfcdesign as lfc
+from lfcdesign.analysis.evaluation import Evaluation
+from lfcdesign.api.arguments import as_model
+from lfcdesign.controllers.closed_loop import close_loop
+from lfcdesign.plant.activation import without_ramps
 
 BASE_MW = 1000.0
 UNIT = lfc.SteamUnit(droop="5 %", governor_time=0.5, turbine_time=1.0, rating="500 MW", inertia="1 s")
@@ -252,3 +256,17 @@ def test_hours_of_operation_lead_with_their_four_figures():
     by_bid = results.to_pandas("bids").groupby("controller")["cost"].sum()
     assert by_bid["calm"] == pytest.approx(results.to_pandas("reserve").set_index("controller")["cost"]["calm"])
     assert by_bid["calm"] == pytest.approx(results.to_dict()["operation"]["controllers"]["calm"]["cost"])
+
+
+@pytest.mark.parametrize("design", [lfc.design_lqr, lfc.design_lqg])
+def test_an_optimal_design_keeps_its_limits_without_the_lags(design):
+    plant = plant_with({"a": bid(full_activation_time=300)})
+    controller = design(plant, max_sensitivity=1.6)
+    model = as_model(plant)
+    for variant in (model, model.scaled(without_ramps(plant.areas))):
+        evaluation = Evaluation(close_loop(variant, controller), {})
+        assert evaluation.closed.stable
+        assert evaluation.margins["secondary"]["grid"].ms <= 1.6
+    for size in ("2 MW", "80 MW"):
+        run = lfc.simulate(plant, controller, lfc.LoadStep("grid", size), duration=6000, model="nonlinear")
+        assert np.abs(run["frequency_grid"][run.time > 5000]).max() < 1e-4

@@ -34,7 +34,10 @@ def operation_answer(study: ControlResult, colours: Mapping[str, str]) -> Answer
     has_requirements = bool(study.design.requirements.limits(study.model.base))
     verdict = headline(study)[0] if has_requirements or not study.passed else ""
     synthetic = "The noise is synthetic." if any(hasattr(event, "seed") for event in scenario.events) else ""
-    assumed = joined(gains_in_words(study), timing_in_words(study), unit_states_in_words(study), *study.remarks)
+    is_tuned = any(result.controller.origin for result in study.controllers.values())
+    assumed = joined(
+        gains_in_words(study) if is_tuned else "", timing_in_words(study), unit_states_in_words(study), *study.remarks
+    )
     return Answer(
         title="Operation",
         sentence=f"Over {exact(scenario.duration / _HOUR_S, 'h')}, {_comparison(study, operation)}.",
@@ -84,7 +87,7 @@ def _table(study: ControlResult, operation: OperationResult, colours: Mapping[st
     header: TableRow = [
         "",
         Cell("Δf std", note="mHz"),
-        Cell(f"Outside ±{study.scenarios[operation.scenario].settling_band}", note="min"),
+        Cell(f"|Δf|>{study.scenarios[operation.scenario].settling_band}", note="min"),
         Cell("ACE rms", note="MW"),
         Cell("15-min ACE", note="MW, rms"),
         Cell("Mileage", note="MW"),
@@ -99,7 +102,7 @@ def _table(study: ControlResult, operation: OperationResult, colours: Mapping[st
             ms = study.worst_margins[name].ms if result.nominal.has_secondary_control else math.nan
             values = [1e3 * run.worst("frequency_std_hz"), *worst, run.mileage_mw, run.cost, ms]
         rows.append([Cell(name, colour=colours[name]), *map(figure, values)])
-    caption = "Frequency, ACE and Ms are of the worst area. Mileage and cost are sums over all bids, each paid as bid."
+    caption = "Frequency, ACE and Ms are of the worst area. Each bid is paid its own price."
     return Table(header, rows, caption)
 
 
