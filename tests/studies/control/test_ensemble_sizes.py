@@ -27,7 +27,7 @@ def test_a_series_is_scaled(event):
 
 
 def test_an_event_with_no_size_is_named():
-    trip = lfc.TieTrip("north-south", at=5)
+    trip = lfc.TieTrip("north_south", at=5)
     scenario = lfc.Scenario(events=[lfc.LoadStep("north", "10 MW"), trip], duration=30, model="nonlinear")
     answer = " ".join(doubled("two-area", scenario)._repr_html_().split())
     assert f"{UNSCALED}: {trip.describe()}." in answer
