@@ -75,9 +75,7 @@ def check_nonlinear(
         return NonlinearCheck(restless, [*remarks, "Try lower gains."], trials)
     if longest_activation(model.plant.areas):
         # The linear model has a lag for each ramp, so it does not leave these rate limits out.
-        return NonlinearCheck(
-            [], [f"With the {causes}, every stable loop comes to rest after a step in each area."], trials
-        )
+        return NonlinearCheck([], ["Every stable loop comes to rest after nonlinear steps."], trials)
     left_out = f"The plant has {causes}, which the designs, margins and linear runs leave out."
     at_rest = "With them, every stable loop still comes to rest after a default step in each area."
     return NonlinearCheck([], [left_out, at_rest], trials)
