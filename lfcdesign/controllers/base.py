@@ -5,13 +5,14 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import control
 import numpy as np
 from pydantic import InstanceOf
 from scipy.signal import cont2discrete
 
+from lfcdesign.controllers.stepping_law import SteppingLaw
 from lfcdesign.core.errors import InputError, listed, located, shown
 from lfcdesign.core.notebook import frame, shown_with
 from lfcdesign.core.spec import Name, Seconds, Spec, Stored
@@ -166,6 +167,9 @@ class Controller(Timing):
     wind_support: Mapping[Name, Stored[WindSupport]] = {}
     origin: InstanceOf[Origin] | None = None
 
+    # If it has none, `law` raises an error, and `stepping_law` is all that it has.
+    HAS_LINEAR_LAW: ClassVar[bool] = True
+
     @property
     @abstractmethod
     def kind(self) -> str:
@@ -174,6 +178,10 @@ class Controller(Timing):
     @abstractmethod
     def law(self, model: Model) -> LinearSystem:
         """From the plant's signals to its commands, by name; signs included, delay left out."""
+
+    def stepping_law(self, model: Model) -> SteppingLaw | None:
+        """The code that every time run asks for the commands, in place of `law`. The timing is filled in by now."""
+        return None
 
     def host(self, model: Model) -> Model:
         """The model with this controller's wind support in it."""

@@ -11,6 +11,7 @@ from scipy.linalg import block_diag
 from lfcdesign.controllers.base import Controller
 from lfcdesign.controllers.sampling import MOST_SAMPLES_OF_DELAY, Sampler, sampled_loop
 from lfcdesign.controllers.sparse_loop import sparse_loop
+from lfcdesign.controllers.stepping_law import SteppingLaw
 from lfcdesign.core.errors import InputError
 from lfcdesign.linear import Array, Labels, LinearSystem, signal
 from lfcdesign.linear.pade import order_for, pade
@@ -24,6 +25,7 @@ _USUAL_PADE_ORDER = 40
 _LARGEST_PADE_ORDER = 200
 MOST_STATES = 6000
 MOST_GIGABYTES = 16
+NO_LINEAR_LAW = "this needs a linear law, and a controller that is Python code has none."
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,14 +46,28 @@ class ClosedLoop:
     sampler: Sampler | None = None
     # On a reduced model, `law` may read reduced states in place of those that this law reads.
     stated_law: LinearSystem | None = None
+    # Time runs take their commands from this, if there is one.
+    stepping: SteppingLaw | None = None
+    # If not, `law` only carries the steps. The loop then has no poles, and can only be run.
+    is_linear: bool = True
 
     def on(self, model: Model) -> ClosedLoop:
         """The same controller around another model of the plant."""
-        return close_with_law(model, self.stated_law or self.law, self.delays)
+        closed = close_with_law(model, self.stated_law or self.law, self.delays)
+        return replace(closed, stepping=self.stepping, is_linear=self.is_linear) if self.stepping else closed
+
+    @property
+    def as_run(self) -> ClosedLoop:
+        """The loop that a time run uses."""
+        if self.stepping is None or not self.is_linear:
+            return self
+        return _carrying(self.model, self.stepping, self.delays[self.law.outputs.find(self.stepping.outputs)])
 
     @cached_property
     def invariant(self) -> LinearSystem:
         """The time-invariant system that decides stability: for a sampled loop, from one sample to the next."""
+        if not self.is_linear:
+            raise InputError(NO_LINEAR_LAW)
         return self.sampler.discrete(self.flow) if self.sampler else self.flow
 
     @cached_property
@@ -110,10 +126,28 @@ def _check_states(count: float) -> None:
 
 
 def close_loop(model: Model, controller: Controller) -> ClosedLoop:
+    """The loop for any analysis. A controller with no linear law is refused."""
     model = controller.host(model)
     controller = controller.timed_for(model.plant)
     law = controller.running_law(model)
-    return close_with_law(model, law, controller.delays(model, law.outputs))
+    closed = close_with_law(model, law, controller.delays(model, law.outputs))
+    stepping = controller.stepping_law(model)
+    return replace(closed, stepping=stepping) if stepping else closed
+
+
+def close_for_runs(model: Model, controller: Controller) -> ClosedLoop:
+    """The loop of any controller. Ask `is_linear` before anything other than a time run."""
+    if controller.HAS_LINEAR_LAW:
+        return close_loop(model, controller)
+    model = controller.host(model)
+    controller = controller.timed_for(model.plant)
+    stepping = controller.stepping_law(model)
+    assert stepping is not None
+    return _carrying(model, stepping, controller.delays(model, stepping.outputs))
+
+
+def _carrying(model: Model, stepping: SteppingLaw, delays: Array) -> ClosedLoop:
+    return replace(close_with_law(model, stepping.carrier(), delays), stepping=stepping, is_linear=False)
 
 
 def close_with_law(model: Model, law: LinearSystem, delay: float | Array, pade_order: int = 0) -> ClosedLoop:

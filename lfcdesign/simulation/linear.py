@@ -14,7 +14,7 @@ from lfcdesign.linear import Array, Labels
 from lfcdesign.linear.stability import continuous_poles
 from lfcdesign.simulation.modal import modal_states, suits_modes
 from lfcdesign.simulation.scenario import Drive
-from lfcdesign.simulation.stepping import Pace, Squares, Timeline, motion
+from lfcdesign.simulation.stepping import Motion, Pace, Squares, Timeline, motion
 from lfcdesign.simulation.traces import Traces
 
 # The points are exact at any step. The cubic between them has an error of (|pole|·step)⁴/384 of a mode's amplitude.
@@ -40,20 +40,27 @@ def linear_response(closed: ClosedLoop, drive: Drive, outputs: Sequence[str], li
     if not like.stable:
         growth_rate = continuous_poles(like.resolvent.poles, like.law.dt).real.max()
         drive = _cut_short(drive, growth_rate)
-    pole_times_step = _GENTLE_POLE_TIMES_STEP if closed.sampler else _POLE_TIMES_STEP
-    timeline = Timeline(closed, drive, _pace(poles, drive.duration / _FEWEST_STEPS, pole_times_step))
+    timeline = Timeline(closed, drive, pace_of(closed, poles, drive))
 
     dynamics = motion(closed, drive.inputs, outputs)
     if like is closed and suits_modes(closed, drive.duration):
         states = modal_states(closed, timeline, dynamics).T
     else:
         states = timeline.states(dynamics, Squares(dynamics.rates)).T
+    return traces_of(dynamics, outputs, drive.inputs, timeline.times, states)
 
-    input_rows = np.eye(len(drive.inputs), len(states), k=len(closed.flow.A))
+
+def pace_of(closed: ClosedLoop, poles: Array, drive: Drive) -> Pace:
+    """`poles` are those of the motion between samples."""
+    return _pace(poles, drive.duration / _FEWEST_STEPS, _GENTLE_POLE_TIMES_STEP if closed.sampler else _POLE_TIMES_STEP)
+
+
+def traces_of(dynamics: Motion, outputs: Sequence[str], inputs: Sequence[str], times: Array, states: Array) -> Traces:
+    input_rows = np.eye(len(inputs), len(states), k=len(states) - 2 * len(inputs))
     values, slopes = _values_and_slopes(np.concatenate([dynamics.outputs, input_rows]), dynamics.rates, states)
-    traces = Traces(Labels((*outputs, *drive.inputs)), timeline.times, values, slopes)
-    public_inputs = Labels(drive.inputs).public
-    if len(public_inputs) < len(drive.inputs):
+    traces = Traces(Labels((*outputs, *inputs)), times, values, slopes)
+    public_inputs = Labels(inputs).public
+    if len(public_inputs) < len(inputs):
         return traces.select([*outputs, *public_inputs])
     return traces
 

@@ -9,9 +9,12 @@ from dataclasses import dataclass, field, fields
 import numpy as np
 
 from lfcdesign.core.errors import unknown
-from lfcdesign.linear import signals
+from lfcdesign.linear import signal, signals
 from lfcdesign.plant.assembly import activated_signals
 from lfcdesign.plant.model import Model
+
+# The model is not valid beyond this deviation of frequency, in pu.
+WIDEST_DEVIATION = 0.2
 
 
 @dataclass(frozen=True)
@@ -280,6 +283,8 @@ class Metrics:
         What is activated of each bid, by area and provider. It is empty for a linear run, which has fixed shares.
     reserve : Mapping[str, ReserveMetrics]
         The sums of `bids` over each area.
+    counts : Mapping[str, int]
+        What a controller that runs as code has counted during the scenario, such as its failed solves.
 
     Examples
     --------
@@ -301,6 +306,7 @@ class Metrics:
     netting: Mapping[str, NettingMetrics] = field(default_factory=dict)
     bids: Mapping[str, Mapping[str, ReserveMetrics]] = field(default_factory=dict)
     reserve: Mapping[str, ReserveMetrics] = field(default_factory=dict)
+    counts: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def failure(self) -> Stop | Unrest | None:
@@ -345,6 +351,10 @@ def measured_signals(model: Model) -> list[str]:
     for quantity in ("export", "ace", "command"):
         names += signals(quantity, model.areas)
     return names + activated_signals(model.placements)
+
+
+def frequency_stop(model: Model, area: str, time: float) -> Stop:
+    return Stop(time, signal("frequency", area), f"is more than {WIDEST_DEVIATION * model.nominal_hz(area):g} Hz off")
 
 
 def no_metrics(model: Model) -> Metrics:

@@ -12,6 +12,7 @@ from lfcdesign.simulation.linear import linear_response
 from lfcdesign.simulation.meter import Meter
 from lfcdesign.simulation.metrics import Metrics, Stop, measured_signals, no_metrics
 from lfcdesign.simulation.scenario import Scenario
+from lfcdesign.simulation.stepped import stepped_run
 from lfcdesign.simulation.traces import Traces
 
 
@@ -31,6 +32,7 @@ class Run:
 
 def run_scenario(closed: ClosedLoop, scenario: Scenario, all_signals: bool = True) -> Run:
     """A run that diverges has traces, cut short before they overflow, and no metrics."""
+    closed = closed.as_run
     if scenario.model == "nonlinear" and closed.model.full is not closed.model:
         closed = closed.on(closed.model.full)
     model = closed.model
@@ -42,6 +44,8 @@ def run_scenario(closed: ClosedLoop, scenario: Scenario, all_signals: bool = Tru
         return Run(*nonlinear_run(closed, scenario, outputs, all_signals))
     drive = scenario.drive(model)
     closed = facing(closed, drive)
+    if closed.stepping:
+        return Run(*stepped_run(closed, scenario, drive, outputs))
     traces = linear_response(closed, drive, outputs)
 
     def measure() -> Metrics:

@@ -7,7 +7,7 @@ state moves by one matrix exponential. Its repeated squares fill each stretch wi
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from itertools import accumulate
 from typing import NamedTuple
@@ -66,7 +66,7 @@ class Timeline:
     """The points of a run. Each stretch has both of its ends, so the time at a joint appears twice."""
 
     def __init__(self, closed: ClosedLoop, drive: Drive, pace: Pace) -> None:
-        samples = drive.duration / closed.sampler.period if closed.sampler else 0
+        samples = (drive.duration - drive.times[0]) / closed.sampler.period if closed.sampler else 0
         _check_size(closed, drive, max(4 * samples, 2 * len(drive.times)))
         self.stretches = list(_stretches(closed, drive, pace))
         starts, steps, moves, _, _ = zip(*self.stretches, strict=True)
@@ -77,15 +77,23 @@ class Timeline:
         self.times = start + step * (np.arange(len(start)) - first_row)
         self.times[self.first_rows[1:] - 1] = [*starts[1:], drive.duration]
 
-    def states(self, motion: Motion, squares: Squares) -> Array:
-        """z at every point."""
+    def states(
+        self,
+        motion: Motion,
+        squares: Squares,
+        start: Array | None = None,
+        sample: Callable[[float, Array], bool] | None = None,
+    ) -> Array:
+        """z at every point. `sample` may change z just before each sample. If it gives False, the run ends there."""
         states = np.empty((len(self.times), len(motion.rates)))
-        state = np.zeros(len(motion.rates))
+        state = np.zeros(len(motion.rates)) if start is None else start
         for stretch, first in zip(self.stretches, self.first_rows.tolist(), strict=False):
             rows = states[first : first + stretch.moves + 1]
             rows[0] = state
             if stretch.drive is not None:
                 rows[0, -len(stretch.drive) :] = stretch.drive
+            if sample and stretch.jump == 0 and not sample(stretch.start, rows[0]):
+                return states[: max(first, 1)]
             if stretch.jump is not None:
                 rows[0] = motion.jumps[stretch.jump] @ rows[0]
             for level, known, new in doublings(len(rows)):
@@ -142,12 +150,14 @@ def doublings(point_count: int, rows_each: int = 1) -> list[tuple[int, slice, sl
 def _stretches(closed: ClosedLoop, drive: Drive, pace: Pace) -> Iterator[Stretch]:
     jumps: dict[float, int] = {}
     if closed.sampler:
-        samples = np.arange(0, drive.duration, closed.sampler.period)
+        period = closed.sampler.period
+        samples = period * np.arange(drive.times[0] // period, drive.duration / period)
         for which, offset in enumerate(closed.sampler.offsets):
             jumps |= dict.fromkeys(np.round(samples + offset, TIME_DECIMALS).tolist(), which)
     corners = dict(zip(drive.times.tolist(), np.concatenate([drive.values, drive.slopes], axis=1), strict=True))
     sudden = {*drive.sudden_times().tolist(), *jumps}
-    instants = sorted(time for time in {*corners, *jumps} if time < round(drive.duration, TIME_DECIMALS))
+    first, last = float(drive.times[0]), round(drive.duration, TIME_DECIMALS)
+    instants = sorted(time for time in {*corners, *jumps} if first <= time < last)
 
     level = 0
     last_jump = 0.0

@@ -54,7 +54,8 @@ class UnitTracking:
     """The nodes that find each area's cut. They come after `nodes`, and no other node reads them."""
 
     def __init__(self, closed: ClosedLoop, nodes: Sequence[Node]) -> None:
-        self._followers = _followers(closed)
+        # A stepping law keeps its integrators to itself.
+        self._followers = {} if closed.stepping else _followers(closed)
         self._places = {node.element.input: (position, node.size) for position, node in enumerate(nodes)}
         self._first = len(nodes)
         self.nodes: list[Node] = []

@@ -8,6 +8,7 @@ from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.core.errors import InputError
 from lfcdesign.linear import Array, Labels, signal, signals
 from lfcdesign.plant.model import Model
+from lfcdesign.simulation.metrics import WIDEST_DEVIATION
 from lfcdesign.simulation.nonlinear.loop import NonlinearLoop
 from lfcdesign.simulation.nonlinear.stepper import Course
 from lfcdesign.simulation.scenario import TIME_DECIMALS, Drive
@@ -16,8 +17,7 @@ TOLERANCE = 1e-5
 MOST_STEPS = 100_000_000
 # With a longer step, at the edge of the method's stability, a quiet run would chatter at the size of the tolerance.
 _POLE_TIMES_STEP = 2.9
-# The model is not valid beyond this deviation of frequency, or below this speed of a rotor. Both are in pu.
-WIDEST_DEVIATION = 0.2
+# The model is not valid below this speed of a rotor, in pu.
 _SLOWEST_ROTOR = 0.1
 
 

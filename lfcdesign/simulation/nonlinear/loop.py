@@ -120,7 +120,7 @@ class NonlinearLoop:
         untracked = {signal("command", name) for name, area in areas.items() if area.anti_windup == "none"}
         cuts = [(port, column) for port, column in limit_columns.items() if port not in untracked]
         cuts += [(signal("command", area), layout.first_node + position) for area, position in self._tracking.cuts]
-        if cuts:
+        if cuts and not self._closed.stepping:
             ports, columns = zip(*cuts, strict=True)
             anti_windup = back_calculation(closed.law, ports)
             first_state = len(closed.model.system.states)

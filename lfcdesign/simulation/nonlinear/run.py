@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from lfcdesign.controllers.closed_loop import ClosedLoop
@@ -14,11 +15,22 @@ from lfcdesign.linear import Array, Labels, signal, signals
 from lfcdesign.plant.activation import longest_activation
 from lfcdesign.plant.equations import Tap
 from lfcdesign.simulation.meter import ROCOF_WINDOW_S, Meter
-from lfcdesign.simulation.metrics import LimitUse, Metrics, Stop, no_metrics
-from lfcdesign.simulation.nonlinear.course import WIDEST_DEVIATION, plan_course
+from lfcdesign.simulation.metrics import LimitUse, Metrics, Stop, frequency_stop, no_metrics
+from lfcdesign.simulation.nonlinear.course import plan_course
 from lfcdesign.simulation.nonlinear.loop import CompiledLoop, NonlinearLoop
-from lfcdesign.simulation.nonlinear.rest import unrest
-from lfcdesign.simulation.nonlinear.stepper import CORNERS, FINISHED, FULL, POINTS, Progress, StepHistory, advance
+from lfcdesign.simulation.nonlinear.stepper import (
+    ANSWERED,
+    CORNERS,
+    FINISHED,
+    FULL,
+    POINTS,
+    SAMPLE,
+    Progress,
+    StepHistory,
+    advance,
+)
+from lfcdesign.simulation.rest import unrest
+from lfcdesign.simulation.sample_calls import SampleCalls
 from lfcdesign.simulation.scenario import TIME_DECIMALS, Drive, Scenario
 from lfcdesign.simulation.traces import Traces
 from lfcdesign.simulation.trips import after_trips
@@ -60,6 +72,7 @@ def nonlinear_run(
         unmeasured.append(piece)
 
     traces = recorder.traces()
+    counts = dict(runner.calls.stepper.counts()) if runner.calls else {}
     frequencies = signals("frequency", model.areas)
 
     def continue_run(until: float) -> tuple[Array, float | None]:
@@ -68,10 +81,10 @@ def nonlinear_run(
 
     def measure() -> Metrics:
         if runner.stop:
-            return replace(no_metrics(model), limits=runner.limits(), stopped=runner.stop)
+            return replace(no_metrics(model), limits=runner.limits(), stopped=runner.stop, counts=counts)
         meter.add(*unmeasured.pop())
         # The limits are read first, since the test for rest runs on past the end of the scenario.
-        metrics = replace(meter.metrics(), limits=runner.limits())
+        metrics = replace(meter.metrics(), limits=runner.limits(), counts=counts)
         return replace(
             metrics,
             unrest=unrest(traces.select(frequencies), model.areas, continue_run, longest_activation(model.plant.areas)),
@@ -85,6 +98,7 @@ class Runner:
 
     def __init__(self, closed: ClosedLoop, scenario: Scenario, drive: Drive, outputs: Sequence[str]) -> None:
         self.stop: Stop | None = None
+        self.calls = SampleCalls(closed, drive) if closed.stepping else None
         self._closed = closed
         self._scenario = scenario
         self._drive = drive
@@ -100,11 +114,12 @@ class Runner:
         self._progress = Progress(
             v=np.zeros(self._loop.size),
             peaks=np.zeros(len(self._loop.states)),
-            counts=np.zeros(2, np.int64),
+            counts=np.array([0, 0, 0 if self.calls else -1], np.int64),
             held=np.zeros(node_count),
             due=np.full(node_count, np.inf),
             first_active=np.full(node_count, np.inf),
             time_active=np.zeros(node_count),
+            sensed=self.calls.sensed if self.calls else np.zeros(0, np.int64),
         )
 
     def _phases(self) -> Iterator[tuple[CompiledLoop, float]]:
@@ -185,9 +200,17 @@ class Runner:
         self._overlap = kept_count - 1
 
     def _advance(self, end: float) -> int:
-        outcome, self._time, self._step = advance(
-            self._program, self._course, self._progress, self._history, self._time, self._step, end
-        )
+        run = (self._program, self._course, self._progress, self._history)
+        outcome, self._time, self._step = advance(*run, self._time, self._step, end)
+        if self.calls is None:
+            return outcome
+        # Finding the types of the arguments takes longer than a sample's steps, so it is done once.
+        resume = advance.compile(tuple(map(numba.typeof, (*run, self._time, self._step, end))))
+        v = self._progress.v
+        while outcome == SAMPLE:
+            v[self.calls.asked] = self.calls.stepper.step(self._time, v[self.calls.read])
+            self._progress.counts[ANSWERED] = 1
+            outcome, self._time, self._step = resume(*run, self._time, self._step, end)
         return outcome
 
     def _new_history(self, kept_count: int) -> StepHistory:
@@ -202,9 +225,7 @@ class Runner:
         name = self._loop.states[outcome]
         if name in signals("speed", self._closed.model.areas):
             model = self._closed.model
-            area = model.areas[signals("speed", model.areas).index(name)]
-            limit_hz = WIDEST_DEVIATION * model.nominal_hz(area)
-            return Stop(self._time, signal("frequency", area), f"is more than {limit_hz:g} Hz off")
+            return frequency_stop(model, model.areas[signals("speed", model.areas).index(name)], self._time)
         return Stop(self._time, name, "stalls" if name.startswith("rotor_speed_") else "grows without bound")
 
     def limits(self) -> dict[str, LimitUse]:

@@ -37,9 +37,11 @@ _NUDGE = 1e-7
 # The outcomes of `advance`, beside the number of a state that left its bounds, or of a node that stopped the run.
 FINISHED = -1
 FULL = -2
+SAMPLE = -3
 # The positions in `Progress.counts`.
 CORNERS = 0
 POINTS = 1
+ANSWERED = 2
 
 
 class Course(NamedTuple):
@@ -65,7 +67,8 @@ class Progress(NamedTuple):
     v: Array
     # The largest size that each state has had.
     peaks: Array
-    # The count of the course's times that have passed, and of the points in the record.
+    # The count of the course's times that have passed, and of the points in the record. Then, under a stepping law, 1
+    # if it has answered the next sample and 0 if not. Under any other law, that is −1.
     counts: Array
     # For each node: its memory; when a relay next acts; when the node was first active, and for how long. The memory is
     # a relay's state, a sequence's phase, a backlash's position, or 1 for a stop that is switched off.
@@ -73,6 +76,8 @@ class Progress(NamedTuple):
     due: Array
     first_active: Array
     time_active: Array
+    # The states that take the readings of a stepping law.
+    sensed: Array
 
 
 class StepHistory(NamedTuple):
@@ -159,15 +164,15 @@ def advance(
 ) -> tuple[int, float, float]:
     """Step from `t` to `end`, trying `h` first. Gives the outcome, the time reached and the next step's length.
 
-    The outcome is FINISHED, FULL if the record has no room, the state that left its bounds, or the count of states plus
-    the node that stopped the run. The times are returned, as numba drops a last write to an array that was unpacked
-    from a tuple.
+    The outcome is FINISHED, FULL if the record has no room, SAMPLE if a stepping law must answer its readings, the
+    state that left its bounds, or the count of states plus the node that stopped the run. The times are returned, as
+    numba drops a last write to an array that was unpacked from a tuple.
     """
     # Each use of an array through a tuple changes a reference count, so the inner loop takes them as plain variables.
     nodes = program.nodes
     kinds, offsets, numbers, (starts, columns, weights) = nodes
     rate_starts, rate_columns, rate_weights = program.rates
-    v, peaks, counts, held, due, first_active, time_active = progress
+    v, peaks, counts, held, due, first_active, time_active, sensed = progress
     corners = course.times
     levels = course.values
     slopes = course.slopes
@@ -203,6 +208,12 @@ def advance(
             if jump >= 0:
                 _set_inputs_and_nodes(program, course, progress, record, t, 1.0)
                 jump_starts, jump_columns, jump_weights = program.jumps
+                if jump == 0 and counts[ANSWERED] == 0:
+                    for i in sensed:
+                        progress.v[i] = row_sum(jump_starts, jump_columns, jump_weights, i, v)
+                    progress.counts[CORNERS] -= 1
+                    return SAMPLE, t, h
+                counts[ANSWERED] = min(counts[ANSWERED], 0)
                 for i in range(n):
                     x[i] = row_sum(jump_starts, jump_columns, jump_weights, jump * n + i, v)
                 v[:n] = x

@@ -1,4 +1,4 @@
-"""Whether a nonlinear run comes to rest.
+"""Whether a nonlinear run, or one under a stepping law, comes to rest.
 
 A scenario can end in the middle of a transient, or of a slow cycle. So the run goes on with its inputs held, one
 stretch at a time, until it is clear which of the two it is.
