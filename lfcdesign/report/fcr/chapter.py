@@ -113,6 +113,8 @@ def _value_cell(verdict: ProductVerdict, check: RuleCheck | None) -> Cell:
 def _result_cell(verdict: ProductVerdict, check: RuleCheck) -> Cell:
     if not verdict.allows(check):
         return Cell("fails", "bad", f"needs a factor of {figure(check.factor, 2)}" if check.factor else "")
+    if check.rule == "reservoir" and verdict.droop_ratio > 1:
+        return Cell("needs a higher droop")
     return Cell("met", "good") if check.factor == 1 else Cell(f"met at a factor of {figure(check.factor)}")
 
 

@@ -28,6 +28,7 @@ _REGION_OF_RULE = {
     "steady_down": "steady response",
     "power": "power at 7.5 s",
     "energy": "energy to 7.5 s",
+    "endurance": "staying activated",
     "reservoir": "size of the store",
     "completed": "test stops",
 }
@@ -44,6 +45,7 @@ _COLOURS = {
     "deactivation": "#DCCBB2",
     "linearity": "#B4C3E0",
     "size of the store": "#E0E3B4",
+    "staying activated": "#C4E3E6",
     "test stops": "#B9BDC4",
     _UNTESTABLE: "#FFFFFF",
 }

@@ -12,7 +12,7 @@ from lfcdesign.core.notebook import Tabular
 from lfcdesign.report.answers.answer import plain_lines
 from lfcdesign.report.fcr import figures, words
 from lfcdesign.report.fcr.chapter import checks_table, sine_row, within_screen
-from lfcdesign.report.fcr.scope import NOT_CHECKED, not_checked_table, source_sentences
+from lfcdesign.report.fcr.scope import ENDURANCE, NOT_CHECKED, not_checked_table, source_sentences
 from lfcdesign.report.page import Cell, Figure, Findings, Folded, Paragraph, Part, Section, Table, TableRow, Tone
 from lfcdesign.report.palette import COLOURS, GREY
 from lfcdesign.report.wording import amount, count, exact, figure, percent
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _NO_POLES = "Logs show no closed-loop poles, so stability is read from the curve, between the tested periods only."
 _NOT_IN_LOGS = {
     "Other loads and droops": "The logs count as one operating point and droop. The text asks for up to four.",
-    "Endurance": "Requirement 12 holds full activation for 15 min. Only the last level of a longer hold is read.",
+    "Endurance": "Requirement 12 holds full activation for 15 min. Only the time in the log is judged.",
     "Energy management": "Neither a store's size nor its management of charge.",
 }
 
@@ -42,14 +42,28 @@ def _headline(result: MeasuredResult) -> str:
     return f"By its measured tests, the unit {words.outcome(decided)}{f'; {no_verdict}' if open_titles else ''}."
 
 
+def _outlier_notes(result: MeasuredResult) -> list[str]:
+    if not result.outliers:
+        return []
+    first, *others = result.outliers
+    more = f", and more such samples are in {count(len({one.file for one in others}), 'file')}" if others else ""
+    return [
+        f"{first.column} jumps to {first.value:.10g} for a moment, {first.time_s:.1f} s into {first.file}{more}. If "
+        f"that marks a missing value, leave it out with --invalid {first.value:.10g}."
+    ]
+
+
 def _cautions(result: MeasuredResult) -> list[str]:
     products = result.products.values()
-    texts = [f"{one.product.title} lacks {listed(one.missing)}." for one in products if one.missing]
+    texts = _outlier_notes(result)
+    texts += [f"{one.product.title} lacks {listed(one.missing)}." for one in products if one.missing]
     texts += [note for one in products for note in one.notes]
     if result.untested:
         texts.append(f"The files hold no test of {listed((product.title for product in result.untested), 'or')}.")
-    if result.unused:
-        texts.append(f"No test of these products was found in {listed(result.unused, most=3)}.")
+    if without_test := [name for name in result.unused if name not in result.unasked]:
+        texts.append(f"No test was found in {listed(without_test, most=3)}.")
+    if result.unasked:
+        texts.append(f"Products that you did not ask for are left out, with {count(len(result.unasked), 'file')}.")
     if undeclared := [one.product.title for one in products if one.declared_mw and not one.is_declared]:
         texts.append(f"P_ss of {listed(undeclared)} is as measured. The rules take the one that you declare.")
     if any(one.capacity_mw > rules.MOST_MW_AT_ONE_POINT for one in products):
@@ -70,7 +84,7 @@ def _meter_note(result: MeasuredResult) -> str:
     if sines is None:
         return note
     lagged = replace(sines, response=with_meter(sines.response, sines.periods_s, rules.DEFAULT_METER_TIME_S))
-    effect = f"a distance of {lagged.distance:.3f}" if lagged.passes_right else "an unstable loop"
+    effect = words.meter_effect(lagged, result.exemption)
     return f"{note} Behind it, the default lag of 1 s gives {sines.product.title} {effect}."
 
 
@@ -157,6 +171,7 @@ def _fits_figure(result: MeasuredProduct) -> Figure:
 def _sequence_figure(result: MeasuredProduct, sequence: MeasuredSequence) -> Figure:
     name = sequence_name(result.product)
     caption = f"The {name} in {sequence.file}, smoothed, and on the times of the rules' own table."
+    caption += " A level that was held for longer is drawn without its middle, but is judged whole."
     powers = {"measured": sequence.power_mw}
     return figures.response_figure(result.product, sequence.test, powers, result.declared_mw or 0.0, caption)
 
@@ -172,6 +187,7 @@ def _scope_section(result: MeasuredResult) -> Section:
         f"In steps and ramps, the power is smoothed over {exact(SMOOTHING_S, 's')}, and a level is the end of a "
         f"straight line through its last {exact(LEVEL_WINDOW_S, 's')}. The text accepts small swings below the "
         f"power at 7.5 s and gives no figure, so {percent(rules.MOST_SAG)} of P_ss is allowed here.",
+        ENDURANCE,
     )
     left_out = [(subject, section, _NOT_IN_LOGS.get(subject, text)) for subject, section, text in NOT_CHECKED]
     return Section("What was checked", [*map(Paragraph, texts), not_checked_table(left_out)])

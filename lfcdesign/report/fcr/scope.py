@@ -10,12 +10,16 @@ from lfcdesign.report.wording import NO_CERTIFICATE, exact, percent
 from lfcdesign.studies.fcr import rules
 from lfcdesign.studies.fcr.results import FcrResult
 
+ENDURANCE = (
+    f"Requirement 12 gives no figure. Here, from {rules.ENDURANCE_WAIT_S} s into a held activation, the median of the "
+    f"power over {rules.ENDURANCE_WINDOW_S} s may fall back by {percent(rules.MOST_FALL)} of P_ss."
+)
 NOT_CHECKED = (
     ("Other loads and droops", "5.1", "The tests are at the plant's own operating point and droop. The text asks for "
      "up to four combinations."),
     ("Endurance", "3.1, 3.5", "Requirement 12 holds full activation for 15 min. Only a longer hold covers that."),
-    ("Energy management", "3.5.1–3.5.4", "A store's size is checked against table 10, for one product at a time. Its "
-     "management of charge is not."),
+    ("Energy management", "3.5.1–3.5.4", "A store's size is checked against table 10, for each product and for "
+     "both directions of FCR-D at once. Its management of charge is not."),
     ("Several products at once", "3.1.2, 3.6", "Requirement 1b, ramps 7 and 8, and the headroom that products share."),
     ("Mode shifting", "3.1.2", "Requirement 13. One set of gains serves all tests."),
     ("Static FCR-D", "3.1.3", "Requirements 5 to 7."),
@@ -49,5 +53,6 @@ def scope_section(result: FcrResult) -> Section:
         "settled. The Nyquist curve is straight between the test periods. The closed-loop poles and the curve for all "
         "periods are those of the linear model. The text accepts small swings below the power at 7.5 s and gives no "
         f"figure, so {percent(rules.MOST_SAG)} of P_ss is allowed here.",
+        ENDURANCE,
     )
     return Section("What was checked", [*map(Paragraph, texts), not_checked_table()])

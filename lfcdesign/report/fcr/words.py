@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from lfcdesign.core.errors import listed
+from lfcdesign.core.quantities import RATING
+from lfcdesign.plant.devices.units import Unit
 from lfcdesign.report.wording import NO_CERTIFICATE, amount, distinct_digits, exact, figure, percent
 from lfcdesign.studies.fcr import rules
 from lfcdesign.studies.fcr.checks import ProductVerdict, RuleCheck
 from lfcdesign.studies.fcr.results import FcrResult, ProductResult
 from lfcdesign.studies.fcr.rules import RULES
+from lfcdesign.studies.fcr.sines import SineResponse
 
 STANDING = f"The rules are the Nordic TSOs' for FCR, version 1.1 of 2025. {NO_CERTIFICATE}"
 _YES_OR_NO = ("encirclement", "completed")
@@ -61,28 +65,43 @@ def _by_product(pairs: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
     return list(texts.items())
 
 
-def outcome(verdicts: Sequence[ProductVerdict]) -> str:
-    """Such as "can sell 5.00 MW of FCR-N, and fails FCR-D on power at 7.5 s"."""
-    sold, failed = [], []
+def _rounded_up(value: float) -> float:
+    """To three digits, so that the figure that is shown is enough."""
+    step = 10.0 ** (math.floor(math.log10(value)) - 2)
+    return math.ceil(value / step - 1e-6) * step
+
+
+def outcome(verdicts: Sequence[ProductVerdict], droop: float | None = None) -> str:
+    """Such as "can sell 5.00 MW of FCR-N, and fails FCR-D on power at 7.5 s". `droop` is a store's, in pu."""
+    sold, later, failed = [], [], []
     for verdict in verdicts:
         title, rule = verdict.product.title, RULES[verdict.binding.rule].title
         if verdict.product.side:
             # The product's title has the direction already.
             rule = rule.removesuffix(" up").removesuffix(" down")
-        if verdict.passed:
+        if verdict.droop_ratio > 1:
+            how = f"a droop of {percent(_rounded_up(droop * verdict.droop_ratio), 3)}" if droop else "a higher droop"
+            later.append((title, f"{amount(verdict.capacity_mw, 'MW')} of {{}} with {how}"))
+        elif verdict.passed:
             sold.append((title, amount(verdict.capacity_mw, "MW")))
         else:
             failed.append((title, rule))
     clauses = []
     if sold:
         clauses.append("can sell " + listed(f"{power} of {title}" for title, power in _by_product(sold)))
+    if later:
+        clauses.append("could sell " + listed(text.format(title) for title, text in _by_product(later)))
+    clauses = [", and ".join(clauses)] if clauses else []
     if failed:
         clauses.append("fails " + listed(f"{title} on {rule}" for title, rule in _by_product(failed)))
     return ", but ".join(clauses)
 
 
 def headline(result: FcrResult) -> str:
-    return f"On its {result.model} model, {result.name} {outcome(_verdicts(result, result.model))}."
+    text = f"On its {result.model} model, {result.name} {outcome(_verdicts(result, result.model), result.droop)}"
+    if result.both_ways_mw:
+        text += f"; FCR-D up and down at once is limited to {amount(result.both_ways_mw, 'MW')}"
+    return f"{text}."
 
 
 def _verdicts(result: FcrResult, model: str) -> list[ProductVerdict]:
@@ -101,8 +120,10 @@ def _for_each(result: FcrResult, remark: Callable[[ProductResult], str]) -> list
 def cautions(result: FcrResult) -> list[str]:
     """What qualifies the verdict or explains it, with the weightiest first."""
     texts = [_nonlinear_is_worse(result), _other_nominal(result)]
-    for remark in (_stopped, _above_cap, _cause, _between_periods, _stability_margin):
+    for remark in (_stopped, partial(_above_cap, _as_group(result)), _cause, _between_periods, _stability_margin):
         texts += _for_each(result, remark)
+    if result.both_ways_mw:
+        texts.append(f"A store keeps {percent(rules.OPPOSITE_POWER)} of its FCR-D as power the other way (table 10).")
     if result.reads_shaft_speed:
         texts.append("Only the governor gets the signal. What the unit does with its shaft's own speed is not tested.")
     return [text for text in texts if text]
@@ -147,7 +168,7 @@ def _cause(result: ProductResult) -> str:
         is_hidden = result.trial.sines.passes_right
         return "the loop with the Nordic grid is unstable, though the test periods do not show it." if is_hidden else ""
     if rule == "reservoir" and verdict.passed:
-        return "the store's energy or power limits what it may sell. Raise its droop to match."
+        return "as it is set, it responds with more than the store's energy or power allows. Raise its droop."
     if cause := _nonlinear_cause(result):
         return cause
     if rule in _STEADY_RULES and verdict.binding.value < 1 and 4 * result.time_constant_s > result.terms.hold_s:
@@ -193,20 +214,38 @@ def _stability_margin(result: ProductResult) -> str:
     return "stability would be met with the exemption to 0.3225, which the system operator may grant."
 
 
-def _above_cap(result: ProductResult) -> str:
+def _as_group(result: FcrResult) -> str:
+    """A plant shows that a unit is several machines only if its area's largest generator is a part of it."""
+    place = result.place
+    if not isinstance(place.device, Unit):
+        return ""
+    largest = result.plant.areas[place.area].largest_unit
+    advice = "test each alone, as after an import with --merge none."
+    if largest and largest.part_of == place.name and largest.rating:
+        share = RATING(largest.rating, place.base) / place.device.size(place.base)
+        if share < 0.999:
+            return f" This unit is several machines, of which one is {percent(share, 3)}. So {advice}"
+    return f" If this unit is several machines, {advice}"
+
+
+def _above_cap(as_group: str, result: ProductResult) -> str:
     if result.verdict.capacity_mw <= rules.MOST_MW_AT_ONE_POINT:
         return ""
-    return f"at most {exact(rules.MOST_MW_AT_ONE_POINT, 'MW')} may be sold behind one point of failure."
+    return f"at most {exact(rules.MOST_MW_AT_ONE_POINT, 'MW')} may be sold behind one point of failure.{as_group}"
+
+
+def meter_effect(lagged: SineResponse, exemption: bool) -> str:
+    if not lagged.passes_right:
+        return "an unstable loop"
+    fails = lagged.distance < rules.least_distance(lagged.product, exemption)
+    return f"a distance of {lagged.distance:.3f}{', which fails' if fails else ''}"
 
 
 def meter_note(result: FcrResult) -> str:
     if lag := result.terms.meter_time_s:
         return f"The sine tests add a meter lag of {exact(lag, 's')} to the model."
     first = next(iter(result.products.values()))
-    lagged = first.with_default_meter
-    effect = f"a distance of {lagged.distance:.3f}" if lagged.passes_right else "an unstable loop"
-    if lagged.passes_right and lagged.distance < rules.least_distance(first.product, first.terms.exemption):
-        effect += ", which fails"
+    effect = meter_effect(first.with_default_meter, first.terms.exemption)
     return f"No meter lag is added to the model. The rules' default of 1 s would give {first.product.title} {effect}."
 
 
@@ -227,7 +266,7 @@ def declared_note(result: ProductResult) -> str:
         least = f"{result.product.least_factor:g}"
         return f"{opening} It cannot be sold, since it fails on {failed}, and no derating down to {least} mends that."
     share = "All" if verdict.factor == 1 else percent(verdict.factor, 3)
-    return f"{opening} {share} of it can be sold."
+    return f"{opening} {share} of it can be sold{', once the droop is raised to match' * (verdict.droop_ratio > 1)}."
 
 
 def files_note(result: FcrResult) -> list[str]:

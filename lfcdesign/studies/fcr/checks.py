@@ -92,6 +92,14 @@ class ProductVerdict:
         return self.factor * self.declared_mw
 
     @property
+    def droop_ratio(self) -> float:
+        """By how much a store's droop must be multiplied before it may sell `capacity_mw`. It is 1 if it may now."""
+        if not self.passed:
+            return 1.0
+        ratio = min(check.factor for check in self.checks if check.rule != "reservoir") / self.factor
+        return ratio if ratio > 1 + 1e-6 else 1.0
+
+    @property
     def binding(self) -> RuleCheck:
         """The rule that allows the least capacity, or else the one that is nearest to its limit."""
         if self.failures:
@@ -101,7 +109,7 @@ class ProductVerdict:
 
 
 # These are met or not, or can never be far from a limit. So they bind only when they cost capacity.
-_NO_MARGIN = ("encirclement", "poles", "completed", "steady_up", "steady_down")
+_NO_MARGIN = ("encirclement", "poles", "completed", "endurance", "steady_up", "steady_down")
 
 
 def _tightest(checks: Iterable[RuleCheck]) -> RuleCheck:

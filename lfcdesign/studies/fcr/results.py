@@ -8,11 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from lfcdesign.core.quantities import DROOP
 from lfcdesign.linear import Array
 from lfcdesign.plant.devices.base import Placement
+from lfcdesign.plant.devices.storage import Storage
 from lfcdesign.plant.plant import Plant
 from lfcdesign.studies.fcr import rules
 from lfcdesign.studies.fcr.checks import ProductVerdict
+from lfcdesign.studies.fcr.reservoir import BOTH_WAYS, most_from_store_mw
 from lfcdesign.studies.fcr.rules import Product
 from lfcdesign.studies.fcr.sines import SineResponse, with_meter
 from lfcdesign.studies.fcr.trial import Terms, Trial
@@ -96,8 +99,26 @@ class FcrResult(StudyResult):
     def passed(self) -> bool:
         return all(result.verdict.passed for result in self.products.values())
 
+    @property
+    def droop(self) -> float | None:
+        """Of a store, in pu."""
+        store = self.place.device
+        if not isinstance(store, Storage) or not store.droop:
+            return None
+        return DROOP(store.droop, store.own_base(self.place.base))
+
+    @property
+    def both_ways_mw(self) -> float | None:
+        """The FCR-D that may be sold up and down at once. It is None unless a store's size makes that less."""
+        sold = [one.verdict.capacity_mw for one in self.products.values() if one.product.side]
+        most_mw = most_from_store_mw(self.place, BOTH_WAYS)
+        return most_mw if len(sold) == 2 and most_mw < 0.9999 * min(sold) else None
+
     def record(self) -> dict[str, Any]:
         products = {key: result.record() for key, result in self.products.items()}
+        for key, result in self.products.items():
+            if self.droop and (ratio := result.verdict.droop_ratio) > 1:
+                products[key]["needed_droop_percent"] = 100 * self.droop * ratio
         return {
             "unit": self.name,
             "source": rules.SOURCE,
@@ -108,6 +129,7 @@ class FcrResult(StudyResult):
             "exemption": self.terms.exemption,
             "hold_s": self.terms.hold_s,
             **products,
+            **({"d_both_ways_mw": self.both_ways_mw} if self.both_ways_mw else {}),
             **both_directions([result.verdict for result in self.products.values()]),
         }
 

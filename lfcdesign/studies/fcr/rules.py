@@ -37,10 +37,16 @@ DEACTIVATION_WINDOW_S = 40.0
 MOST_DEACTIVATION_S = 2.5
 # The text accepts "small" swings below the power at 7.5 s, and gives no figure. This one is chosen here.
 MOST_SAG = 0.05
+# Requirement 12 has no figure. The window and the wait are those of requirement 11, and the limit is chosen here.
+ENDURANCE_WINDOW_S = 10
+ENDURANCE_WAIT_S = 60
+MOST_FALL = 0.1
 
 # Section 3.5: a store with less than this much full activation is a limited energy reservoir. It is read for each
 # direction, since FCR-N needs two hours in all from any store.
 LIMITED_RESERVOIR_H = 2.0
+# Table 10: for each MW of FCR-D, such a store keeps this much power in the opposite direction.
+OPPOSITE_POWER = 0.2
 
 
 class PowerSystem(NamedTuple):
@@ -125,6 +131,7 @@ RULES = {
     "energy": Rule("energy to 7.5 s", "3", "3.1.2", "s"),
     "sag": Rule("sag after 7.5 s", "", "3.1.2"),
     "deactivation": Rule("deactivation", "4", "3.1.2", "s"),
+    "endurance": Rule("staying activated", "12", "3.1"),
     "completed": Rule("staying in operation", "", "3"),
     "reservoir": Rule("size of the store", "", "3.5"),
 }

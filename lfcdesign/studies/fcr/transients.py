@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
+from scipy.ndimage import median_filter
 
 from lfcdesign.linear import Array
 from lfcdesign.studies.fcr import rules
@@ -47,6 +48,35 @@ def judge_ramps(product: Product, test: Injection, power: Power) -> list[RuleChe
         within("sag", held[0] - held.min(), most=rules.MOST_SAG),
         within("deactivation", overshoot.max(), most=rules.MOST_DEACTIVATION_S),
     ]
+
+
+def activations(product: Product, changes: Sequence[float]) -> list[tuple[float, float, int]]:
+    """The start, the end and the direction of each held activation. `changes` are the test's `marks`, or a log's."""
+    if product.side:
+        third, fourth, fifth, sixth = changes[-4:]
+        return [(third, fourth, -product.side), (fifth, sixth, -product.side)]
+    first, second, third = changes[-3:]
+    return [(first, second, 1), (second, third, -1)]
+
+
+def largest_fall(held: Iterable[tuple[float, float, int]], power: Power) -> tuple[float, float]:
+    """How far the power falls back during these `activations`, and when.
+
+    It counts from what the power had reached, or from where it ends if that is less. So neither a slow rise nor the
+    decay of an overshoot is a fall.
+    """
+    worst = (0.0, 0.0)
+    for start, end, direction in held:
+        times = np.arange(start + 0.5, end - 0.5)
+        level = median_filter(direction * power(times), rules.ENDURANCE_WINDOW_S + 1, mode="mirror")
+        falls = np.minimum(np.maximum.accumulate(level), level[-1]) - level
+        falls[: rules.ENDURANCE_WAIT_S] = 0
+        worst = max(worst, (float(falls.max()), float(times[falls.argmax()])))
+    return worst
+
+
+def judge_fall(fall: float) -> RuleCheck:
+    return within("endurance", fall, most=rules.MOST_FALL)
 
 
 def _steady(levels: Mapping[str, float]) -> list[RuleCheck]:

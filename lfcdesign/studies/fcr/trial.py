@@ -10,18 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from lfcdesign.core.errors import InputError
-from lfcdesign.core.quantities import ENERGY
 from lfcdesign.linear import Array
-from lfcdesign.plant.devices.storage import Storage
 from lfcdesign.plant.devices.units import Unit
 from lfcdesign.simulation.metrics import Stop
 from lfcdesign.studies.fcr import rules
 from lfcdesign.studies.fcr.checks import ProductVerdict, RuleCheck, at_least, within, yes_or_no
+from lfcdesign.studies.fcr.reservoir import most_from_store_mw
 from lfcdesign.studies.fcr.rig import AT_REST, Recording, Rig
 from lfcdesign.studies.fcr.rules import Product
 from lfcdesign.studies.fcr.sequences import Injection, ramp_test, sine_test, step_test
 from lfcdesign.studies.fcr.sines import SineResponse, fit_sine, judge_sines, normalised, with_meter
-from lfcdesign.studies.fcr.transients import judge_ramps, judge_steps
+from lfcdesign.studies.fcr.transients import activations, judge_fall, judge_ramps, judge_steps, largest_fall
 
 MODELS = ("linear", "nonlinear")
 _POINTS_A_CYCLE = 400
@@ -131,6 +130,7 @@ def run_trial(rig: Rig, product: Product, terms: Terms, model: str) -> Trial:
         within("poles", growth, most=0.0),
         *judge_sines(sines, misfits, terms.exemption),
         *(judge_ramps(product, test, power) if product.side else judge_steps(test, power)),
+        judge_fall(largest_fall(activations(product, test.marks), power)[0]),
         *_reservoir(rig, product, terms.declared_mw),
     ]
     limits = {
@@ -142,16 +142,5 @@ def run_trial(rig: Rig, product: Product, terms: Terms, model: str) -> Trial:
 
 
 def _reservoir(rig: Rig, product: Product, declared_mw: float) -> list[RuleCheck]:
-    """The most that table 10 lets a store sell from its state of charge, over the declared response."""
-    store, base = rig.place.device, rig.place.base
-    if not isinstance(store, Storage):
-        return []
-    rating_mw = store.own_base(base).power_mw
-    energy_mwh = ENERGY(store.energy, base) * base.power_mw / 3600 if store.energy else rating_mw
-    one_way = math.sqrt(store.efficiency)
-    room_mwh = {-1: energy_mwh * store.state_of_charge * one_way, 1: energy_mwh * (1 - store.state_of_charge) / one_way}
-    usable_mwh = room_mwh.get(product.side, min(room_mwh.values()))
-    by_energy = usable_mwh / product.endurance_h
-    # Only a limited reservoir must keep power in hand to manage its charge.
-    by_power = max(rating_mw / product.power_factor, min(rating_mw, usable_mwh / rules.LIMITED_RESERVOIR_H))
-    return [at_least("reservoir", min(by_energy, by_power) / declared_mw, 1.0)]
+    most_mw = most_from_store_mw(rig.place, product)
+    return [at_least("reservoir", most_mw / declared_mw, 1.0)] if math.isfinite(most_mw) else []

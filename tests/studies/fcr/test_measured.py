@@ -4,10 +4,13 @@ import control
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import cont2discrete, lfilter
 from typer.testing import CliRunner
 
 import lfcdesign as lfc
+from lfcdesign.api.results import summary_of
 from lfcdesign.cli.app import app
+from lfcdesign.studies.fcr.measured.channels import hold_delay_s
 
 D_PERIODS = (10, 15, 25, 40, 50, 60, 70)
 N_PERIODS = (*D_PERIODS, 90, 150, 300)
@@ -29,7 +32,8 @@ def steps(hold=300, low=49.9):
 
 def log(hertz, system=GOOD, step=0.2, rest=50.0, mw_per_hz=50):
     times = step * np.arange(len(hertz))
-    power = control.forced_response(system, times, mw_per_hz * (rest - hertz)).outputs
+    numerator, denominator, _ = cont2discrete((system.num[0][0], system.den[0][0]), step, "foh")
+    power = lfilter(numerator[0], denominator, mw_per_hz * (rest - hertz))
     return pd.DataFrame({"Time": times.round(3), "ApplFreqSig": hertz, "InsAcPow": 80 + power})
 
 
@@ -53,6 +57,7 @@ def whole_day():
     return log(np.concatenate([*map(sine, N_PERIODS), steps()]))
 
 
+@pytest.mark.slow
 def test_one_long_rough_log_gives_the_true_response(tmp_path, whole_day):
     random = np.random.default_rng(1)
     kept = whole_day[random.random(len(whole_day)) < 0.7]
@@ -71,6 +76,70 @@ def test_one_long_rough_log_gives_the_true_response(tmp_path, whole_day):
     assert found["status"] == "passes"
     assert found["declared_mw"] == pytest.approx(5, rel=0.01)
     assert response(found) == pytest.approx(exact(N_PERIODS), rel=0.02)
+
+
+def said(**keys):
+    parts = summary_of(lfc.fcr(**keys))
+    return " ".join(text for part in (parts[0], parts[-1]) for _, text in part.lines).replace("\u00a0", " ")
+
+
+@pytest.mark.parametrize("held", [["ApplFreqSig"], ["InsAcPow"], ["ApplFreqSig", "InsAcPow"]])
+def test_a_held_channel_never_makes_the_unit_look_faster(tmp_path, held):
+    frame = log(sine(10, cycles=12, step=0.1), step=0.1)
+    frame[held] = frame[held].to_numpy()[::10].repeat(10, axis=0)
+    found = judged(tmp_path, {"one": frame}, n_capacity="5 MW")["n"]
+    stairs = np.exp(-0.09j * np.pi) * np.sinc(0.1) / np.sinc(0.01) if held == ["InsAcPow"] else 1
+    assert response(found) == pytest.approx(exact([10]) * stairs, rel=2e-3)
+    notes = " ".join(found["notes"])
+    assert "logged at 1 Hz" in notes
+    assert ("delay of 0.45 s" in notes) == (len(held) == 1)
+    if held == ["InsAcPow"]:
+        assert f"the distance is {abs(1 + exact(10) * 13.0435 / (10.4348j * np.pi / 5 + 0.5)):.2f}" in notes
+
+
+@pytest.mark.parametrize("period", [10, 25, 70, 300])
+@pytest.mark.parametrize("resolution", [0.001, 0.005, 0.01, 0.05])
+def test_rounding_is_no_hold(period, resolution):
+    values = resolution * np.round(sine(period, step=0.1) / resolution)
+    assert hold_delay_s(0.1 * np.arange(len(values)), values) == 0
+
+
+@pytest.mark.parametrize(("start", "loss"), [(700, 5), (2700, -1), (700, 0.25)])
+def test_a_fall_anywhere_in_a_long_level_is_judged(tmp_path, start, loss):
+    frame = log(steps(hold=900)).iloc[::5].copy()
+    frame.loc[frame.Time.between(start + 900 * (loss > 0), start + 900 * (loss > 0) + 40), "InsAcPow"] -= loss
+    found = judged(tmp_path, {"steps": frame}, n_capacity="5 MW")["n"]
+    assert found["checks"]["endurance"]["value"] == pytest.approx(abs(loss) / 5, abs=1e-3)
+    assert found["binding"] == ("endurance" if abs(loss) > 0.5 else None)
+    assert ("s into steps.csv" in found["notes"][0]) == (abs(loss) > 0.5)
+
+
+def test_a_fall_between_the_ramps_fails(tmp_path):
+    frame = log(np.interp(np.arange(0, 780, 0.2), *RAMPS), rest=49.9)
+    frame.loc[frame.Time.between(180, 300), "InsAcPow"] = 80
+    found = judged(tmp_path, {"ramps": frame})["d_up"]
+    assert (found["binding"], found["checks"]["endurance"]["value"]) == ("endurance", pytest.approx(1, abs=1e-3))
+
+
+def test_a_stray_sample_and_the_files_of_other_products_are_named(tmp_path):
+    frame = log(sine(40))
+    frame.loc[1000, "InsAcPow"] = 0
+    frames = {"a": frame, "b": log(sine(40, centre=49.7), rest=49.7)}
+    found = judged(tmp_path, frames, n_capacity="5 MW", products="n")
+    assert found["outliers"] == [{"file": "a.csv", "column": "InsAcPow", "time_s": 200, "value": 0}]
+    text = said(measured=tmp_path, n_capacity="5 MW", products="n")
+    assert all(words in text for words in ("200.0 s into a.csv", "--invalid 0", "did not ask for"))
+    assert "No test" not in text
+    mended = judged(tmp_path, {}, {"invalid": 0}, n_capacity="5 MW")
+    assert (mended["outliers"], response(mended["n"])) == ([], pytest.approx(exact([40]), rel=2e-3))
+
+
+def test_a_default_meter_that_would_fail_says_so(tmp_path):
+    log(sine(15), control.tf([0.7], [4, 1])).to_csv(tmp_path / "a.csv", index=False)
+    s = 2j * np.pi / 15
+    distance = abs(1 + 0.7 / (4 * s + 1) / (s + 1) * 13.0435 / (10.4348 * s + 0.5))
+    assert distance < 0.4085
+    assert ", which fails" in said(measured=tmp_path, n_capacity="5 MW")
 
 
 def test_the_wrong_sign_is_named(tmp_path):

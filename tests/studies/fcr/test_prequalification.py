@@ -154,6 +154,28 @@ def test_a_store_sells_no_more_than_its_energy_and_power_allow():
     assert sold == pytest.approx([6, 10 / 1.34, 10])
 
 
+def test_a_store_that_responds_with_too_much_is_told_its_droop():
+    store = BATTERY.replace(energy="10 MWh", droop="0.2 %", efficiency=0.9)
+    assert "could sell 4.74 MW of FCR-N with a droop of 0.422 %" in said(store, products="n")
+    assert prequalified(store, products="n")["n"]["needed_droop_percent"] == pytest.approx(0.2 * 10 / (5 * 0.9**0.5))
+    assert "can sell 4.74 MW of FCR-N." in said(store.replace(droop="0.422 %"), products="n")
+
+
+def test_a_limited_store_keeps_power_for_the_other_direction():
+    store = BATTERY.replace(energy="10 MWh", droop="0.8 %")
+    assert prequalified(store, products="d")["d_both_ways_mw"] == pytest.approx(10 / 1.2)
+    assert "up and down at once is limited to 8.33 MW" in said(store, products="d")
+    assert "d_both_ways_mw" not in prequalified(store.replace(energy="40 MWh"), products="d")
+
+
+def test_a_unit_of_several_machines_is_named_above_the_cap():
+    largest = {"output": "300 MW", "rating": "400 MW", "part_of": "own"}
+    area = lfc.Area(inertia="5 s", units={"own": U3.replace(rating="2000 MW")}, largest_unit=largest)
+    plant = lfc.Plant(nominal_frequency="50 Hz", base_power="4000 MW", areas={"grid": area})
+    text = " ".join(line for _, line in summary_of(lfc.fcr(plant, products="n"))[0].lines)
+    assert all(words in text for words in ("is several machines, of which one is 20", "--merge none"))
+
+
 def test_a_wind_farm_that_spends_its_rotor_sags():
     farm = lfc.WindFarm(rating="100 MW", wind_speed="9 m/s", deloading=0.9, droop="5 %")
     found = prequalified(farm, products="d_up")["d_up"]

@@ -38,7 +38,8 @@ def normal_margins(kp, ki, water_time):
     return np.where(is_stable, distance, -distance) / 0.4085 - 1, 1 - ratio
 
 
-@pytest.mark.parametrize("water_time", [1.2, pytest.param(2.2, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("water_time", [1.2, 2.2])
 def test_no_pair_of_gains_has_a_larger_least_margin(water_time):
     results = tuned(station(water_time=water_time), free=FREE)
     best = results.to_dict()["fcr"]["tuning"]["n"]
@@ -55,6 +56,7 @@ def test_no_pair_of_gains_has_a_larger_least_margin(water_time):
     assert set(cells.region[stability < -1]) == {"unstable"}
 
 
+@pytest.mark.slow
 def test_a_unit_that_cannot_pass_is_told_the_rules_and_the_nearest_gains(tmp_path):
     lfc.save_plant(station(water_time=5), tmp_path / "slow.toml")
     flags = ["--products", "n", "--model", "linear", "--map-points", "5", "--out", str(tmp_path / "out")]

@@ -17,7 +17,7 @@ from lfcdesign.studies.fcr.measured.sequence_tests import MeasuredSequence, sequ
 from lfcdesign.studies.fcr.measured.sine_tests import MeasuredSine, sine_tests
 from lfcdesign.studies.fcr.rules import Product
 from lfcdesign.studies.fcr.sines import SineResponse, judge_sines, normalised, with_meter
-from lfcdesign.studies.fcr.transients import judge_ramps, judge_steps
+from lfcdesign.studies.fcr.transients import judge_fall, judge_ramps, judge_steps
 
 _Test = TypeVar("_Test", MeasuredSine, MeasuredSequence)
 # Section 4.3, for FCR-N and for FCR-D.
@@ -113,6 +113,10 @@ def judge_found(
     elif not sequence.has_first_step:
         notes.append("The step test lacks the small first step to 49.95 Hz, which takes up backlash.")
 
+    rates = [*(sine.rate_hz for sine in sines), sequence.rate_hz if sequence else np.inf]
+    if min(rates) < 0.95 * (needed := _LEAST_RATE_HZ[bool(product.side)]):
+        notes.append(f"{product.title} is logged at {min(rates):.2g} Hz, and section 4.3 asks for {needed:g} Hz.")
+
     steady_mw = _steady_mw(product, sequence) if sequence else None
     response_mw = declared_mw or steady_mw
     if response_mw is None:
@@ -126,9 +130,13 @@ def judge_found(
         gains = normalised(product, np.array([sine.mw_per_hz for sine in sines]), response_mw)
         response = SineResponse(product, periods, with_meter(gains, periods, meter_time_s))
         sine_checks = judge_sines(response, [sine.misfit for sine in sines], exemption)
+        notes[:0] = _hold_notes(sines, response)
         if sequence is None and periods[-1] >= 60 and gains[-1].real < 0:
             notes.append(f"At {periods[-1]:g} s, the power rises with the frequency. {_WRONG_SIGN}")
     sequence_checks = _judged(product, sequence, response_mw) if sequence else []
+    if sequence and not judge_fall(sequence.fall_mw / response_mw).factor:
+        where = f"{sequence.fall_at_s:.0f} s into {sequence.file}"
+        notes.insert(0, f"{product.title} falls back by {sequence.fall_mw:.3g} MW at a held frequency, {where}.")
     final = [*(sine_checks if has_all_sines else []), *sequence_checks]
     return MeasuredProduct(
         product,
@@ -142,6 +150,25 @@ def judge_found(
         tuple(missing),
         tuple(notes),
     )
+
+
+def _hold_notes(sines: Sequence[MeasuredSine], response: SineResponse) -> list[str]:
+    """A log cannot show whether stairs are the logger's or true. The later response counts, and the other is given."""
+    delay = max((sine.power_delay_s for sine in sines), key=abs)
+    if not delay:
+        return []
+    other = replace(response, response=response.response * np.array([sine.other_reading for sine in sines]))
+    effect = f"the distance is {other.distance:.3f}" if other.passes_right else "the loop is unstable"
+    title = response.product.title
+    if delay < 0:
+        return [
+            f"{title}: the logged frequency moves in stairs, and their delay of {-delay:.2g} s is taken out. If it was "
+            f"injected so, {effect}."
+        ]
+    return [
+        f"{title}: the power moves in stairs, and their delay of {delay:.2g} s counts against the unit. If the logger "
+        f"made them, {effect}."
+    ]
 
 
 def _counted_sines(
@@ -162,9 +189,6 @@ def _counted_sines(
             notes.append(f"A further {product.title} sine of {period:g} s is left out{_why_not(tries)}.")
     if absent:
         missing.insert(0, f"the sine{'s' * (len(absent) > 1)} of {listed(absent)} s")
-    rate = min((1 / float(np.median(np.diff(sine.times))) for sine in counted), default=np.inf)
-    if rate < 0.95 * (needed := _LEAST_RATE_HZ[bool(product.side)]):
-        notes.append(f"{product.title} is logged at {rate:.2g} Hz, and section 4.3 asks for {needed:g} Hz.")
     return counted
 
 
@@ -189,7 +213,8 @@ def _judged(product: Product, sequence: MeasuredSequence, response_mw: float) ->
     def power(times: Array) -> Array:
         return sequence.power_mw(times) / response_mw
 
-    return judge_ramps(product, sequence.test, power) if product.side else judge_steps(sequence.test, power)
+    checks = judge_ramps(product, sequence.test, power) if product.side else judge_steps(sequence.test, power)
+    return [*checks, judge_fall(sequence.fall_mw / response_mw)]
 
 
 def _steady_mw(product: Product, sequence: MeasuredSequence) -> float:

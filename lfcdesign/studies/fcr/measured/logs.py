@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from lfcdesign.core.errors import InputError, listed, located, shown
+from lfcdesign.studies.fcr.measured.channels import outliers
 from lfcdesign.studies.fcr.measured.options import MEGAWATTS_IN, LoggedTests
 from lfcdesign.studies.fcr.rules import NORDIC_HZ
 from lfcdesign.time_series.side_by_side import Samples, SharedTable
@@ -18,31 +21,50 @@ from lfcdesign.time_series.units import names_frequency
 FREQUENCY_HEADER = "ApplFreqSig"
 POWER_HEADER = "InsAcPow"
 _BASELINE_HEADER = "CalcBaseline"
+# Only so many are listed for each column of a file.
+_MOST_OUTLIERS = 10
 _INJECTED_NAME = re.compile(r"(?i)appl|inje[ck]t|test|simul|synt")
 _POWER_NAME = re.compile(r"(?i)(?<!re)(?<!reactive[ _])(?:power|effekt|teho)|^p(?![a-z])")
+
+
+class Outlier(NamedTuple):
+    """`value` is as it stands in the file, and `time_s` counts from the file's start."""
+
+    file: str
+    column: str
+    time_s: float
+    value: float
 
 
 @dataclass(frozen=True, eq=False)
 class Log:
     """`frequency` is in Hz. `power` is in MW, and is positive for what the unit feeds into the grid.
 
-    `reading` says how the file was read.
+    `reading` says how the file was read. `outliers` are samples that look like faults of the logger.
     """
 
     name: str
     frequency: Samples
     power: Samples
     reading: str
+    outliers: tuple[Outlier, ...]
 
 
 def read_log(path: Path, name: str, options: LoggedTests) -> Log:
     with located(file=path):
         table = SharedTable(path, options)
         frequency_column = _frequency_column(table, options)
-        frequency = _in_hertz(table, frequency_column)
+        samples = {frequency_column: table.samples(frequency_column, is_frequency=True)}
+        frequency = _in_hertz(table, frequency_column, samples[frequency_column])
         others = [column for column in table.columns if column != frequency_column]
-        power = _net_power(table, _power_columns(table, others, options), options)
-    return Log(name, frequency, power, " ".join(dict.fromkeys([*table.how, *table.notes])))
+        powers = {column: table.samples(column) for column in _power_columns(table, others, options)}
+        power = _net_power(table, powers, options)
+    far = tuple(
+        Outlier(name, table.layout.name(column), float(time), float(value))
+        for column, own in (samples | powers).items()
+        for time, value in islice(zip(*outliers(own), strict=True), _MOST_OUTLIERS)
+    )
+    return Log(name, frequency, power, " ".join(dict.fromkeys([*table.how, *table.notes])), far)
 
 
 def _with_header(table: SharedTable, header: str) -> list[int]:
@@ -67,9 +89,9 @@ def _frequency_column(table: SharedTable, options: LoggedTests) -> int:
     return _only(table, found, "the injected frequency", "frequency_column")
 
 
-def _in_hertz(table: SharedTable, column: int) -> Samples:
+def _in_hertz(table: SharedTable, column: int, samples: Samples) -> Samples:
     """The tests stay within 1 Hz of 50 Hz, so the size of the values shows their unit."""
-    times, values = table.samples(column, is_frequency=True)
+    times, values = samples
     name = shown(table.layout.name(column))
     middle = float(np.median(values))
     for unit, hertz in (("Hz", 1.0), ("mHz", 1e-3), ("pu", NORDIC_HZ), ("%", NORDIC_HZ / 100)):
@@ -100,9 +122,9 @@ def _power_columns(table: SharedTable, columns: list[int], options: LoggedTests)
     return [_only(table, found or columns, "the power", "column")]
 
 
-def _net_power(table: SharedTable, columns: list[int], options: LoggedTests) -> Samples:
+def _net_power(table: SharedTable, columns: dict[int, Samples], options: LoggedTests) -> Samples:
     """The sum of the columns. The operators' own column of power counts from their column of the baseline."""
-    is_standard = columns == _with_header(table, POWER_HEADER)
+    is_standard = list(columns) == _with_header(table, POWER_HEADER)
     signs = dict.fromkeys(columns, 1)
     baselines = _with_header(table, _BASELINE_HEADER)[:1] if is_standard else []
     signs |= dict.fromkeys(baselines, -1)
@@ -112,7 +134,7 @@ def _net_power(table: SharedTable, columns: list[int], options: LoggedTests) -> 
         unit = options.unit or table.unit(column) or ("MW" if is_standard else None)
         if unit not in MEGAWATTS_IN:
             raise InputError(f'column {name} is in {unit or "no stated unit"}. Give "kW", "MW" or "GW".', "unit")
-        times, values = table.samples(column)
+        times, values = columns.get(column) or table.samples(column)
         terms.append(Samples(times, sign * MEGAWATTS_IN[unit] * values))
         table.how.append(f"The power is {name}, in {unit}." if sign > 0 else f"The baseline {name} is subtracted.")
     times = terms[0].times

@@ -12,7 +12,7 @@ from lfcdesign.core.errors import InputError, listed
 from lfcdesign.core.progress import announce
 from lfcdesign.studies.fcr import rules
 from lfcdesign.studies.fcr.measured.judging import FoundTests, MeasuredProduct, judge_found, mirror_of
-from lfcdesign.studies.fcr.measured.logs import read_log
+from lfcdesign.studies.fcr.measured.logs import Outlier, read_log
 from lfcdesign.studies.fcr.measured.options import LoggedTests
 from lfcdesign.studies.fcr.results import check_records
 from lfcdesign.studies.fcr.rules import Product
@@ -23,7 +23,8 @@ from lfcdesign.studies.interface import StudyResult
 class MeasuredResult(StudyResult):
     """`files` says how each file was read. `unused` are the files in which no test of a judged product was found.
 
-    `untested` are the products that are not judged, since the files hold no test of them.
+    `untested` are the products that are not judged, since the files hold no test of them. `unasked` are the
+    files among `unused` that hold tests of other products.
     """
 
     products: Mapping[str, MeasuredProduct]
@@ -32,6 +33,8 @@ class MeasuredResult(StudyResult):
     files: Mapping[str, str]
     unused: Sequence[str]
     untested: Sequence[Product]
+    unasked: Sequence[str]
+    outliers: Sequence[Outlier]
 
     @property
     def default_title(self) -> str:
@@ -50,6 +53,7 @@ class MeasuredResult(StudyResult):
             "exemption": self.exemption,
             "files": self.files,
             "unused_files": self.unused,
+            "outliers": [outlier._asdict() for outlier in self.outliers],
             **{key: _summary(one) | _details(one) for key, one in self.products.items()},
         }
         directions = [one for one in self.products.values() if one.product.side]
@@ -109,10 +113,12 @@ def judge_files(
     are_names_shared = len({path.name for path in paths}) < len(paths)
     found = dict.fromkeys(rules.PRODUCTS.values(), FoundTests())
     files = {}
+    outliers: list[Outlier] = []
     for path in paths:
         announce(f"Reading {path.name}")
         log = read_log(path, str(path) if are_names_shared else path.name, options)
         files[log.name] = log.reading
+        outliers += log.outliers
         found = {product: tests.with_log(log, product) for product, tests in found.items()}
 
     judged = [product for product in declared_mw if are_required or found[product].files]
@@ -133,4 +139,7 @@ def judge_files(
         )
         used |= found[product].files | {sine.file for sine in products[product.key].sines}
     unused = [name for name in files if name not in used]
-    return MeasuredResult(products, meter_time_s, exemption, files, unused, [p for p in declared_mw if p not in judged])
+    untested = [product for product in declared_mw if product not in judged]
+    unasked = [name for name in unused if any(name in tests.files for tests in found.values())]
+    outliers = [outlier for outlier in outliers if outlier.file not in unasked]
+    return MeasuredResult(products, meter_time_s, exemption, files, unused, untested, unasked, outliers)

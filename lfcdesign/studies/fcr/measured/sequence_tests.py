@@ -14,6 +14,7 @@ from lfcdesign.studies.fcr import rules
 from lfcdesign.studies.fcr.measured.logs import Log
 from lfcdesign.studies.fcr.rules import Product
 from lfcdesign.studies.fcr.sequences import Injection, ramp_test, step_test
+from lfcdesign.studies.fcr.transients import activations, largest_fall
 from lfcdesign.time_series.side_by_side import Samples
 
 # The text gives none of these tolerances, so they are chosen here.
@@ -43,13 +44,19 @@ class _Hold(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class MeasuredSequence:
-    """`times` are those of `test`. `flaw` says why the test does not count, and is empty if it does."""
+    """`times` are those of `test`. `flaw` says why the test does not count, and is empty if it does.
+
+    `fall_mw` is the `largest_fall` in the whole of the held levels, and `fall_at_s` is its time in the log.
+    """
 
     file: str
     flaw: str
     test: Injection
     times: Array
     values_mw: Array
+    fall_mw: float
+    fall_at_s: float
+    rate_hz: float
     has_first_step: bool = True
 
     def power_mw(self, times: Array) -> Array:
@@ -94,7 +101,8 @@ def _steps(log: Log, holds: list[_Hold], has_first_step: bool) -> MeasuredSequen
     logged = [holds[0].start, *(hold.end for hold in holds)]
     marks = [*test.marks, test.duration]
     flaw = _flaw_of_holds(holds, logged, marks) or _flaw_of_samples(log, [(t - LEVEL_WINDOW_S, t) for t in logged[1:]])
-    return MeasuredSequence(log.name, flaw, test, *_retimed(log.power, logged, marks, len(holds)), has_first_step)
+    retimed = _retimed(log.power, logged, marks, len(holds))
+    return MeasuredSequence(log.name, flaw, test, *retimed, *_as_logged(log, rules.FCR_N, logged[:-1]), has_first_step)
 
 
 def _ramps(log: Log, product: Product, holds: list[_Hold]) -> MeasuredSequence:
@@ -117,7 +125,15 @@ def _ramps(log: Log, product: Product, holds: list[_Hold]) -> MeasuredSequence:
     if not flaw and max(misfits) > _RAMP_TOLERANCE_HZ:
         ramp = ("1 or 2", "3", "4", "5")[int(np.argmax(misfits))]
         flaw = f"ramp {ramp} departs from table 4 by {1000 * max(misfits):.0f} mHz RMS"
-    return MeasuredSequence(log.name, flaw, test, *_retimed(log.power, logged, marks, len(starts)))
+    retimed = _retimed(log.power, logged, marks, len(starts))
+    return MeasuredSequence(log.name, flaw, test, *retimed, *_as_logged(log, product, logged))
+
+
+def _as_logged(log: Log, product: Product, changes: list[float]) -> tuple[float, float, float]:
+    """The largest fall, its time and the rate of the samples, which retiming would hide."""
+    times = log.power.times[slice(*log.power.times.searchsorted([changes[0], changes[-1]]))]
+    rate_hz = 1 / float(np.median(np.diff(times))) if len(times) > 1 else 0.0
+    return *largest_fall(activations(product, changes), lambda at: np.interp(at, *log.power)), rate_hz
 
 
 def _ramp_start(frequency: Samples, test: Injection, mark: float, near: float, offset: float) -> tuple[float, float]:

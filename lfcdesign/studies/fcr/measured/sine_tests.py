@@ -9,6 +9,7 @@ import numpy as np
 
 from lfcdesign.linear import Array
 from lfcdesign.studies.fcr import rules
+from lfcdesign.studies.fcr.measured.channels import hold_delay_s, hold_response
 from lfcdesign.studies.fcr.measured.logs import Log
 from lfcdesign.studies.fcr.measured.sine_finding import Sine, find_sines
 from lfcdesign.studies.fcr.rules import Product
@@ -30,6 +31,9 @@ class MeasuredSine:
     """The last cycles of one sine test. `flaw` says why it does not count, and is empty if it does.
 
     `times` count from the start of the log. `power_mw` is without its mean and its drift, and `fitted_mw` is its sine.
+    `power_delay_s` is by how much a hold delays the power more than the frequency. If it is negative, it has been taken
+    out of `mw_per_hz`. If not, it stays in, since a unit may truly move in stairs. The other reading is
+    `mw_per_hz` times `other_reading`.
     """
 
     file: str
@@ -42,6 +46,10 @@ class MeasuredSine:
     fitted_mw: Array
     mw_per_hz: complex = 0j
     misfit: float = math.nan
+    power_delay_s: float = 0.0
+    other_reading: complex = 1
+    # Of new values, in the slower channel.
+    rate_hz: float = math.inf
 
 
 def sine_tests(log: Log, product: Product) -> list[MeasuredSine]:
@@ -59,14 +67,21 @@ def _measured(log: Log, sine: Sine) -> MeasuredSine:
     if flaw := _flaw_of_signal(sine, needed, (times - start) / sine.period):
         return MeasuredSine(*found, flaw, times[:0], power[:0], power[:0])
 
+    power_delay = hold_delay_s(times, power)
     power = power - _drift(times, power, sine.period)
     fit = fit_sine(times, power, sine.period)
     power -= fit.mean
     fitted = (fit.phasor * np.exp(1j * math.tau * times / sine.period)).real
     flaw = _flaw_of_response(times, power - fitted, sine.period, abs(fit.phasor))
     injected = slice(*log.frequency.times.searchsorted([start, sine.end]))
-    hertz = fit_sine(log.frequency.times[injected], log.frequency.values[injected], sine.period).phasor
-    return MeasuredSine(*found, flaw, times, power, fitted, -fit.phasor / hertz, fit.misfit)
+    signal = log.frequency.times[injected], log.frequency.values[injected]
+    signal_delay = hold_delay_s(*signal)
+    delay = round(power_delay - signal_delay, 3)
+    stairs = hold_response(times, power_delay, sine.period) / hold_response(signal[0], signal_delay, sine.period)
+    as_logged = -fit.phasor / fit_sine(*signal, sine.period).phasor
+    response, other = (as_logged / stairs, stairs) if delay < 0 else (as_logged, 1 / stairs)
+    renewal_s = float(np.median(np.diff(times))) + 2 * max(power_delay, signal_delay)
+    return MeasuredSine(*found, flaw, times, power, fitted, response, fit.misfit, delay, other, 1 / renewal_s)
 
 
 def _flaw_of_signal(sine: Sine, needed: int, sampled_cycles: Array) -> str:

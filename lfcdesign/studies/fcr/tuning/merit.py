@@ -51,6 +51,7 @@ def figures(outcome: Outcome) -> dict[str, float]:
     slacks["high"] = min(1 - check.value / check.most for check in levels)
     slacks["reservoir"] = checks["reservoir"].value - 1 if "reservoir" in checks else 1.0
     slacks["completed"] = -1.0 if "completed" in checks else 1.0
+    slacks["endurance"] = checks["endurance"].relative_margin
     # A rule that is missed by far must still show the way back.
     bounded = {name: -1 - math.log(-slack) if slack < -1 else slack for name, slack in slacks.items()}
     return bounded | {"size": math.log(verdict.declared_mw), "floor": verdict.product.least_factor}
@@ -64,6 +65,7 @@ def merit(products: Sequence[Mapping[str, Any]], margin: float) -> Array:
         strict = np.min([slack[name] for name in _STRICT], axis=0)
         # The loop is stable for as long as the dense distance is positive.
         others = np.min([slack["high"], slack["completed"], slack["dense"] + 1, factor - slack["floor"]], axis=0)
+        others = np.minimum(others, slack["endurance"])
         shortfalls.append(np.maximum(0, _AIM - np.minimum(strict - margin, others)))
         share = np.minimum(np.maximum(factor, slack["floor"]), np.maximum(1 + slack["reservoir"], 1e-6))
         capacities.append(share * np.exp(slack["size"]))
