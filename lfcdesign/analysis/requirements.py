@@ -16,9 +16,9 @@ from lfcdesign.analysis.margins.loops import LOOPS
 from lfcdesign.core import quantities
 from lfcdesign.core.quantities import Base
 from lfcdesign.core.spec import (
+    Deviation,
     Fraction,
     Names,
-    PositiveFrequency,
     PositiveNumber,
     PositivePower,
     PositiveSeconds,
@@ -252,7 +252,7 @@ class Requirements(CodeLimits, Limits):
     """
 
     scenarios: Names | None = None
-    max_final_deviation: PositiveFrequency | None = None
+    max_final_deviation: Deviation | None = None
     max_rocof: Annotated[str, written(quantities.ROCOF, above=0)] | None = None
     max_initial_rocof: Annotated[str, written(quantities.ROCOF, above=0)] | None = None
     max_settling_time: PositiveSeconds | None = None

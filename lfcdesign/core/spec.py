@@ -26,6 +26,8 @@ _LONGEST_NAME = 100
 # Wider than any real grid needs, and narrow enough that products of a few values neither overflow nor vanish.
 _SMALLEST = 1e-9
 _LARGEST = 1e12
+# Within a tenth of 50 or 60 Hz. No grid deviates by this much, so such a value is the frequency itself.
+_GRID_FREQUENCIES_HZ = (45, 66)
 _WANTED = {
     "bool": "true or false",
     "dict": "a table",
@@ -167,7 +169,9 @@ def _in_range(
     if number < least:
         raise InputError(f"found {shown(value)}, but it must be {as_written(least)} or more.")
     if number > most:
-        raise InputError(f"found {shown(value)}, but it must be {as_written(most)} or less.")
+        may_be_percent = "%" in kind.units and not kind.split(value)[1] and number <= 100 * most
+        hint = f' For a percentage, write "{number:g} %".' if may_be_percent else ""
+        raise InputError(f"found {shown(value)}, but it must be {as_written(most)} or less.{hint}")
     if abs(number) > _LARGEST or (above == 0 and number < _SMALLEST):
         raise InputError(f"found {shown(value)}, but its size must lie between {_SMALLEST:g} and {_LARGEST:g}.")
     return number
@@ -190,6 +194,23 @@ def converted(kind: QuantityKind, **bounds: float) -> Check:
         return _in_range(value, kind, **bounds)
 
     return Check(convert, advice=kind.advice, takes=(float, str))
+
+
+def as_deviation(value: object) -> object:
+    """Runs before the check of a key that is a distance to each side. It takes "±", and refuses a grid frequency."""
+    if not isinstance(value, str):
+        return value
+    value = re.sub(r"^\s*(±|\+/?-)\s*", "", value)
+    try:
+        hertz = quantities.FREQUENCY(value)
+    except InputError:
+        return value
+    if _GRID_FREQUENCIES_HZ[0] <= hertz <= _GRID_FREQUENCIES_HZ[1]:
+        nominal = 50 if hertz < 55 else 60
+        distance = round(abs(hertz - nominal), 9)
+        advice = f'At {nominal} Hz, write "{distance:g} Hz".' if distance else f'Did you mean "{nominal} mHz"?'
+        raise InputError(f"found {shown(value)}, but this takes a deviation from the nominal frequency. {advice}")
+    return value
 
 
 def number(**bounds: float) -> Check:
@@ -318,3 +339,4 @@ Factor = Annotated[Stored[float], converted(quantities.RATIO, above=0)]
 Power = Annotated[str, written(quantities.POWER)]
 PositivePower = Annotated[str, written(quantities.POWER, above=0)]
 PositiveFrequency = Annotated[str, written(quantities.FREQUENCY, above=0)]
+Deviation = Annotated[PositiveFrequency, BeforeValidator(as_deviation)]

@@ -34,18 +34,24 @@ class ClockMeans(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sampled:
-    """A signal whose every sample stands for the time up to the next. A gap counts as no time at all."""
+    """A signal whose every sample stands for the time up to the next. A gap counts as no time at all.
+
+    One with no samples stands for a signal that was not recorded.
+    """
 
     times: Array
     values: Array
 
+    def __len__(self) -> int:
+        return len(self.times)
+
     @cached_property
     def step_s(self) -> float:
-        return float(np.median(np.diff(self.times)))
+        return float(np.median(np.diff(self.times))) if self else math.inf
 
     @cached_property
     def weights(self) -> Array:
-        steps = np.append(np.diff(self.times), self.step_s)
+        steps = np.append(np.diff(self.times), self.step_s)[: len(self)]
         return np.where(steps > _GAP * self.step_s, self.step_s, steps)
 
     @property
@@ -61,6 +67,11 @@ class Sampled:
     @property
     def missing_s(self) -> float:
         return float(self.gaps_s.sum())
+
+    def is_held(self, seconds: float, samples: int) -> Array:
+        """For each sample, whether it is in a run of equal values that has this length in time and in samples."""
+        runs = np.cumsum(np.diff(self.values, prepend=self.values[:1]) != 0)
+        return ((np.bincount(runs, self.weights) >= seconds) & (np.bincount(runs) >= samples))[runs]
 
     def seconds_above(self, level: float) -> float:
         return float(self.weights[self.values > level + _ROUNDING].sum())
@@ -142,9 +153,11 @@ class Operation:
             return math.nan
         return float(cps1_percent(ace, deviation, self.bias_mw_per_hz, epsilon_hz))
 
-    def longest_beyond_baal(self, epsilon_hz: float) -> float:
-        """The most consecutive clock minutes with ACE beyond its limit. A minute with no data ends the count."""
+    def longest_beyond_baal(self, epsilon_hz: float, across_gaps: bool = False) -> float:
+        """The most consecutive clock minutes with ACE beyond its limit. By default a gap ends the count."""
         numbers, deviation, ace = self.by_minute
+        if across_gaps:
+            numbers = np.arange(len(numbers))
         if not (len(numbers) and self.bias_mw_per_hz):
             return math.nan
         with np.errstate(divide="ignore"):

@@ -13,7 +13,7 @@ from lfcdesign.core.errors import InputError, located
 from lfcdesign.core.quantities import TIME
 from lfcdesign.core.spec import (
     Check,
-    PositiveFrequency,
+    Deviation,
     Spec,
     Stored,
     at_least_one,
@@ -120,8 +120,8 @@ class Scenario(Spec):
     events: Events
     duration: Annotated[Stored[float], converted(TIME, above=0, most=LONGEST_S)]
     model: Annotated[str, one_of("linear", "nonlinear")] = "linear"
-    settling_band: PositiveFrequency = "20 mHz"
-    cps_epsilon: PositiveFrequency = "18 mHz"
+    settling_band: Deviation = "20 mHz"
+    cps_epsilon: Deviation = "18 mHz"
 
     @model_validator(mode="after")
     def _check_times(self) -> Self:

@@ -11,7 +11,7 @@ import numpy as np
 
 from lfcdesign.analysis.grid_codes.catalogue import GRID_CODES
 from lfcdesign.analysis.grid_codes.keys import CodeLimits, OperationLimits
-from lfcdesign.analysis.grid_codes.operation import judge_operation, operation_rules
+from lfcdesign.analysis.grid_codes.operation import NO_ACE, judge_operation, operation_rules
 from lfcdesign.analysis.grid_codes.rules import Ruling
 from lfcdesign.core.errors import InputError, listed, located, shown
 from lfcdesign.core.quantities import DAMPING, FREQUENCY, MEGAWATTS, UnitOfMeasure
@@ -29,12 +29,15 @@ _BIAS_UNITS: dict[str, UnitOfMeasure] = {
     unit: DAMPING.units[unit]._replace(signless=True) for unit in ("MW/Hz", "MW/0.1Hz")
 }
 _BIAS = replace(DAMPING, name="a bias", example='"-500 MW/0.1Hz"', units=_BIAS_UNITS)
-_ACE_HEADERS = ("ACE", "FRCE")
+_ACE_HEADERS = ("ACE", "FRCE", "Area Control Error")
 # The guideline's longest measuring periods: Article 3(2)(131) and (133).
 _FREQUENCY_STEP_S = 1.0
 _ACE_STEP_S = 10.0
 # ACE holds bias·Δf, so one that moves against the frequency this clearly may have the other sign.
-_SUSPECT_CORRELATION = -0.5
+_SUSPECT_CORRELATION = -0.2
+# No live meter gives one value for this long.
+_HELD_S = 900.0
+_HELD_SAMPLES = 10
 
 
 def _power_unit(value: object) -> object:
@@ -49,7 +52,8 @@ class QualityOptions(Reading):
     Parameters
     ----------
     ace_column
-        The column of ACE: its name, or its position from 1. By default it is a column named ACE or FRCE, if any.
+        The column of ACE: its name, or its position from 1. By default it is a column named ACE, FRCE or
+        Area Control Error, if any.
     ace_unit
         The unit of ACE, if its header states none: "kW", "MW" or "GW".
     invert_ace
@@ -78,12 +82,19 @@ class QualityResult(StudyResult):
     rulings: Sequence[Ruling]
     minutes_outside: tuple[float, float] | None
     beyond_largest_s: float | None
+    warnings: Sequence[str]
     notes: Sequence[str]
     files_read: Sequence[str]
 
     @property
+    def leading(self) -> Sampled:
+        """The frequency, or ACE in a recording that has only that."""
+        ace = self.operation.ace_mw
+        return ace if ace and not self.operation.deviation_hz else self.operation.deviation_hz
+
+    @property
     def start_s(self) -> float:
-        return float(self.operation.deviation_hz.times[0])
+        return float(self.leading.times[0])
 
     @property
     def readings(self) -> Sequence[str]:
@@ -95,20 +106,19 @@ class QualityResult(StudyResult):
         return {ruling.passed for ruling in self.rulings} - {None} == {True} and not self.beyond_largest_s
 
     def record(self) -> dict[str, Any]:
-        deviation = self.operation.deviation_hz
         below, above = self.minutes_outside or (None, None)
         quality = {
             "nominal_hz": self.nominal_hz,
-            "covered_s": deviation.covered_s,
-            "missing_s": deviation.missing_s,
-            "step_s": deviation.step_s,
+            "covered_s": self.leading.covered_s,
+            "missing_s": self.leading.missing_s,
+            "step_s": self.leading.step_s,
             "minutes_below": below,
             "minutes_above": above,
             "beyond_max_deviation_s": self.beyond_largest_s,
             "deviation_hz": self.operation.frequency_spread,
             "ace_means_mw": self.operation.ace_spread,
             "rules": {ruling.rule.key: ruling.record() for ruling in self.rulings},
-            "notes": self.notes,
+            "notes": [*self.warnings, *self.notes],
         }
         heading = {"format": FORMAT, "passed": self.passed, "grid_code": code_record(self.limits)}
         return plain({**heading, "quality": quality, "versions": versions()})
@@ -131,33 +141,73 @@ def recording_limits(grid_code: str | None, requirements: Mapping[str, Any]) -> 
 
 
 def study_quality(path: Path, limits: OperationLimits, options: QualityOptions) -> QualityResult:
-    frequency = read(path, options, frequency=True)
-    with located(file=path):
-        nominal_hz = nominal_frequency(frequency, options)
-        limits.check_nominal(nominal_hz, "the recording")
     ace = _read_ace(path, options)
-    deviation = Sampled(file_times(frequency), frequency.values - nominal_hz)
-    ace_mw = None
-    if ace:
-        factor = MEGAWATTS(f"1 {ace.unit}") * (-1 if options.invert_ace else 1)
-        ace_mw = Sampled(file_times(ace), factor * ace.values)
+    frequency = read(path, options, frequency=True, also_read=ace.name if ace else None)
+    warnings: list[str] = []
+    series = [frequency]
+    with located(file=path):
+        if ace and ace.name == frequency.name:
+            nominal_hz = FREQUENCY(limits.setting("nominal_frequency"))
+            deviation = Sampled(np.zeros(0), np.zeros(0))
+            series, reading = [ace], ace.reading
+        else:
+            nominal_hz = nominal_frequency(frequency, options)
+            limits.check_nominal(nominal_hz, "the recording")
+            deviation = _live_deviation(frequency, nominal_hz, warnings)
+            reading = frequency.reading
+            if ace:
+                series.append(ace)
+                reading += f" ACE is column {shown(ace.name)}, in {ace.unit}."
+        ace_mw = _live_ace(ace, options, warnings) if ace else None
+        if not (deviation or ace_mw):
+            raise InputError("ACE never changes, as with a dead meter, and there is no frequency to judge.")
     operation = Operation(deviation, ace_mw, _BIAS(options.bias) if options.bias else 0.0)
 
     minutes_outside = None
-    if "standard_range" in limits.code.clauses:
+    if deviation and "standard_range" in limits.code.clauses:
         range_hz = FREQUENCY(limits.setting("standard_range"))
         minutes_outside = deviation.seconds_below(-range_hz) / MINUTE_S, deviation.seconds_above(range_hz) / MINUTE_S
     beyond_s = None
-    if limits.max_deviation or "max_deviation" in limits.code.clauses:
+    if deviation and (limits.max_deviation or "max_deviation" in limits.code.clauses):
         largest_hz = FREQUENCY(limits.setting("max_deviation"))
         beyond_s = deviation.seconds_below(-largest_hz) + deviation.seconds_above(largest_hz)
     rulings = [judge_operation(limits, rule, operation, "") for rule in operation_rules(limits)]
-    series = [frequency, ace] if ace else [frequency]
+    warnings += _doubts_on_sign(operation) + _doubts_on_baal(operation, limits)
     notes = [note for own in series for note in own.notes if BRIDGED not in note]
-    notes = list(dict.fromkeys([*_doubts_on(operation), *notes]))
-    readings = [frequency.reading] + ([f"ACE is column {shown(ace.name)}, in {ace.unit}."] if ace else [])
+    if not ace and any(ruling.not_judged == NO_ACE for ruling in rulings):
+        notes.append("If a column holds ACE, name it with --ace-column (ace_column in Python).")
+    notes = list(dict.fromkeys([*_doubts_on_samples(operation), *notes]))
     _ = operation.frequency_spread, operation.ace_spread
-    return QualityResult(path.name, limits, nominal_hz, operation, rulings, minutes_outside, beyond_s, notes, readings)
+    return QualityResult(
+        path.name, limits, nominal_hz, operation, rulings, minutes_outside, beyond_s, warnings, notes, [reading]
+    )
+
+
+def _live_deviation(frequency: TimeSeries, nominal_hz: float, warnings: list[str]) -> Sampled:
+    """The reader keeps a constant value that nothing near it contradicts, since a simulation may end in one."""
+    deviation = Sampled(file_times(frequency), frequency.values - nominal_hz)
+    is_held = deviation.is_held(_HELD_S, _HELD_SAMPLES)
+    if (~is_held).sum() < 2:
+        raise InputError(
+            f"column {shown(frequency.name)} stays at one value for {_HELD_S / MINUTE_S:g} minutes or more at a time. "
+            "No grid's frequency does, so the meter is dead or too coarse, and nothing can be judged."
+        )
+    if is_held.any():
+        minutes = deviation.weights[is_held].sum() / MINUTE_S
+        warnings.append(f"Warning: {minutes:.0f} min in which the frequency meter is stuck are left out.")
+    return Sampled(deviation.times[~is_held], deviation.values[~is_held])
+
+
+def _live_ace(ace: TimeSeries, options: QualityOptions, warnings: list[str]) -> Sampled | None:
+    """A stretch of constant ACE is kept, because a dead band or an estimate may hold it."""
+    if not np.ptp(ace.values):
+        warnings.append(f"Warning: ACE is always {ace.values[0]:g} {ace.unit}, as with a dead meter, and is left out.")
+        return None
+    factor = MEGAWATTS(f"1 {ace.unit}") * (-1 if options.invert_ace else 1)
+    ace_mw = Sampled(file_times(ace), factor * ace.values)
+    if minutes := ace_mw.weights[ace_mw.is_held(_HELD_S, _HELD_SAMPLES)].sum() / MINUTE_S:
+        warnings.append(f"Warning: ACE stands still for {minutes:.0f} min in all. It is judged as it is written.")
+    return ace_mw
 
 
 def _read_ace(path: Path, options: QualityOptions) -> TimeSeries | None:
@@ -183,22 +233,39 @@ def _read_ace(path: Path, options: QualityOptions) -> TimeSeries | None:
     return None
 
 
-def _doubts_on(operation: Operation) -> list[str]:
+def _doubts_on_samples(operation: Operation) -> list[str]:
     notes = []
     signals = (("frequency", operation.deviation_hz, _FREQUENCY_STEP_S), ("ACE", operation.ace_mw, _ACE_STEP_S))
     for name, signal, longest_s in signals:
-        if signal is None:
+        if not signal:
             continue
         if signal.step_s > 1.01 * longest_s:
             notes.append(
-                f"The {name} has a sample only every {signal.step_s:.4g} s, and not {longest_s:g} s, so shorter "
-                "excursions can be missed."
+                f"The {name} is sampled only every {signal.step_s:.4g} s, not {longest_s:g} s, which can miss peaks."
             )
         if len(gaps := signal.gaps_s):
             subject = f"{len(gaps)} gaps in the {name} are" if len(gaps) > 1 else f"1 gap in the {name} is"
-            notes.append(f"{subject} left out: {gaps.sum() / MINUTE_S:.3g} min in all.")
-    _, deviation, ace = operation.by_minute
-    can_correlate = len(ace) >= 30 and np.ptp(ace) and np.ptp(deviation)
-    if can_correlate and np.corrcoef(ace, deviation)[0, 1] < _SUSPECT_CORRELATION:
-        notes.append("Warning: ACE moves against the frequency. If it is positive for a lack of power, invert it.")
+            notes.append(f"{subject} left out: {gaps.sum() / MINUTE_S:.4g} min in all.")
     return notes
+
+
+def _doubts_on_sign(operation: Operation) -> list[str]:
+    _, deviation, ace = operation.by_minute
+    if len(ace) < 30:
+        return []
+    is_opposed = np.ptp(ace) and np.ptp(deviation) and np.corrcoef(ace, deviation)[0, 1] < _SUSPECT_CORRELATION
+    # This is a CPS1 above 200 %.
+    always_helps = operation.bias_mw_per_hz and ace @ deviation < 0
+    if is_opposed or always_helps:
+        return ["Warning: ACE moves against the frequency. If it is positive for a lack of power, invert it."]
+    return []
+
+
+def _doubts_on_baal(operation: Operation, limits: OperationLimits) -> list[str]:
+    if "cps_epsilon" not in limits.code.clauses:
+        return []
+    epsilon_hz = FREQUENCY(limits.setting("cps_epsilon"))
+    joined = operation.longest_beyond_baal(epsilon_hz, across_gaps=True)
+    if joined > operation.longest_beyond_baal(epsilon_hz):
+        return [f"Warning: a gap ends the count beyond BAAL. Counted across gaps, it is {joined:g} min."]
+    return []

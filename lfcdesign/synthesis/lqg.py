@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 from lfcdesign.controllers.base import Origin
 from lfcdesign.controllers.linear import LinearController
 from lfcdesign.core.quantities import FREQUENCY, POWER
-from lfcdesign.core.spec import PositiveFrequency, PositivePower
+from lfcdesign.core.spec import Deviation, PositivePower
 from lfcdesign.linear import Array, Labels, LinearSystem, signals
 from lfcdesign.linear.gramians import integrated
 from lfcdesign.plant.model import Model
@@ -45,7 +45,7 @@ class LqgOptions(QuadraticCost):
     """
 
     load_noise: PositivePower | None = None
-    frequency_noise: PositiveFrequency = "1 mHz"
+    frequency_noise: Deviation = "1 mHz"
     flow_noise: PositivePower | None = None
 
 

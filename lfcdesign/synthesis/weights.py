@@ -13,7 +13,7 @@ from lfcdesign.core.errors import InputError, listed, shown, unknown
 from lfcdesign.core.quantities import FREQUENCY, POWER
 from lfcdesign.core.spec import (
     Check,
-    PositiveFrequency,
+    Deviation,
     PositiveNumber,
     PositivePower,
     PositiveSeconds,
@@ -90,7 +90,7 @@ class Weights(Timing):
         A factor on the weight of the commands. A larger factor gives a slower controller that uses less control effort.
     """
 
-    max_frequency: PositiveFrequency = "0.1 Hz"
+    max_frequency: Deviation = "0.1 Hz"
     max_ace: PositivePower | None = None
     max_command: PositivePower | None = None
     recovery_time: PositiveSeconds = 1.0

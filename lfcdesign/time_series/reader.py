@@ -117,8 +117,13 @@ class _Column(NamedTuple):
     unit: str | None
 
 
-def read(path: Path, options: Reading, frequency: bool = False, load: bool = False) -> TimeSeries:
-    """With `frequency`, the caller wants a frequency, so its size may show it. A `load` must not be negative."""
+def read(
+    path: Path, options: Reading, frequency: bool = False, load: bool = False, also_read: str | None = None
+) -> TimeSeries:
+    """With `frequency`, the caller wants a frequency, so its size may show it. A `load` must not be negative.
+
+    `also_read` names a column that the caller reads too, which is thus not passed over.
+    """
     with located(file=path):
         grid = read_grid(path, options.sheet)
         how = list(grid.notes)
@@ -144,7 +149,7 @@ def read(path: Path, options: Reading, frequency: bool = False, load: bool = Fal
             start = pd.Timestamp(round(first_second * 1000), unit="ms", tz="UTC" if clock.zoned else None)
         elif grid.start is not None:
             start = grid.start + pd.Timedelta(seconds=first_second)
-        how += _extent(grid, tables, [column.choice for column in columns], name, unit)
+        how += _extent(grid, tables, [column.choice for column in columns], name, unit, also_read)
         reading = " ".join([f"{path.name}:", *dict.fromkeys(how)])
         return TimeSeries(
             name, unit, times, values[is_valid], start, gaps, tuple(dict.fromkeys(notes)), reading, first_second
@@ -250,12 +255,18 @@ def _sum(columns: list[_Column], notes: list[str]) -> tuple[Clock, Array, str | 
 
 
 def _extent(
-    grid: Grid, tables: list[TableLayout], choices: list[ChosenSeries], name: str, unit: str | None
+    grid: Grid,
+    tables: list[TableLayout],
+    choices: list[ChosenSeries],
+    name: str,
+    unit: str | None,
+    also_read: str | None,
 ) -> list[str]:
     """Sentences on the part of the file that was read, and on the rest."""
     layout = choices[0].layout
     lines = np.unique(np.concatenate([choice.layout.rows.index for choice in choices]))
     used = {column for choice in choices for column in (choice.column, *choice.labels, *layout.time_columns)}
+    used |= {column for column in layout.kinds if layout.name(column) == also_read}
     other_columns = layout.choices([column for column, kind in layout.kinds.items() if kind and column not in used])
     other_lines = grid.cells.index.difference(lines).difference(layout.header_lines)
     sentences = [f"The values are {shown(name)}, in {unit or 'no stated unit'}, from lines {lines[0]} to {lines[-1]}."]

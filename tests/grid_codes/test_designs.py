@@ -178,3 +178,30 @@ def test_an_area_on_flat_tie_is_not_judged_on_its_ace():
     assert rules["max_ace_recovery_time"]["passed"] is None
     assert not results.passed and "No rule of the grid code could be judged" in repr(results)
     assert "does not use tie-line bias" in results.to_dict()["grid_code"]["incident"][-1]
+
+
+def two_areas(**own):
+    area = grid().areas["grid"]
+    tie = lfc.Tie(between=["grid", "other"], stiffness="0.05 pu/rad", damping="5000 MW/Hz")
+    return grid().replace(areas={"grid": area.replace(**own), "other": area}, ties=[tie])
+
+
+def test_a_european_area_must_take_back_its_own_loss():
+    keys = {"grid_code": "continental", "incident_area": "grid", "reference_incident": "1000 MW"}
+    rules, results = judged(two_areas(command_limit="700 MW"), lfc.PI(ki=0.005), **keys)
+    assert rules["max_restoration_time"]["passed"]
+    assert (rules["max_ace_recovery_time"]["passed"], results.passed) == (False, False)
+    rules, _ = judged(two_areas(), lfc.PI(ki=0.005), **keys)
+    # With the bias equal to the area's response, ACE falls as exp(−ki·t), but for the lag of the turbine.
+    assert rules["max_ace_recovery_time"]["value"] == pytest.approx(math.log(20) / 0.005, rel=0.03)
+    assert "max_ace_recovery_time" not in judged(grid(), lfc.PI(ki=0.005), **keys)[0]
+
+
+@pytest.mark.parametrize(
+    ("largest", "stated", "lost_mw", "warns"),
+    [("1650 MW", None, 1650, False), ("900 MW", None, 1450, False), ("1650 MW", "1400 MW", 1400, True)],
+)
+def test_the_nordic_incident_is_the_larger_loss_unless_it_is_stated(largest, stated, lost_mw, warns):
+    rules, results = judged(grid(largest_unit=largest), None, grid_code="nordic", reference_incident=stated)
+    assert rules["max_steady_deviation"]["value"] == pytest.approx(lost_mw / 11_000)
+    assert ("larger single loss, of 1650 MW" in results.to_dict()["grid_code"]["incident"][-1]) == warns

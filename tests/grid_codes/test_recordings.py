@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import lfcdesign as lfc
+from lfcdesign.report.drawing import thinned
 
 
 def wander(size, seed):
@@ -119,3 +120,82 @@ def test_the_command(cli):
     ]:
         status, _, errors = cli(*command, *words)
         assert status == 2 and said in errors
+
+
+NERC = {"grid_code": "nerc-eastern", "bias": "2000 MW/Hz"}
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_cps1_above_200_percent_warns_even_if_ace_hardly_follows_the_frequency(sign):
+    deviation = wander(0.02, 1) + 0.01
+    found, _ = quality(
+        recording(60, deviation, sign * (100 + 500 * deviation) + wander(1, 2) - 500 * deviation), **NERC
+    )
+    assert (found["rules"]["min_cps1"]["value"] > 200) == (sign < 0)
+    assert any("against the frequency" in note for note in found["notes"]) == (sign < 0)
+
+
+def test_dead_meters_give_no_verdict():
+    with pytest.raises(lfc.InputError, match="meter is dead"):
+        quality(recording(50, np.zeros(5400)), grid_code="continental")
+    deviation = np.r_[np.zeros(2700), np.linspace(0.001, 0.1, 2700)]
+    found, _ = quality(
+        recording(50, deviation, np.zeros(5400)), grid_code="continental", requirements={"level_1": "9 MW"}
+    )
+    assert found["covered_s"] == 4 * 2700
+    assert found["rules"]["max_minutes_outside"]["value"] == pytest.approx(525_600 * 50 / 99, rel=2e-3)
+    assert found["rules"]["max_outside_level_1"]["passed"] is None
+    assert "180 min in which the frequency meter is stuck" in found["notes"][0] and "always 0 MW" in found["notes"][1]
+
+
+def test_a_gap_in_ace_is_in_the_headline_and_one_that_ends_a_count_is_named():
+    ace = wander(1, 2)
+    ace[10:610] -= 300
+    ace[295:325] = ace[2710:] = np.nan
+    found, results = quality(recording(60, wander(1e-4, 3) - 0.03, ace), **NERC)
+    assert found["rules"]["max_baal_minutes"]["value"] == 19
+    assert any("Counted across gaps, it is 38 min" in note for note in found["notes"])
+    assert "Over 2.98 h with both frequency and ACE" in repr(results).replace("\u00a0", " ")
+
+
+def test_ace_alone_is_judged_on_its_levels():
+    table = recording(50)
+    keys = {"grid_code": "continental", "requirements": {"level_1": "±40 MW"}}
+    expected = quality(table, **keys)[0]["rules"]["max_outside_level_1"]
+    found, results = quality(table[["ACE (MW)"]], **keys)
+    assert found["rules"]["max_outside_level_1"] == expected and expected["value"] > 0
+    assert found["rules"]["max_minutes_outside"]["not_judged"] == "there is no frequency"
+    assert "Measured ACE." in results.save("out").read_text("utf-8")
+
+
+def test_the_column_of_ace_is_found_or_asked_for_and_the_answer_fits_a_screen(cli):
+    command = ("quality", "log.csv", "--no-report", "--grid-code", "nerc-eastern")
+    recording(60).set_axis(["f (Hz)", "Area Control Error (MW)"], axis=1).to_csv("log.csv")
+    out = cli(*command, "--bias", "2000 MW/Hz")[1]
+    assert "CPS1" in out and "Passed over" not in out and len(out.splitlines()) <= 23
+    recording(60).set_axis(["f (Hz)", "error (MW)"], axis=1).to_csv("log.csv")
+    assert "--ace-column" in cli(*command)[1]
+
+
+def test_thinning_a_line_with_many_breaks_keeps_its_extremes():
+    values = wander(1, 1)
+    values[::7] = np.nan
+    _, kept = thinned(np.arange(5400.0), values, 200)
+    assert (np.nanmin(kept), np.nanmax(kept)) == (np.nanmin(values), np.nanmax(values))
+    assert np.isnan(kept).any()
+
+
+def test_only_a_gap_that_can_be_seen_breaks_the_line(monkeypatch):
+    from matplotlib.axes import Axes
+
+    table = recording(50)[["frequency (Hz)"]]
+    results = quality(table.drop(table.index[5::9].union(table.index[2000:2300])), grid_code="nordic")[1]
+    breaks, plot = set(), Axes.plot
+
+    def counted(axes, x, y, **style):
+        breaks.add(np.isnan(y).sum())
+        return plot(axes, x, y, **style)
+
+    monkeypatch.setattr(Axes, "plot", counted)
+    results.save("out")
+    assert breaks == {1}

@@ -31,6 +31,8 @@ class GridCode:
     has_both_directions: bool = False
     # Whether the share of intervals outside a level must be less than its limit, and not just equal to it.
     has_strict_levels: bool = False
+    # Whether the size of the reference incident only stands for the largest single loss, so that a larger one counts.
+    takes_larger_loss: bool = False
 
 
 _GUIDELINE = "Regulation (EU) 2017/1485"
@@ -56,6 +58,8 @@ def _frequency_quality(standard: str, instantaneous: str, steady: str) -> dict[s
         "max_deviation": _table_1(instantaneous, 144),
         "max_steady_deviation": _table_1(steady, 47),
         "max_restoration_time": _table_1("15 min", 13),
+        "max_ace_recovery_time": Clause("15 min", "Article 143(1)(a) and (2)(a), read in German: with several areas"),
+        "ace_tolerance": Clause("5 %", "not in the text, which asks that ACE go towards 0"),
         "standard_range": _table_1(standard),
         "max_minutes_outside": Clause("15000", "Annex III, Table 2; Article 127(4)"),
     }
@@ -130,13 +134,16 @@ GRID_CODES: Mapping[str, GridCode] = {
         _frequency_quality("100 mHz", "1000 mHz", "500 mHz")
         | {
             "reference_incident": Clause(
-                "1450 MW", f"{_LARGEST_IMBALANCE}. The size is from the operators' FCR-D design of requirements, 2019"
+                "1450 MW",
+                f"{_LARGEST_IMBALANCE}. The size is from the operators' FCR-D design of requirements, 2019, and a "
+                "larger loss in the plant replaces it",
             ),
             "restoration_range": _table_1("100 mHz", 122),
             **_AGREED_LEVELS,
         },
         (_LOSS_OF_LOAD, *_GUIDELINE_LEFT_OUT),
         has_strict_levels=True,
+        takes_larger_loss=True,
     ),
     "great-britain": _island("Great Britain", "800 mHz"),
     "ireland": _island("Ireland and Northern Ireland", "1000 mHz"),

@@ -11,17 +11,17 @@ from pydantic import model_validator
 from lfcdesign.analysis.grid_codes.catalogue import GRID_CODES, GridCode
 from lfcdesign.analysis.grid_codes.rules import CODE_RULES, CodeRule, Ruling
 from lfcdesign.core.errors import InputError, listed, located
-from lfcdesign.core.quantities import FREQUENCY, MEGAWATTS, NOMINAL_FREQUENCY, RATIO, TIME
+from lfcdesign.core.quantities import FREQUENCY, MEGAWATTS, NOMINAL_FREQUENCY, RATIO, TIME, UnitOfMeasure
 from lfcdesign.core.spec import (
     Check,
+    Deviation,
     Fraction,
     Name,
     Names,
-    NonNegative,
-    PositiveFrequency,
     PositivePower,
     Spec,
     Stored,
+    as_deviation,
     converted,
     one_of,
     written,
@@ -29,19 +29,31 @@ from lfcdesign.core.spec import (
 
 LEVEL = replace(MEGAWATTS, name="a level", example='"80 MW"', units={**MEGAWATTS.units, **FREQUENCY.units})
 _SHARE_WITH_UNIT = replace(RATIO, example='"100 %"', units={"%": RATIO.units["%"]})
+_MINUTES = replace(
+    TIME,
+    name="minutes",
+    example='30 or "30 min"',
+    units={"": UnitOfMeasure(), "min": UnitOfMeasure(), "h": UnitOfMeasure(60)},
+)
+_Minutes = Annotated[Stored[float], converted(_MINUTES, least=0)]
 _UpToADay = Annotated[Stored[float], converted(TIME, above=0, most=86400)]
 
 
 def _levels(value: object) -> object:
     check: Any = written(LEVEL, above=0).func
     if not isinstance(value, Mapping):
-        return check(value)
+        return check(as_deviation(value))
     if not value:
         raise InputError("this is empty, but it needs the level of at least one area.")
+    levels = {}
     for area, level in value.items():
         with located(area):
-            check(level)
-    return dict(value)
+            levels[area] = check(as_deviation(level))
+    return levels
+
+
+def is_frequency_level(level: str) -> bool:
+    return LEVEL.split(level)[1] in FREQUENCY.units
 
 
 Levels = Annotated[Any, Check(_levels, advice=LEVEL.advice, takes=(str, Mapping[str, str]))]
@@ -83,16 +95,16 @@ class OperationLimits(Spec):
 
     grid_code: Annotated[str, one_of(*GRID_CODES)] | None = None
     nominal_frequency: Annotated[str, written(NOMINAL_FREQUENCY, above=0)] | None = None
-    max_deviation: PositiveFrequency | None = None
-    standard_range: PositiveFrequency | None = None
-    max_minutes_outside: NonNegative | None = None
+    max_deviation: Deviation | None = None
+    standard_range: Deviation | None = None
+    max_minutes_outside: _Minutes | None = None
     level_1: Levels | None = None
     level_2: Levels | None = None
     max_outside_level_1: Fraction | None = None
     max_outside_level_2: Fraction | None = None
-    cps_epsilon: PositiveFrequency | None = None
+    cps_epsilon: Deviation | None = None
     min_cps1: Annotated[str, written(_SHARE_WITH_UNIT, above=0)] | None = None
-    max_baal_minutes: NonNegative | None = None
+    max_baal_minutes: _Minutes | None = None
 
     @model_validator(mode="after")
     def _check_keys_of_code(self) -> Self:
@@ -104,7 +116,25 @@ class OperationLimits(Spec):
             if key not in (*self.code.clauses, "incident_area", "incident_scenarios"):
                 own = [key for key in self.code.clauses if key in type(self).model_fields]
                 raise InputError(f"{self.grid_code} has no such limit. Its keys are {listed(own)}.", key)
+        if self.grid_code and "level_1" in self.code.clauses:
+            self._check_order_of_levels()
         return self
+
+    def _check_order_of_levels(self) -> None:
+        tables = [levels for levels in (self.level_1, self.level_2) if isinstance(levels, Mapping)]
+        for area in tables[0] if tables else [""]:
+            first, second = self.level("level_1", area), self.level("level_2", area)
+            if not (first and second) or is_frequency_level(first) != is_frequency_level(second):
+                continue
+            if LEVEL(first) > LEVEL(second):
+                place = f" in {area}" if area else ""
+                problem = f"level 1 is {first} and level 2 is {second}{place}, but level 2 is the wider range."
+                raise InputError(problem, "level_2" if self.level_2 else "level_1")
+
+    def level(self, key: str, area: str) -> str | None:
+        setting = self.setting(key)
+        level: str | None = setting.get(area) if isinstance(setting, Mapping) else setting
+        return level
 
     @property
     def code(self) -> GridCode:
@@ -170,16 +200,17 @@ class CodeLimits(OperationLimits):
     max_ace_recovery_time
         Replaces the grid code's time in which ACE must recover from a loss, in seconds, such as "10 min".
     ace_tolerance
-        ACE has recovered once it stays above minus this share of the loss, such as "2 %". By default it is 1 %.
+        ACE has recovered once no more than this share of the loss is left in it, such as "2 %". By default it is 1 %
+        for NERC, and 5 % for the European guideline.
     """
 
     reference_incident: PositivePower | None = None
     incident_area: Name | None = None
     incident_scenarios: Names | None = None
-    max_steady_deviation: PositiveFrequency | None = None
-    recovery_range: PositiveFrequency | None = None
+    max_steady_deviation: Deviation | None = None
+    recovery_range: Deviation | None = None
     max_recovery_time: _UpToADay | None = None
-    restoration_range: PositiveFrequency | None = None
+    restoration_range: Deviation | None = None
     max_restoration_time: _UpToADay | None = None
     max_ace_recovery_time: _UpToADay | None = None
     ace_tolerance: Annotated[Stored[float], converted(RATIO, above=0, most=0.5)] | None = None

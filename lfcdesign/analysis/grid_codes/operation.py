@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
-from lfcdesign.analysis.grid_codes.keys import LEVEL, OperationLimits
+from lfcdesign.analysis.grid_codes.keys import LEVEL, OperationLimits, is_frequency_level
 from lfcdesign.analysis.grid_codes.rules import OPERATION_RULES, CodeRule, Ruling
 from lfcdesign.core.quantities import FREQUENCY
 from lfcdesign.simulation.quality import MINUTE_S, QUARTER_HOUR_S, Operation, percent_outside
@@ -15,7 +14,8 @@ from lfcdesign.simulation.quality import MINUTE_S, QUARTER_HOUR_S, Operation, pe
 FEWEST_MINUTES = 60
 # With fewer, a single interval is more than 5 % of all.
 FEWEST_INTERVALS = 20
-_NO_ACE = "there is no ACE"
+NO_ACE = "there is no ACE"
+_NO_FREQUENCY = "there is no frequency"
 _COARSE = "the samples are too far apart"
 
 # A value, and why it gives no verdict if it does not.
@@ -32,7 +32,7 @@ def judge_operation(limits: OperationLimits, rule: CodeRule, operation: Operatio
         value, reason = _minutes_outside(operation, FREQUENCY(setting))
     elif rule.needs == "cps_epsilon":
         value, reason = _control_performance(limits, rule, operation, FREQUENCY(setting))
-    elif level := (setting.get(area) if isinstance(setting, Mapping) else setting):
+    elif level := limits.level(str(rule.needs), area):
         value, reason = _outside_level(operation, level)
     else:
         value, reason = math.nan, "no level is given"
@@ -45,16 +45,18 @@ def _too_short(minutes: float, fewest: float) -> str:
 
 def _minutes_outside(operation: Operation, range_hz: float) -> _Measure:
     deviation = operation.deviation_hz
+    if not deviation:
+        return math.nan, _NO_FREQUENCY
     if deviation.step_s > MINUTE_S * 1.01:
         return math.nan, _COARSE
     return operation.yearly_minutes_outside(range_hz), _too_short(deviation.covered_s / MINUTE_S, FEWEST_MINUTES)
 
 
 def _outside_level(operation: Operation, level: str) -> _Measure:
-    is_frequency = LEVEL.split(level)[1] in FREQUENCY.units
+    is_frequency = is_frequency_level(level)
     error = operation.deviation_hz if is_frequency else operation.ace_mw
-    if error is None:
-        return math.nan, _NO_ACE
+    if not error:
+        return math.nan, _NO_FREQUENCY if is_frequency else NO_ACE
     if error.step_s > QUARTER_HOUR_S * 1.01:
         return math.nan, _COARSE
     means = error.means(QUARTER_HOUR_S)
@@ -63,7 +65,9 @@ def _outside_level(operation: Operation, level: str) -> _Measure:
 
 def _control_performance(limits: OperationLimits, rule: CodeRule, operation: Operation, epsilon_hz: float) -> _Measure:
     if operation.ace_mw is None:
-        return math.nan, _NO_ACE
+        return math.nan, NO_ACE
+    if not operation.deviation_hz:
+        return math.nan, _NO_FREQUENCY
     if not operation.bias_mw_per_hz:
         return math.nan, "no bias is given"
     if max(operation.ace_mw.step_s, operation.deviation_hz.step_s) > MINUTE_S * 1.01:

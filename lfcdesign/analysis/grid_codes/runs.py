@@ -54,7 +54,7 @@ def judge_runs(limits: CodeLimits, evaluation: Evaluation) -> list[Ruling]:
     incidents = [name for name in limits.incident_scenarios or () if name in evaluation.scenarios]
     rulings = []
     for key, rule in INCIDENT_RULES.items():
-        if key in limits.code.clauses:
+        if _applies(limits, key, evaluation.closed.model):
             found = [ruling for name in incidents for ruling in _after_incident(limits, rule, evaluation, name)]
             rulings.append(worst_ruling(found or [limits.ruling(rule, not_judged="there is no reference incident")]))
     for rule in operation_rules(limits):
@@ -67,6 +67,18 @@ def judge_runs(limits: CodeLimits, evaluation: Evaluation) -> list[Ruling]:
         found = [ruling for ruling in found if not ruling.not_judged] or found
         rulings.append(worst_ruling(found or [limits.ruling(rule, not_judged="there is no long run with noise")]))
     return rulings
+
+
+def _is_restoration(limits: CodeLimits, key: str) -> bool:
+    """The European guideline has ACE return as a part of restoration, from either side. NERC counts only a lack."""
+    return key in ("max_restoration_time", "max_ace_recovery_time") and "max_restoration_time" in limits.code.clauses
+
+
+def _applies(limits: CodeLimits, key: str, model: Model) -> bool:
+    """With one area, the guideline's control error is the frequency deviation, which has its own rule."""
+    if key == "max_ace_recovery_time" and _is_restoration(limits, key) and not limits.is_stated(key):
+        return len(judged_areas(limits, model)) > 1
+    return key in limits.code.clauses
 
 
 def _failure(evaluation: Evaluation, name: str) -> str:
@@ -101,7 +113,9 @@ def _after_incident(limits: CodeLimits, rule: CodeRule, evaluation: Evaluation, 
     areas = judged_areas(limits, model)
     losses = imbalance_of(model, scenario.events).steps
     start = min(event.at for event in scenario.events)
+    is_two_sided = _is_restoration(limits, rule.key)
     if rule.key == "max_ace_recovery_time":
+        losses = {area: abs(loss) if is_two_sided else loss for area, loss in losses.items()}
         areas = [area for area in areas if losses.get(area, 0) > 0 and not has_own_ace(model, area)]
 
     if reason := _why_not_judged(limits, rule, evaluation, areas, scenario.duration - start):
@@ -124,7 +138,8 @@ def _after_incident(limits: CodeLimits, rule: CodeRule, evaluation: Evaluation, 
             value = np.abs(frequency.values_at(np.linspace(-MINUTE_S, 0, 61) + frequency.times[-1])).max()
         elif rule.key == "max_ace_recovery_time":
             tolerance = RATIO(limits.setting("ace_tolerance")) * losses[area]
-            value = _last_below(run.traces.select([signal("ace", area)]), -tolerance) - start
+            ace = run.traces.select([signal("ace", area)])
+            value = (ace.last_outside(tolerance)[0] if is_two_sided else _last_below(ace, -tolerance)) - start
         else:
             value = frequency.last_outside(FREQUENCY(limits.setting(str(rule.needs))))[0] - start
         where = f"{area}, scenario {name}"
@@ -136,7 +151,8 @@ def _why_not_judged(
 ) -> str:
     if not areas:
         return "no area on tie-line bias loses generation"
-    if rule.key == "max_restoration_time" and not any(map(evaluation.closed.acts_on, areas)):
+    closed = evaluation.closed
+    if _is_restoration(limits, rule.key) and not any(map(closed.acts_on, judged_areas(limits, closed.model))):
         return "it needs secondary control"
     if rule.unit == "s" and seconds_after < limits.code_limits()[rule.key]:
         return "the run ends too early"

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
-from pydantic import ConfigDict, model_validator
+from pydantic import BeforeValidator, ConfigDict, model_validator
 
 from lfcdesign.core.errors import InputError, shown, unknown
 from lfcdesign.core.notebook import Row
 from lfcdesign.core.quantities import RATING, Base
-from lfcdesign.core.spec import Name
+from lfcdesign.core.spec import Name, as_deviation
 from lfcdesign.linear import signal
 from lfcdesign.plant.block import Block, equations_of
 from lfcdesign.plant.devices.key_use import KeyWatcher
@@ -20,7 +20,7 @@ from lfcdesign.plant.signals import Signal, Tap
 
 Droop = Annotated[str, Quantity("droop", above=0)]
 Rating = Annotated[str, Quantity("rating", above=0)]
-DeadBand = Annotated[str, Quantity("frequency", least=0)]
+DeadBand = Annotated[str, Quantity("frequency", least=0), BeforeValidator(as_deviation)]
 # The signal with the power that is activated of a bid.
 ACTIVATED = "activated"
 

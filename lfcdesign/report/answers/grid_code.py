@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from lfcdesign.report.answers.answer import Answer, plain_lines
+from lfcdesign.report.answers.notes import gains_in_words
 from lfcdesign.report.grid_codes.parts import (
     EXTRAPOLATION,
     checked_in_words,
@@ -36,7 +37,11 @@ def with_grid_code(answer: Answer, study: ControlResult, colours: Mapping[str, s
         return replace(answer, sentence=sentence, tone="bad")
     if study.question is not Question.DESIGN or study.operation:
         return answer
-    answer = replace(answer, tables=[_summary_table(study, check, colours), *answer.tables[1:]])
+    notes = answer.notes
+    if not any(result.controller.origin for result in study.controllers.values()):
+        # Gains that the user gave are no news, and the room is needed for what was checked.
+        notes = [line for line in notes if line[1] != gains_in_words(study)]
+    answer = replace(answer, tables=[_summary_table(study, check, colours), *answer.tables[1:]], notes=notes)
     if len(study.inertias) > 1 and len(study.controllers) == 1:
         (name,) = study.controllers
         return replace(answer, sentence=fall_in_words(study, check, name) or answer.sentence)
@@ -49,4 +54,5 @@ def _summary_table(study: ControlResult, check: CodeCheck, colours: Mapping[str,
     for of_rule in zip(*map(check.worst, check.rulings), strict=True):
         if not all(ruling.not_judged for ruling in of_rule):
             rows.append([*rule_cells(check.limits, of_rule[0]), *map(value_cell, of_rule)])
-    return Table(header, rows, f"The worst values {inertias_covered(study.inertias)}.", labels=2)
+    caption = f"The worst values {inertias_covered(study.inertias)}." if len(study.inertias) > 1 else ""
+    return Table(header, rows, caption, labels=2)

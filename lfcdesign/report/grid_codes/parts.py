@@ -13,7 +13,7 @@ from lfcdesign.core.quantities import RATIO
 from lfcdesign.report.page import Cell, Heading, Paragraph, Part, Table, TableRow
 from lfcdesign.report.wording import NO_CERTIFICATE, distinct_digits, exact, figure, percent, titled
 
-EXTRAPOLATION = "The rules on normal operation are for a whole year, so their verdicts here are extrapolations."
+EXTRAPOLATION = "Verdicts on normal operation are extrapolations to a year."
 
 
 def rule_cells(limits: OperationLimits, ruling: Ruling) -> TableRow:

@@ -25,7 +25,7 @@ _METHODS = {
     "max_steady_deviation": "The steady deviation is from a further run with primary control alone.",
     "max_restoration_time": "A time to recover or restore ends when the frequency enters its range for the last time. "
     "Only the controller restores the frequency: no reserve is activated by hand.",
-    "max_ace_recovery_time": "ACE has recovered when it rises for the last time to within ace_tolerance of the loss.",
+    "max_ace_recovery_time": "ACE has recovered when no more than ace_tolerance of the loss is left in it, for good.",
 }
 
 
@@ -75,7 +75,7 @@ def grid_code_section(study: ControlResult, colours: Mapping[str, str]) -> Secti
             rows.append([*rule_cells(check.limits, of_rule[0]), *map(value_cell, of_rule)])
     header: TableRow = ["Rule", "Limit", *(Cell(percent(inertia), note="inertia") for inertia in inertias)]
     rulings = worst_rulings(check)
-    methods = [text for key, text in _METHODS.items() if key in check.limits.code.clauses]
+    methods = [text for key, text in _METHODS.items() if any(ruling.rule.key == key for ruling in rulings)]
     caption = joined("Each value is for the worst area.", *methods, EXTRAPOLATION * judges_operation(rulings))
     falls = [fall_in_words(study, check, name) for name in study.controllers if len(study.controllers) > 1]
     parts: list[Part] = [

@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 
 from lfcdesign.core.errors import InputError
 from lfcdesign.core.quantities import FREQUENCY, WIND_SPEED
-from lfcdesign.core.spec import Flag, PositiveFrequency, PositivePower, PositiveSeconds, Seconds, Seed, written
+from lfcdesign.core.spec import Deviation, Flag, PositivePower, PositiveSeconds, Seconds, Seed, written
 from lfcdesign.linear import Array, signal
 from lfcdesign.plant.model import Model
 from lfcdesign.simulation.events.base import OnLoad, OnWind, SingleInputEvent, in_steps
@@ -157,7 +157,7 @@ class MeterNoise(OnLoad, NoiseEvent):
 
     POSITIONAL = ("area", "size")
     type: Literal["meter_noise"] = "meter_noise"
-    size: PositiveFrequency
+    size: Deviation
     correlation_time: Seconds = 0.0
 
     if TYPE_CHECKING:

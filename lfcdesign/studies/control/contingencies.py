@@ -40,7 +40,7 @@ class _AreaLoss(NamedTuple):
     loss: Loss
 
 
-class _CheckedTrip(NamedTuple):
+class CheckedTrip(NamedTuple):
     """`size` is the lost power in pu, and `name` is that of its scenario."""
 
     event: Event
@@ -132,6 +132,17 @@ def largest_losses(model: Model, areas: Sequence[str] = (), name: str = _SCENARI
     return Contingencies(scenarios, remarks)
 
 
+def loss_above(model: Model, areas: Sequence[str], size: float, name: str) -> CheckedTrip | None:
+    """The largest single loss in these areas, if it is more than `size` in pu. A unit too large to be one is not."""
+    trips = [_link_trip(model, link) for link in largest_links(model, areas)]
+    for island in islands(model.areas, model.plant.ties):
+        for candidate in _losses_by_size(model, island, areas):
+            is_single = candidate.loss.output * model.base.power_mw <= _LARGEST_GENERATOR_MW
+            if is_single or model.plant.areas[candidate.area].largest_unit:
+                trips.append(_unit_trip(model, candidate, name))
+    return max((trip for trip in trips if trip.size > size * (1 + 1e-9)), key=lambda trip: trip.size, default=None)
+
+
 def _doubts_on(model: Model, checked: Sequence[_AreaLoss]) -> list[str]:
     """Where a checked loss is likely to be harsher than the real one."""
     remarks = [remark for area, _ in checked for remark in _overstated_in(model, area)]
@@ -155,15 +166,15 @@ def _overstated_in(model: Model, area: str) -> list[str]:
     ]
 
 
-def _unit_trip(model: Model, area_loss: _AreaLoss, name: str) -> _CheckedTrip:
+def _unit_trip(model: Model, area_loss: _AreaLoss, name: str) -> CheckedTrip:
     area, loss = area_loss
     description = _describe_loss(model, area, loss)
-    return _CheckedTrip(UnitTrip(area, LARGEST_UNIT), loss.output, f"{name} in {area}", description)
+    return CheckedTrip(UnitTrip(area, LARGEST_UNIT), loss.output, f"{name} in {area}", description)
 
 
-def _link_trip(model: Model, link: PlacedLink) -> _CheckedTrip:
+def _link_trip(model: Model, link: PlacedLink) -> CheckedTrip:
     description = describe_link_loss(model, link)
-    return _CheckedTrip(LinkTrip(link.name), abs(link.scheduled_flow), f"trip of {link.name}", description)
+    return CheckedTrip(LinkTrip(link.name), abs(link.scheduled_flow), f"trip of {link.name}", description)
 
 
 def _nonlinear_scenario(model: Model, event: Event) -> Scenario:

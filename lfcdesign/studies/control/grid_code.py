@@ -17,7 +17,7 @@ from lfcdesign.simulation.defaults import STORED_SECONDS
 from lfcdesign.simulation.events.shapes import LoadStep
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.simulation.trips import island_of
-from lfcdesign.studies.control.contingencies import Contingencies, largest_losses
+from lfcdesign.studies.control.contingencies import Contingencies, largest_losses, loss_above
 from lfcdesign.studies.control.design import Design
 from lfcdesign.studies.grid_code import code_record
 
@@ -121,13 +121,18 @@ def _incidents(limits: CodeLimits, model: Model, area: str) -> Contingencies:
     times = [limit for key, limit in limits.code_limits().items() if key in INCIDENT_RULES and key.endswith("_time")]
     duration = max(times) + _BEYOND_THE_LIMIT_S
     size = limits.setting("reference_incident")
+    searched = [area] if limits.incident_area else island_of(model, area)
     if size is None:
-        searched = [area] if limits.incident_area else island_of(model, area)
         trips = largest_losses(model, searched, INCIDENT) or Contingencies({})
         scenarios = {name: scenario.replace(duration=duration) for name, scenario in trips.scenarios.items()}
         return Contingencies(scenarios, trips.remarks)
 
     loss_mw = POWER(size, model.base) * model.base.power_mw
+    larger = loss_above(model, searched, POWER(size, model.base), INCIDENT)
+    if larger and limits.code.takes_larger_loss and not limits.reference_incident:
+        trip = Scenario(events=[larger.event], duration=duration, model="nonlinear")
+        remark = f"In place of the code's {size}, the incident is the larger loss of {larger.description}"
+        return Contingencies({INCIDENT: trip}, [remark])
     if not limits.reference_incident:
         _check_size(limits, model, area, loss_mw)
     steps = {INCIDENT: loss_mw} | ({_SURPLUS: -loss_mw} if limits.code.has_both_directions else {})
@@ -137,7 +142,11 @@ def _incidents(limits: CodeLimits, model: Model, area: str) -> Contingencies:
     }
     lost = "generation or of load" if limits.code.has_both_directions else "generation"
     place = f" in {area}" if len(model.areas) > 1 else ""
-    return Contingencies(scenarios, [f"The incident is a loss of {size} of {lost}{place}, with no loss of inertia."])
+    remarks = [f"The incident is a loss of {size} of {lost}{place}, with no loss of inertia."]
+    if larger:
+        larger_mw = larger.size * model.base.power_mw
+        remarks.append(f"Warning: the plant has a larger single loss, of {larger_mw:.5g} MW, which is not checked.")
+    return Contingencies(scenarios, remarks)
 
 
 def _check_size(limits: CodeLimits, model: Model, area: str, loss_mw: float) -> None:

@@ -12,7 +12,7 @@ from lfcdesign.analysis.requirements import Requirements
 from lfcdesign.analysis.wind_limit.penetration import LOAD, Penetration, WindLimit, WindStudy
 from lfcdesign.controllers.base import PrimaryOnly
 from lfcdesign.core.errors import InputError, located
-from lfcdesign.core.spec import Check, Name, Names, PositiveFrequency, PositivePower, Spec
+from lfcdesign.core.spec import Check, Deviation, Name, Names, PositivePower, Spec
 from lfcdesign.core.user_files import naming_folder
 from lfcdesign.files.bundled import locate
 from lfcdesign.files.plants import read_plant
@@ -53,7 +53,7 @@ class FrequencyLimit(Spec):
     plant: Annotated[Any, Check(advice="Give a plant file, or a bundled name.")]
     loss: PositivePower
     area: Name | None = None
-    max_deviation: PositiveFrequency | None = None
+    max_deviation: Deviation | None = None
     max_rocof: Rocof | None = None
     retire: Names | None = None
     step: PositivePower | None = None

@@ -10,7 +10,7 @@ from pydantic import model_validator
 
 from lfcdesign.core.errors import InputError, shown
 from lfcdesign.core.quantities import FREQUENCY, INERTIA, Base
-from lfcdesign.core.spec import Flag, NonNegative, PositiveFrequency, PositiveSeconds, Seconds, one_of
+from lfcdesign.core.spec import Deviation, Flag, NonNegative, PositiveSeconds, Seconds, one_of
 from lfcdesign.plant.block import Block, equations_of
 from lfcdesign.plant.devices.units.base import Response, Unit
 from lfcdesign.plant.devices.units.limits import UNLIMITED
@@ -81,7 +81,7 @@ class PidGovernor(Unit):
     power_meter_time: PositiveSeconds = 1.0
     load_control_time: PositiveSeconds | None = None
     dead_band_on_error: Flag = False
-    max_error: PositiveFrequency | None = None
+    max_error: Deviation | None = None
 
     @model_validator(mode="after")
     def _check_governor(self) -> Self:

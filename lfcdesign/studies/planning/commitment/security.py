@@ -15,7 +15,7 @@ from scipy.optimize import brentq
 
 from lfcdesign.core.errors import InputError
 from lfcdesign.core.quantities import ENERGY, FREQUENCY, NOMINAL_FREQUENCY, ROCOF
-from lfcdesign.core.spec import Flag, Name, NonNegative, PositiveFrequency, PositiveSeconds, Spec, number, written
+from lfcdesign.core.spec import Deviation, Flag, Name, NonNegative, PositiveSeconds, Spec, number, written
 from lfcdesign.linear import Array
 from lfcdesign.plant.devices.units.base import DeadBand
 from lfcdesign.studies.planning.keys import PositiveMegawatts, Rocof
@@ -68,9 +68,9 @@ class Security(Spec):
     damping_percent_per_hz: Annotated[float, number(least=0, most=20)] = 1.0
     dead_band: DeadBand = "15 mHz"
     delivery_time: PositiveSeconds
-    max_deviation: PositiveFrequency
+    max_deviation: Deviation
     max_rocof: Rocof | None = None
-    max_final_deviation: PositiveFrequency | None = None
+    max_final_deviation: Deviation | None = None
     response_price: NonNegative = 0.0
 
     @model_validator(mode="after")
