@@ -152,7 +152,7 @@ def test_a_gap_in_ace_is_in_the_headline_and_one_that_ends_a_count_is_named():
     ace = wander(1, 2)
     ace[10:610] -= 300
     ace[295:325] = ace[2710:] = np.nan
-    found, results = quality(recording(60, wander(1e-4, 3) - 0.03, ace), **NERC)
+    found, results = quality(recording(60, wander(2e-3, 3) - 0.03, ace), **NERC)
     assert found["rules"]["max_baal_minutes"]["value"] == 19
     assert any("Counted across gaps, it is 38 min" in note for note in found["notes"])
     assert "Over 2.98 h with both frequency and ACE" in repr(results).replace("\u00a0", " ")
