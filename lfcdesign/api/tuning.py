@@ -12,7 +12,8 @@ from lfcdesign.controllers.pid import PI, PID
 from lfcdesign.core.docstrings import keys_from
 from lfcdesign.core.spec import stated_keys
 from lfcdesign.studies.control.design import Analysis
-from lfcdesign.studies.control.recipes.pi import PidRecipe, PiRecipe, TuneTable
+from lfcdesign.studies.control.recipes.pi import PidRecipe, PiRecipe
+from lfcdesign.studies.control.recipes.tuning_runs import TuneTable
 
 
 @keys_from(TuneTable, Timing, Analysis)
@@ -21,6 +22,9 @@ def tune_pi(
     scenario: ScenariosLike | None = None,
     *,
     objective: str | None = None,
+    model: str | None = None,
+    ensemble: Mapping[str, Any] | None = None,
+    statistic: str | None = None,
     shared: bool | None = None,
     max_sensitivity: float | None = None,
     min_gain_margin: str | None = None,
@@ -54,7 +58,7 @@ def tune_pi(
         The grid: a `Plant`, a plant file, or the name of a bundled plant such as "two-area".
     scenario : event, list of events or Scenario, optional
         The disturbance to tune on, or a list or dict of several, whose costs are summed. By default there is a load
-        step in each area. The tuner always uses the linear model.
+        step in each area. A nonlinear scenario is tuned on its nonlinear run, which must come to rest.
 
     Returns
     -------
@@ -76,6 +80,9 @@ def tune_pi(
     """
     tuning = stated_keys(
         objective=objective,
+        model=model,
+        ensemble=ensemble,
+        statistic=statistic,
         shared=shared,
         max_sensitivity=max_sensitivity,
         min_gain_margin=min_gain_margin,
@@ -106,6 +113,9 @@ def tune_pid(
     *,
     filter_time: Time = 0.1,
     objective: str | None = None,
+    model: str | None = None,
+    ensemble: Mapping[str, Any] | None = None,
+    statistic: str | None = None,
     shared: bool | None = None,
     max_sensitivity: float | None = None,
     min_gain_margin: str | None = None,
@@ -136,7 +146,7 @@ def tune_pid(
         The grid: a `Plant`, a plant file, or the name of a bundled plant such as "two-area".
     scenario : event, list of events or Scenario, optional
         The disturbance to tune on, or a list or dict of several, whose costs are summed. By default there is a load
-        step in each area. The tuner always uses the linear model.
+        step in each area. A nonlinear scenario is tuned on its nonlinear run, which must come to rest.
 
     Returns
     -------
@@ -158,6 +168,9 @@ def tune_pid(
     """
     tuning = stated_keys(
         objective=objective,
+        model=model,
+        ensemble=ensemble,
+        statistic=statistic,
         shared=shared,
         max_sensitivity=max_sensitivity,
         min_gain_margin=min_gain_margin,

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import lru_cache
@@ -35,7 +35,7 @@ _pool: dict[int, Any] = {}
 
 @contextmanager
 def use_workers(count: int | None = None, *, scheduler: str | None = None) -> Iterator[None]:
-    """Choose where sweeps, maps and ensembles run, inside a `with` block.
+    """Choose where sweeps, maps, ensembles and nonlinear tunings run, inside a `with` block.
 
     Outside such a block, they use every core. The choice changes no result.
 
@@ -107,6 +107,34 @@ def spread(task: Callable[[_Item], _Result], items: Sequence[_Item], what: str) 
     except BaseException:
         _stop_helpers()
         raise
+
+
+def in_threads(tasks: Iterable[Callable[[], _Result]]) -> list[_Result]:
+    """The result of each task, in order. This is for short tasks in compiled code, which need no other process.
+
+    The calling thread makes the tasks, a few ahead of the workers.
+    """
+    count = (_choice.get() or _Choice()).processes or _core_count()
+    if count == 1:
+        return [task() for task in tasks]
+    results = []
+    running: deque[Future[_Result]] = deque()
+    pool = ThreadPoolExecutor(count)
+    try:
+        for task in tasks:
+            running.append(pool.submit(task))
+            if len(running) > 4 * count:
+                results.append(running.popleft().result())
+        return results + [future.result() for future in running]
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+@lru_cache(maxsize=1)
+def _core_count() -> int:
+    import loky
+
+    return loky.cpu_count()
 
 
 def _stop_helpers() -> None:

@@ -14,9 +14,9 @@ from lfcdesign.linear import Array
 from lfcdesign.simulation.metrics import Unrest
 from lfcdesign.simulation.traces import Traces
 
-# A run is at rest once no frequency moves by this much, over its last `_QUIET_S` or over a further stretch.
+# A run is at rest once no frequency moves by this much, over its last `QUIET_S` or over a further stretch.
 _AT_REST_HZ = 1e-3
-_QUIET_S = 60.0
+QUIET_S = 60.0
 _STRETCH_S = 200.0
 _MOST_STRETCHES = 6
 # A loop through bids swings with a period of a few full activation times.
@@ -33,8 +33,8 @@ def unrest(frequencies: Traces, areas: Sequence[str], continue_run: ContinueRun,
     """None if the run comes to rest. `activation_s` is the longest full activation time of any bid."""
     stretch_s = max(_STRETCH_S, _ACTIVATIONS_A_STRETCH * activation_s)
     end = float(frequencies.times[-1])
-    ending = frequencies.values[:, frequencies.times >= end - _QUIET_S]
-    if end > 2 * _QUIET_S and np.ptp(ending, axis=1).max() < _AT_REST_HZ:
+    ending = frequencies.values[:, frequencies.times >= end - QUIET_S]
+    if end > 2 * QUIET_S and np.ptp(ending, axis=1).max() < _AT_REST_HZ:
         return None
 
     swings = []

@@ -31,7 +31,9 @@ def designed(base: DraftBase, design: Design, candidates: Mapping[str, Candidate
         earlier[matched], _ = base.build(done.get(matched, candidates[matched]), design.sweep)
     announce(f"Designing {name}")
     with located("controllers", name):
-        controller = candidate.stated.build(DesignContext(base.model, design.scenarios, design.sweep, earlier))
+        controller = candidate.stated.build(
+            DesignContext(base.model, design.scenarios, design.sweep, earlier, ensembles=design.ensembles)
+        )
     return done | {name: candidate.fixed_to(controller, candidate.stated)}
 
 

@@ -104,13 +104,9 @@ def run_ensemble(evaluator: SweepEvaluator, spec: Ensemble, scenario_name: str, 
     times = np.linspace(0, scenario.duration, _TIME_POINTS)
 
     def run_once(number: int) -> _EnsembleRun:
-        # Each run has its own random stream, so the order of the runs and the number of workers do not matter.
-        rng = np.random.default_rng([spec.seed, number])
-        factors = {key: float(rng.uniform(min(ends), max(ends))) for key, ends in sorted(spec.uncertain.items())}
-        drawn_scenario = _redrawn(scenario, factors.pop(DISTURBANCE, 1.0), rng)
+        drawn_scenario, changes = draw(spec, scenario, number)
         with located("uncertain"):
-            changes = [ParameterChange(key, factor, is_factor=True) for key, factor in factors.items() if loop.has(key)]
-            closed = loop.changed(changes).closed
+            closed = loop.changed([change for change in changes if loop.has(change.parameter)]).closed
         evaluation, traces = Evaluation.with_traces(closed, scenario_name, drawn_scenario)
         verdicts = {verdict.criterion.key: verdict for verdict in requirements.verdicts(evaluation)}
         failures = [key for key, verdict in verdicts.items() if not verdict.passed]
@@ -131,6 +127,14 @@ def run_ensemble(evaluator: SweepEvaluator, spec: Ensemble, scenario_name: str, 
         curves = [np.full((len(areas), _TIME_POINTS), np.nan)]
     bands = np.percentile(curves, PERCENTILES, axis=0)
     return EnsembleResult(scenario_name, spec.runs, violations, nadirs_hz[~np.isnan(nadirs_hz)], areas, times, bands)
+
+
+def draw(spec: Ensemble, scenario: Scenario, number: int) -> tuple[Scenario, list[ParameterChange]]:
+    """One run. It has its own random stream, so the order of the runs and the number of workers do not matter."""
+    rng = np.random.default_rng([spec.seed, number])
+    factors = {key: float(rng.uniform(min(ends), max(ends))) for key, ends in sorted(spec.uncertain.items())}
+    drawn_scenario = _redrawn(scenario, factors.pop(DISTURBANCE, 1.0), rng)
+    return drawn_scenario, [ParameterChange(key, factor, is_factor=True) for key, factor in factors.items()]
 
 
 def _redrawn(scenario: Scenario, size_factor: float, rng: np.random.Generator) -> Scenario:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lfcdesign.controllers.base import Controller, PrimaryOnly
 from lfcdesign.controllers.closed_loop import ClosedLoop, close_loop
@@ -14,10 +14,13 @@ from lfcdesign.core.errors import InputError, located, unknown
 from lfcdesign.core.quantities import ANY
 from lfcdesign.core.spec import Spec
 from lfcdesign.plant.devices.units.base import NO_DROOP
-from lfcdesign.plant.displacement import InertiaRange
+from lfcdesign.plant.displacement import Displacement, InertiaRange
 from lfcdesign.plant.links import Link
+from lfcdesign.plant.model import Model
 from lfcdesign.plant.plant import Plant
-from lfcdesign.studies.control.recipes import DesignContext, Recipe
+
+if TYPE_CHECKING:
+    from lfcdesign.studies.control.recipes import DesignContext, Recipe
 
 # These change the controller itself, with no new design.
 _CONTROLLER_KEYS = ("kp", "ki", "kd", "beta", "tn", "delay", "sample_time")
@@ -56,6 +59,10 @@ class ParameterChange(NamedTuple):
     @property
     def path(self) -> list[str]:
         return _path(self.parameter)
+
+    @property
+    def is_of_controller(self) -> bool:
+        return self.parameter in _CONTROLLER_KEYS or self.path[0] == "controllers"
 
     def applied_to(self, present: Any) -> Any:
         # A unit with no droop gets one only if the path names that unit.
@@ -103,19 +110,13 @@ class AdjustableLoop:
         if controller.wind_support:
             # The model now holds this support, so that a change to a farm can replace it.
             controller = controller.replace(wind_support={})
-        plant = model.plant
-        inertia = 1.0
         for change in changes:
-            if change.parameter == "inertia":
-                inertia = InertiaRange(inertia=change.value).inertia[0]
-            elif change.parameter in _CONTROLLER_KEYS:
+            if change.parameter in _CONTROLLER_KEYS:
                 present = getattr(controller, change.parameter)
                 controller = controller.replace(**{change.parameter: change.applied_to(present)})
-            elif change.path[0] != "controllers":
-                plant = _changed_plant(plant, change, controller)
-        if plant is not model.plant:
-            model = model.rebuilt(plant)
-        return ChangedLoop(controller, close_loop(self.context.displacement.apply(model, inertia), controller))
+        of_plant = [change for change in changes if not change.is_of_controller]
+        model = changed_model(model, of_plant, self.context.displacement, controller)
+        return ChangedLoop(controller, close_loop(model, controller))
 
     def _redesigned(self, changes: Sequence[ParameterChange]) -> Controller:
         """The controller stays as it was designed, unless a key of its own table changes."""
@@ -128,7 +129,23 @@ class AdjustableLoop:
         return recipe.build(self.context)
 
 
-def _changed_plant(plant: Plant, change: ParameterChange, controller: Controller) -> Plant:
+def changed_model(
+    model: Model, changes: Sequence[ParameterChange], displacement: Displacement, controller: Controller | None = None
+) -> Model:
+    """The changes must all be to the plant. They keep every state that `controller` reads."""
+    plant = model.plant
+    inertia = 1.0
+    for change in changes:
+        if change.is_of_controller:
+            raise InputError("only a parameter of the plant can be uncertain in a tuning.", change.parameter)
+        if change.parameter == "inertia":
+            inertia = InertiaRange(inertia=change.value).inertia[0]
+        else:
+            plant = _changed_plant(plant, change, controller)
+    return displacement.apply(model if plant is model.plant else model.rebuilt(plant), inertia)
+
+
+def _changed_plant(plant: Plant, change: ParameterChange, controller: Controller | None) -> Plant:
     if change.path[-1] == "inertia_gain" and isinstance(controller, LinearController):
         gain, _ = ANY.split(change.value)
         # State feedback reads the filter of the inertia emulation. A gain of exactly 0 would remove that state.

@@ -141,7 +141,7 @@ def check_against(design: Design, model: Model) -> None:
 def build_controllers(design: Design, model: Model) -> DesignContext:
     """The design's context, with each of its controllers in `built`."""
     built: dict[str, Controller] = {}
-    context = DesignContext(model, design.scenarios, design.sweep, built)
+    context = DesignContext(model, design.scenarios, design.sweep, built, ensembles=design.ensembles)
     for name, recipe in design.controllers.items():
         announce(f"Designing {name}")
         with located("controllers", name):

@@ -74,7 +74,7 @@ def _explain(attempt: Attempt, search: _Searcher) -> InfeasibleError:
     for key in worst_first:
         verdict = check.worst[key].verdict
         if not verdict.passed:
-            relaxed.append(f"{key} = {_relaxed_value(verdict)}")
+            relaxed.append(f"{key} = {relaxed_value(verdict)}")
     return InfeasibleError(
         f"no {kind} was found that meets these limits {span}. It is not enough to relax only one of them. "
         f"The nearest values that can be met together are {listed(relaxed)}."
@@ -100,7 +100,7 @@ def _nearest_under_other_limits(attempt: Attempt, key: str) -> WorstCase | None:
 def _confirmed_value(verdict: Verdict, problem: Problem, search: _Searcher) -> str:
     """A search can stall where a limit is not smooth. So the value is relaxed until a new search does meet it."""
     for relaxation in _RELAXATIONS:
-        value = _relaxed_value(verdict, relaxation)
+        value = relaxed_value(verdict, relaxation)
         if problem.deadline.passed or not verdict.value > 0:
             break
         limit = float(value.split()[0]) if verdict.criterion.kind is NUMBER else value
@@ -159,7 +159,7 @@ def _with_unit(verdict: Verdict, value: float) -> str:
     return f"{value:g} {verdict.criterion.unit}".strip()
 
 
-def _relaxed_value(verdict: Verdict, relaxation: float = _RELAXATIONS[0]) -> str:
+def relaxed_value(verdict: Verdict, relaxation: float = _RELAXATIONS[0]) -> str:
     """The value with its unit, rounded to three digits towards the side that is easier to meet."""
     if not verdict.value > 0:
         return _with_unit(verdict, 0)

@@ -42,7 +42,7 @@ def _scenario_cost(family: Family, tuning: Tuning, scenarios: Mapping[str, Scena
     score = SCORES[tuning.objective]
     drives = [scenario.drive(model) for scenario in scenarios.values()]
     if tuning.objective == "itae_mw":
-        factors = _megawatt_factors(model)
+        factors = megawatt_factors(model)
         return TimeCost(family, drives, list(factors), score, step, factors=list(factors.values()))
     return TimeCost(family, drives, error_signals(model), score, step)
 
@@ -58,7 +58,7 @@ def _setpoint_cost(family: Family, tuning: Tuning, scenarios: Mapping[str, Scena
     return weighted_sum(dict.fromkeys(costs, 1.0))
 
 
-def _megawatt_factors(model: Model) -> dict[str, float]:
+def megawatt_factors(model: Model) -> dict[str, float]:
     """For each area's frequency and export, the factor that turns it into MW. The result has no per-unit base."""
     power_mw = model.base.power_mw
     factors = {}

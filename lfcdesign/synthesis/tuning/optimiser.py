@@ -50,22 +50,30 @@ class _OutOfTime(Exception):
 
 
 def descend(
-    evaluate: Callable[[Array], GainTrial], start: GainTrial, free_gains: Sequence[FreeGain], deadline: Deadline
+    evaluate: Callable[[Array], GainTrial],
+    start: GainTrial,
+    free_gains: Sequence[FreeGain],
+    deadline: Deadline,
+    tolerance: float = 1e-6,
 ) -> GainTrial:
     """The best point found from `start`: the feasible one with the least cost, or else the least infeasible."""
     best = start
     for _ in range(_MOST_RESTARTS):
         # A restart forgets the curvature that was estimated across a point where a constraint is not smooth.
         before = best
-        best, converged = _one_descent(evaluate, before, free_gains, deadline)
-        stalled = best.violation >= before.violation - 1e-9 and best.cost > before.cost - 1e-4
+        best, converged = _one_descent(evaluate, before, free_gains, deadline, tolerance)
+        stalled = best.violation >= before.violation - 1e-9 and best.cost > before.cost - max(1e-4, 10 * tolerance)
         if stalled or (converged and not best.violation) or deadline.passed:
             break
     return best
 
 
 def _one_descent(
-    evaluate: Callable[[Array], GainTrial], start: GainTrial, free_gains: Sequence[FreeGain], deadline: Deadline
+    evaluate: Callable[[Array], GainTrial],
+    start: GainTrial,
+    free_gains: Sequence[FreeGain],
+    deadline: Deadline,
+    tolerance: float,
 ) -> tuple[GainTrial, bool]:
     """The best point, and whether SLSQP converged. SLSQP's variables x are the scaled gains, or their logarithms."""
     low = np.array([gain.low for gain in free_gains])
@@ -120,7 +128,7 @@ def _one_descent(
                 method="SLSQP",
                 bounds=list(zip(to_variables(low), to_variables(high), strict=True)),
                 constraints={"type": "ineq", "fun": slack, "jac": jacobian},
-                options={"maxiter": 40 + 5 * min(len(free_gains), 30), "ftol": 1e-6},
+                options={"maxiter": 40 + 5 * min(len(free_gains), 30), "ftol": tolerance},
             )
     except _OutOfTime:
         return best, False

@@ -95,6 +95,11 @@ class Tuning(Constraints):
     target
         The response that the objective measures. "load" is the response to the scenarios. "setpoint" is the error after
         a unit step in the set point of `loop`.
+    model
+        What the objective and the limits on the commands are measured on: "linear" or "nonlinear". By default each
+        scenario is run on its own `model`. The margins are always those of the linear model.
+    statistic
+        For an ensemble, whether the cost is the "mean" of its runs, or the "worst" of them.
     shared
         If true, all areas use the same gains. If false, each area gets its own gains.
     noise
@@ -113,14 +118,31 @@ class Tuning(Constraints):
 
     objective: Annotated[str, one_of("itae", "itae_mw", "iae", "ise", "h2")] = "itae"
     target: Annotated[str, one_of("load", "setpoint")] = "load"
+    model: Annotated[str, one_of("linear", "nonlinear")] | None = None
+    statistic: Annotated[str, one_of("mean", "worst")] = "mean"
     shared: Flag = True
     noise: Stored[NoiseModel] = NoiseModel()
     wind: Stored[SupportRange] | None = None
     gain_margin: GainMargin | None = None
     phase_margin: PhaseMargin | None = None
 
+    @property
+    def has_ensemble(self) -> bool:
+        return False
+
+    @property
+    def measures_runs(self) -> bool:
+        """Whether the cost is that of the scenarios. The other costs exist only on the linear model."""
+        return self.objective != "h2" and self.target == "load" and self.gain_margin is None
+
     @model_validator(mode="after")
     def _check_combination(self) -> Self:
+        if not self.measures_runs and (self.model == "nonlinear" or self.has_ensemble):
+            raise InputError(
+                'exact margins, objective = "h2" and target = "setpoint" belong to the linear model, and run no '
+                "scenario. Remove this key, or use itae, itae_mw, iae or ise for a load.",
+                "ensemble" if self.has_ensemble else "model",
+            )
         if (self.gain_margin is None) != (self.phase_margin is None):
             raise InputError(
                 "give both gain_margin and phase_margin. For a lower limit, use min_gain_margin or min_phase_margin."

@@ -87,7 +87,12 @@ class Problem:
             for family in families.values():
                 prompt = replace(family, model=family.model.scaled(ramps))
                 self._cases.append(LimitsAtInertia(prompt, self.constraints.loop, drives, step))
-        self._cost = cache(lambda: self._make_cost(families[self.constraints.nominal], step))
+        self._nominal = families[self.constraints.nominal]
+        self._cost = cache(lambda: self._make_cost(self._nominal, step))
+
+    def is_stable(self, gains: Array) -> bool:
+        """At nominal inertia. This is far quicker than `rows`."""
+        return self._nominal.close(gains).stable
 
     def rows(self, gains: Array, keys: Collection[str]) -> RowsByLimit:
         """The rows of these limits and of decay, at all the inertias of the search."""
@@ -168,9 +173,8 @@ class Problem:
         for _ in range(_MOST_ROUNDS):
             if best.violation:
                 break
-            if not self._tighten(best.gains):
+            if not self.tighten(best.gains):
                 return best.gains, True
-            self._prepare()
             best = self.improve(best.gains)
             if best.violation:
                 best = self._best_from(starts)
@@ -179,8 +183,14 @@ class Problem:
     def _best_from(self, starts: Sequence[Array]) -> GainTrial:
         return min(map(self.improve, starts), key=lambda trial: trial.rank)
 
-    def _tighten(self, gains: Array) -> bool:
+    def tighten(self, gains: Array) -> bool:
         """Make the problem stricter wherever these gains fail the full check. False if they pass it."""
+        changed = self._tighten_limits(gains)
+        if changed:
+            self._prepare()
+        return changed
+
+    def _tighten_limits(self, gains: Array) -> bool:
         check = self.check(gains)
         changed = False
         if check.fastest > 2 * self._fastest and not self.deadline.passed:

@@ -16,17 +16,13 @@ from lfcdesign.simulation.defaults import DEFAULT_STEP
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.synthesis.tuning.options import Tuning
 from lfcdesign.synthesis.tuning.problem import Problem
+from lfcdesign.synthesis.tuning.run_problem import RunProblem
 
 LINEAR_TUNING = "The tuner used the linear model, so it did not see the dead bands and limits of the nonlinear run."
 
 
 def describe_tuning(problem: Problem, gains: Array, tuning: Tuning, scenarios: Mapping[str, Scenario]) -> Origin:
-    method = f"Tuned for {_describe_objective(tuning, scenarios)}"
-    if len(problem.model.controlled) > 1:
-        method += ", with shared gains" if tuning.shared else ", with each area's own gains"
-    sentences = [f"{method}."]
-    if tuning.wind:
-        sentences.append("The wind support was tuned together with the gains.")
+    sentences = _describe_method(problem, tuning, _describe_objective(tuning, scenarios))
     limit_sentences, values = describe_limits(problem, gains)
     if tuning.objective == "h2":
         values["h2_norm"] = math.exp(problem.evaluate(gains).cost / 2)
@@ -36,24 +32,58 @@ def describe_tuning(problem: Problem, gains: Array, tuning: Tuning, scenarios: M
     return Origin(" ".join(sentences + limit_sentences), {"objective": tuning.objective, **values})
 
 
+def describe_run_tuning(runs: RunProblem, gains: Array, tuning: Tuning, scenarios: Mapping[str, Scenario]) -> Origin:
+    models = {member.scenario.model for member in runs.members}
+    tuned_on = "nonlinear" if "nonlinear" in models else "linear"
+    objective = _describe_objective(tuning, scenarios)
+    if tuning.has_ensemble:
+        source = runs.members[0].name.partition(" of ")[2]
+        objective = f"the least {tuning.statistic} {_cost_name(tuning)} of {len(runs.members)} random runs of {source}"
+    on_model = "each scenario's own model" if len(models) > 1 else f"the {tuned_on} model"
+    sentences = _describe_method(runs.linear, tuning, f"{objective}, on {on_model}")
+    limit_sentences, values = describe_limits(runs.linear, gains, runs)
+    if tuned_on == "nonlinear":
+        sentences.append("Every nonlinear run of the tuning comes to rest with these gains.")
+    if not runs.is_global or runs.is_cut_short:
+        extent = "ended before it had converged" if runs.is_global else "was only local"
+        limit_sentences.append(
+            f"For a problem of this size, the search {extent}, so better gains may exist. "
+            "It plans its work by time_limit."
+        )
+    if tuned_on == "nonlinear" or any(scenario.model == "nonlinear" for scenario in scenarios.values()):
+        values["tuned_on"] = tuned_on
+    figures = {"objective": tuning.objective, "cost": runs.cost, "runs": runs.run_count, **values}
+    return Origin(" ".join(sentences + limit_sentences), figures)
+
+
+def _describe_method(problem: Problem, tuning: Tuning, objective: str) -> list[str]:
+    method = f"Tuned for {objective}"
+    if len(problem.model.controlled) > 1:
+        method += ", with shared gains" if tuning.shared else ", with each area's own gains"
+    return [f"{method}.", *(["The wind support was tuned together with the gains."] if tuning.wind else [])]
+
+
+def _cost_name(tuning: Tuning) -> str:
+    return "ITAE of B·Δf and the exports" if tuning.objective == "itae_mw" else tuning.objective.upper()
+
+
 def _describe_objective(tuning: Tuning, scenarios: Mapping[str, Scenario]) -> str:
     if tuning.objective == "h2":
         return "the least H2 norm under load and wind noise"
-    name = tuning.objective.removesuffix("_mw").upper()
     if tuning.target == "setpoint":
+        name = tuning.objective.removesuffix("_mw").upper()
         return f"the least {name} after a step in the {tuning.loop} loop's set point"
-    if tuning.objective == "itae_mw":
-        name += " of B·Δf and the exports"
+    name = _cost_name(tuning)
     if all(scenario.startswith(DEFAULT_STEP) for scenario in scenarios):
         return f"the least {name} after a load step in each area"
     noun = "scenarios" if len(scenarios) > 1 else "scenario"
     return f"the least {name} in {noun} {listed(scenarios)}"
 
 
-def describe_limits(problem: Problem, gains: Array) -> tuple[list[str], dict[str, Any]]:
+def describe_limits(problem: Problem, gains: Array, runs: RunProblem | None = None) -> tuple[list[str], dict[str, Any]]:
     """Sentences on the limits that the result meets and on what stopped the search; and the values for results.json."""
-    constraints = problem.constraints
-    check = problem.check(gains)
+    constraints = runs.tuning if runs else problem.constraints
+    check = (runs or problem).check(gains)
     limits_met = check.describe(constraints)
     sentences = [limits_met] if limits_met else []
     if longest_activation(problem.model.plant.areas):

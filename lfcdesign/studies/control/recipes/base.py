@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal, TypeVar
 
 import numpy as np
@@ -18,6 +18,7 @@ from lfcdesign.linear import Array, Labels, LinearSystem
 from lfcdesign.plant.displacement import Displacement, InertiaRange
 from lfcdesign.plant.model import Model
 from lfcdesign.simulation.scenario import Scenario
+from lfcdesign.studies.control.ensembles import Ensemble
 
 _Range = TypeVar("_Range", bound=InertiaRange)
 
@@ -34,6 +35,7 @@ class DesignContext:
     built: Mapping[str, Controller]
     # The model as the plant file has it, where `model` holds a recipe's own wind support.
     plain: Model | None = None
+    ensembles: Mapping[str, Ensemble] = field(default_factory=dict)
 
     def following_sweep(self, options: _Range) -> _Range:
         """A design's inertia range falls as its sweep does, unless it says otherwise."""

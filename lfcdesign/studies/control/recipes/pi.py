@@ -11,25 +11,11 @@ from pydantic import model_validator
 from lfcdesign.controllers.base import Controller, Timing
 from lfcdesign.controllers.gains import Gain, PiGains
 from lfcdesign.controllers.pid import PI, PID
-from lfcdesign.core.errors import InputError, located, shown, unknown
-from lfcdesign.core.spec import Check, Names, PositiveSeconds
-from lfcdesign.simulation.defaults import steps_in_every_area
+from lfcdesign.core.errors import InputError, located, shown
+from lfcdesign.core.spec import Check, PositiveSeconds
 from lfcdesign.studies.control.recipes.base import DesignContext, Recipe
-from lfcdesign.synthesis.tuning.options import Tuning
+from lfcdesign.studies.control.recipes.tuning_runs import TuneTable
 from lfcdesign.synthesis.tuning.tune import tune
-
-
-class TuneTable(Tuning):
-    """How the gains of a PI or PID are tuned.
-
-    Parameters
-    ----------
-    scenario
-        The name of the scenario to tune on, or several names, whose costs are summed. By default all scenarios are
-        used. If the design has none, there is a load step in each area.
-    """
-
-    scenario: Names | None = None
 
 
 def _check_retune(value: object) -> object:
@@ -98,15 +84,9 @@ class PiRecipe(Timing, PiGains, Recipe):
 
     def _tuned(self, context: DesignContext, tuning: TuneTable) -> Controller:
         with located("tune"):
-            for name in tuning.scenario or ():
-                if name not in context.scenarios:
-                    raise unknown("scenario", name, context.scenarios, "scenario")
-            scenarios = {name: context.scenarios[name] for name in tuning.scenario or context.scenarios}
+            scenarios = tuning.scenarios_in(context)
             return tune(
-                context.model,
-                self.template(),
-                context.following_sweep(tuning),
-                scenarios or steps_in_every_area(context.model),
+                context.model, self.template(), context.following_sweep(tuning), scenarios, tuning.drawn_in(context)
             )
 
 

@@ -1,0 +1,86 @@
+"""The scenarios and the ensemble that a table `tune` names."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import model_validator
+
+from lfcdesign.core.errors import InputError, located, unknown
+from lfcdesign.core.spec import Check, Names
+from lfcdesign.simulation.defaults import default_scenario, steps_in_every_area
+from lfcdesign.simulation.scenario import Scenario
+from lfcdesign.studies.control.ensembles import Ensemble, draw
+from lfcdesign.studies.control.parameters import changed_model
+from lfcdesign.studies.control.recipes.base import DesignContext
+from lfcdesign.synthesis.tuning.options import Tuning
+from lfcdesign.synthesis.tuning.run_costs import Member
+
+MOST_TUNING_RUNS = 1000
+
+
+def _as_ensemble(value: object) -> object:
+    if isinstance(value, Mapping):
+        return Ensemble(**value)
+    if value is None or isinstance(value, str | Ensemble):
+        return value
+    raise InputError("give the name of one of the design's ensembles, or a table such as { runs = 20, seed = 1 }.")
+
+
+class TuneTable(Tuning):
+    """How the gains of a PI or PID are tuned.
+
+    Parameters
+    ----------
+    scenario
+        The name of the scenario to tune on, or several names, whose costs are summed. By default all scenarios are
+        used. If the design has none, there is a load step in each area.
+    ensemble
+        The ensemble to tune on: the name of one of the design's `ensembles`, or a table with the keys `scenario`,
+        `runs`, `seed` and `uncertain`. By default the scenarios are run as they are stated.
+    """
+
+    scenario: Names | None = None
+    ensemble: Annotated[Any, Check(_as_ensemble, takes=(str, Ensemble))] = None
+
+    @property
+    def has_ensemble(self) -> bool:
+        return self.ensemble is not None
+
+    @model_validator(mode="after")
+    def _check_ensemble(self) -> Self:
+        if self.has_ensemble and self.scenario:
+            raise InputError("the ensemble names its own scenario, so leave this key out.", "scenario")
+        if "statistic" in self.model_fields_set and not self.has_ensemble:
+            raise InputError("this applies only with an `ensemble`.", "statistic")
+        return self
+
+    def scenarios_in(self, context: DesignContext) -> dict[str, Scenario]:
+        for name in self.scenario or ():
+            if name not in context.scenarios:
+                raise unknown("scenario", name, context.scenarios, "scenario")
+        scenarios = {name: context.scenarios[name] for name in self.scenario or context.scenarios}
+        return scenarios or steps_in_every_area(context.model)
+
+    def drawn_in(self, context: DesignContext) -> list[Member]:
+        """The runs of the ensemble, as its study draws them."""
+        if not self.has_ensemble:
+            return []
+        with located("ensemble"):
+            if isinstance(self.ensemble, str) and self.ensemble not in context.ensembles:
+                raise unknown("ensemble", self.ensemble, context.ensembles)
+            spec = context.ensembles[self.ensemble] if isinstance(self.ensemble, str) else self.ensemble
+            if spec.runs > MOST_TUNING_RUNS:
+                raise InputError(f"found {spec.runs} runs, but a tuning takes at most {MOST_TUNING_RUNS}.")
+            scenarios = context.scenarios or {"step": default_scenario(context.model)}
+            name = spec.scenario or next(iter(scenarios))
+            if name not in scenarios:
+                raise unknown("scenario", name, scenarios, "scenario")
+            members = []
+            for number in range(spec.runs):
+                scenario, changes = draw(spec, scenarios[name], number)
+                with located("uncertain"):
+                    model = changed_model(context.model, changes, context.displacement)
+                members.append(Member(f"run {number + 1} of scenario {name}", scenario, model))
+        return members
