@@ -42,10 +42,11 @@ def test_the_page_imports_only_public_names_and_no_numerical_library():
                 assert not is_private or ast.unparse(node.value) == "self", (path, node.attr)
 
 
-def test_every_requirement_has_a_box():
+def test_every_requirement_but_those_of_grid_codes_has_a_box():
+    from lfcdesign.analysis.grid_codes.rules import CODE_RULES
     from lfcdesign.analysis.requirements import CRITERIA, Limits, MarginLimits
 
-    assert set(LIMITS) == set(CRITERIA)
+    assert set(LIMITS) == CRITERIA.keys() - CODE_RULES.keys() | {"max_deviation"}
     assert {key for key, kind in LIMITS.items() if "pi" in kind.kept_by} == Limits.model_fields.keys() - {"loop"}
     assert {key for key, kind in LIMITS.items() if "lqr" in kind.kept_by} == MarginLimits.model_fields.keys() - {"loop"}
 
