@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,6 +16,8 @@ from lfcdesign.synthesis.tuning.structure import Structure
 
 # Takes some matrices from a closed loop.
 View = Callable[[ClosedLoop], Sequence[Array]]
+
+_RELATIVE_STEP = 1e-6
 
 
 class _SparseSlope(NamedTuple):
@@ -60,9 +62,18 @@ class Family:
     pade_order: int
     # Whether a delay of half a sample replaces the sampler.
     continuous: bool = False
+    _recent: dict[bytes, ClosedLoop] = field(default_factory=dict, init=False)
 
     def close(self, gains: Array) -> ClosedLoop:
-        return self.structure.close(self.model, gains, self.pade_order, self.continuous)
+        if self.structure.is_affine:
+            return self.structure.close(self.model, gains, self.pade_order, self.continuous)
+        # The cost and each limit take their slopes from the same neighbours of a point.
+        key = gains.tobytes()
+        if key not in self._recent:
+            if len(self._recent) > len(gains) + 1:
+                del self._recent[next(iter(self._recent))]
+            self._recent[key] = self.structure.close(self.model, gains, self.pade_order, self.continuous)
+        return self._recent[key]
 
     @property
     def period(self) -> float:
@@ -79,9 +90,27 @@ class Family:
         """The matrices that `view` takes from a closed loop. They are affine, so any origin and step is exact."""
         if origin is None:
             origin = np.zeros(len(self.structure.free_gains))
+        return self._through(view, origin, np.full(len(origin), step))
+
+    def tangent(self, view: View) -> Callable[[Array], list[AffineMatrix]]:
+        """A function from the gains to the matrices of `view`, with their slopes at those gains."""
+        if self.structure.is_affine:
+            matrices = self.affine(view)
+            return lambda gains: matrices
+        low, high, scale = np.array([gain[1:] for gain in self.structure.free_gains]).T
+
+        def at(gains: Array) -> list[AffineMatrix]:
+            origin = self.structure.regular(gains)
+            # The law need not exist outside the ranges, so each step is towards the middle.
+            steps = np.minimum(_RELATIVE_STEP * np.maximum(scale, np.abs(origin)), (high - low) / 2)
+            return self._through(view, origin, np.copysign(steps, (low + high) / 2 - origin))
+
+        return at
+
+    def _through(self, view: View, origin: Array, steps: Array) -> list[AffineMatrix]:
         bases = view(self.close(origin))
         slopes_by_matrix: list[list[_SparseSlope]] = [[] for _ in bases]
-        for gains in origin + step * np.eye(len(origin)):
+        for gains, step in zip(origin + np.diag(steps), steps, strict=True):
             matrices = view(self.close(gains))
             for slopes, base, matrix in zip(slopes_by_matrix, bases, matrices, strict=True):
                 difference = (matrix - base).ravel()
@@ -96,8 +125,8 @@ class Family:
         """
         if self.period and not self.structure.is_affine_when_sampled:
             return lambda gains: self.affine(view, gains, step=1e-6)[0]
-        (slopes,) = self.affine(view)
-        return lambda gains: slopes
+        tangent = self.tangent(view)
+        return lambda gains: tangent(gains)[0]
 
 
 def system_matrix(system: LinearSystem) -> Array:

@@ -23,13 +23,14 @@ class H2Cost:
     def __init__(self, family: Family, form: Callable[[ClosedLoop], Sequence[Array]], from_rest: bool = False) -> None:
         if not family.structure.is_affine_when_sampled:
             family = family.continuous_approximation
-        self._matrices = family.affine(form)
+        self._matrices = family.tangent(form)
         self._from_rest = from_rest
         self._period = family.period
 
     def __call__(self, gains: Array, with_gradient: bool = True) -> tuple[float, Array]:
-        cost, by_matrices = energy([matrix(gains) for matrix in self._matrices], self._period, self._from_rest)
-        terms = [matrix.gain_gradient(by_matrix) for matrix, by_matrix in zip(self._matrices, by_matrices, strict=True)]
+        matrices = self._matrices(gains)
+        cost, by_matrices = energy([matrix(gains) for matrix in matrices], self._period, self._from_rest)
+        terms = [matrix.gain_gradient(by_matrix) for matrix, by_matrix in zip(matrices, by_matrices, strict=True)]
         return cost, np.sum(terms, axis=0)
 
 

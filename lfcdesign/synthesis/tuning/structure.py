@@ -30,10 +30,14 @@ class FreeGain(NamedTuple):
 
 
 class Structure(ABC):
-    """The closed loop's matrices must be affine in the gains, which is what makes gradients exact and cheap."""
+    """If the closed loop's matrices are affine in the gains, gradients are exact and cheap.
+
+    Otherwise `is_affine` is false, and the slopes of the matrices are differences, taken anew at each point.
+    """
 
     timing: Timing
     free_gains: list[FreeGain]
+    is_affine = True
 
     @abstractmethod
     def law(self, gains: Array) -> LinearSystem:
@@ -45,6 +49,10 @@ class Structure(ABC):
     @abstractmethod
     def trials(self) -> list[Array]:
         """A fixed set of gains, from which the search picks its starts."""
+
+    def regular(self, gains: Array) -> Array:
+        """The nearest gains around which the law's matrices are smooth."""
+        return gains
 
     def running_law(self, gains: Array, period: float | None) -> LinearSystem:
         return discretised(self.law(gains), period)

@@ -39,8 +39,8 @@ class TimeCost:
             plain = motion(closed, inputs, outputs)
             return plain._replace(outputs=np.array(factors)[:, None] * plain.outputs)
 
-        self._matrices = family.affine(scaled_motion)
-        closed = family.close(np.zeros(len(family.structure.free_gains)))
+        self._matrices = family.tangent(scaled_motion)
+        closed = family.close(family.structure.trials()[0])
         timelines = []
         for drive in drives:
             pace = Pace([min(step, drive.duration / 1500)])
@@ -48,7 +48,7 @@ class TimeCost:
         self._batches = batches(timelines)
 
     def __call__(self, gains: Array, with_gradient: bool = True) -> tuple[float, Array]:
-        rates, outputs, jumps = self._matrices
+        rates, outputs, jumps = self._matrices(gains)
         system = Motion(rates(gains), outputs(gains), jumps(gains))
         squares = Squares(system.rates)
         by_batch = [Responses(batch, system, squares) for batch in self._batches]
