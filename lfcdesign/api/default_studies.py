@@ -99,7 +99,11 @@ def tune_default(
     tuning["shared"] = not each_area
     if conditions.inertia:
         tuning["inertia"] = inertia_range(conditions.sweep())
-    request = ControllerRequest(kinds=("PID" if pid else "PI",), tuning=tuning, required=True)
+    if conditions.nonlinear:
+        tuning["model"] = "nonlinear"
+    request = ControllerRequest(
+        kinds=("PID" if pid else "PI",), tuning=tuning, required=True, ignores_scenarios=not conditions.states_a_step
+    )
     return answer_to(Question.TUNE, _run(source, conditions, request))
 
 

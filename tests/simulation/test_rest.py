@@ -37,7 +37,7 @@ def test_gains_tuned_without_the_rate_limit_fail_with_it_and_the_verdict_says_wh
     lfc.save_plant(rate_limited(), "plant.toml")
     Path("design.toml").write_text(
         'format = 1\nplant = "plant.toml"\n'
-        'controllers.PI = { type = "pi", tune = {} }\n'
+        'controllers.PI = { type = "pi", tune = { model = "linear" } }\n'
         "[scenarios.step]\n"
         'duration = 100\nmodel = "nonlinear"\n'
         'events = [{ type = "load_step", area = "west", size = "0.01 pu" }]\n'

@@ -91,6 +91,7 @@ def _of_design(table: Mapping[str, Any], path: Path) -> Draft:
     if "plant" not in table and "controllers" not in table:
         raise InputError("this file has no `areas`, and no `plant` with `controllers`, so there is nothing to tune.")
     design = Design(**{key: value for key, value in table.items() if key not in _LEFT_OUT})
+    design = _with_ensembles_in_tunings(design, table.get("ensembles"))
     model = plant_of(design.plant, path).model
     check_against(design, model)
     plant_file = locate("plant", design.plant, path.parent)
@@ -106,6 +107,18 @@ def _of_design(table: Mapping[str, Any], path: Path) -> Draft:
     if design.sweep.displace_governors:
         remarks.append("1/droop and the frequency bias change together with inertia.")
     return _started(design.replace(plant=_reference(plant_file)), model, plant_file, remarks)
+
+
+def _with_ensembles_in_tunings(design: Design, ensembles: Any) -> Design:
+    """The design's ensembles are left out, so a tuning that names one gets its table."""
+    controllers = dict(design.controllers)
+    for name, recipe in design.controllers.items():
+        tune = getattr(recipe, "tune", None)
+        if tune is not None and isinstance(getattr(tune, "ensemble", None), str):
+            stated = design.replace(ensembles=ensembles or {}).ensembles
+            if tune.ensemble in stated:
+                controllers[name] = recipe.replace(tune=tune.replace(ensemble=stated[tune.ensemble]))
+    return design.replace(controllers=controllers)
 
 
 def _reference(plant_file: Path) -> str:

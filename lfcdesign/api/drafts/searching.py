@@ -31,9 +31,7 @@ def designed(base: DraftBase, design: Design, candidates: Mapping[str, Candidate
         earlier[matched], _ = base.build(done.get(matched, candidates[matched]), design.sweep)
     announce(f"Designing {name}")
     with located("controllers", name):
-        controller = candidate.stated.build(
-            DesignContext(base.model, design.scenarios, design.sweep, earlier, ensembles=design.ensembles)
-        )
+        controller = candidate.stated.build(DesignContext(base.model, design.scenarios, design.sweep, earlier))
     return done | {name: candidate.fixed_to(controller, candidate.stated)}
 
 

@@ -97,6 +97,9 @@ def tune(
     duration: Duration = None,
     delay: Delay = None,
     sample_time: SampleTime = None,
+    nonlinear: Annotated[
+        bool, typer.Option("--nonlinear", help="Tune on nonlinear runs, with the dead bands and limits.")
+    ] = False,
     out: Out = None,
     no_report: NoReport = False,
     pdf: Pdf = False,
@@ -112,6 +115,7 @@ def tune(
         duration=duration,
         delay=delay,
         sample_time=sample_time,
+        nonlinear=nonlinear,
     )
     study = partial(
         tune_default,

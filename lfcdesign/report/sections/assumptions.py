@@ -111,10 +111,8 @@ def unit_states_in_words(study: ControlResult) -> str:
 
 def tuning_model_in_words(study: ControlResult) -> str:
     origins = {name: result.controller.origin for name, result in study.controllers.items()}
-    names = [name for name, origin in origins.items() if origin and origin.figures.get("tuned_on") == "linear"]
-    if not names:
-        return ""
-    return (
-        f"The tuning of {listed(names)} used the linear model, although its scenario is nonlinear. "
-        "So the tuning ignores rate limits, dead bands and reserves."
-    )
+    sentences = []
+    for model, words in (("nonlinear", "nonlinear runs"), ("linear", "the linear model, with no limits or dead bands")):
+        if names := [name for name, origin in origins.items() if origin and origin.figures.get("tuned_on") == model]:
+            sentences.append(f"{listed(names)} {'was' if len(names) == 1 else 'were'} tuned on {words}.")
+    return joined(*sentences)

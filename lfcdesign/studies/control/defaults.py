@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from lfcdesign.controllers.base import Controller
 from lfcdesign.controllers.pid import PI
@@ -16,7 +17,9 @@ from lfcdesign.plant.reduced import reduced
 from lfcdesign.simulation.events.custom import CustomEvent
 from lfcdesign.studies.control.design import Design, Sweep
 from lfcdesign.studies.control.design_files import PlantSource
+from lfcdesign.studies.control.nonlinear_check import is_upset_by_rate_limits
 from lfcdesign.studies.control.recipes import DesignContext, GivenRecipe, Recipe, as_recipe
+from lfcdesign.studies.control.recipes.pi import PiRecipe
 from lfcdesign.studies.control.results import ControlResult
 from lfcdesign.studies.control.study import ControlStudy, check_against
 
@@ -26,6 +29,7 @@ PRIMARY_CONTROL = {"droop": {"type": "none"}}
 DEFAULT_LIMITS = {"max_sensitivity": 1.6, "min_delay_margin": 2}
 _DEFAULT_KINDS = ("PI", "LQG", "LQR")
 _DEFAULT_OBJECTIVE = "itae_mw"
+_RETUNING_TIME_LIMIT_S = 90
 
 
 @dataclass(frozen=True)
@@ -82,15 +86,19 @@ def run_with_defaults(source: PlantSource, request: ControllerRequest, tables: M
     scenarios = {} if request.ignores_scenarios else draft.scenarios
     defaults = _design_defaults(DesignContext(model, scenarios, sweep, {}), sweep, request)
     recipes = dict(defaults.recipes)
-    pi = defaults.controllers.get("PI")
-    if isinstance(pi, PI) and scenarios != draft.scenarios:
-        # A design file would tune on its own scenarios, so it gets the gains themselves.
-        recipes["PI"] = as_recipe({"type": "pi", "kp": pi.kp, "ki": pi.ki, **request.timing})
+    for kind, pi in defaults.controllers.items():
+        if isinstance(pi, PI) and scenarios != draft.scenarios:
+            # A design file would tune on its own scenarios, so it gets the gains themselves.
+            recipes[kind] = _with_gains(pi, request)
     as_file = draft.replace(controllers={**PRIMARY_CONTROL, **recipes})
     already_built = {name: GivenRecipe(controller=controller) for name, controller in defaults.controllers.items()}
     design = draft.replace(controllers={**PRIMARY_CONTROL, **already_built})
     study = ControlStudy(design, model, design_inputs(as_file, source), defaults.remarks)
     return replace(study.run(), as_file=as_file if _fits_in_a_file(as_file) else None)
+
+
+def _with_gains(pi: PI, request: ControllerRequest) -> Recipe:
+    return as_recipe({"type": pi.kind.lower(), **{key: getattr(pi, key) for key in pi.GAINS}, **request.timing})
 
 
 def _fits_in_a_file(design: Design) -> bool:
@@ -154,8 +162,26 @@ class _DefaultDesigner:
             self.recipes[kind] = attempt.recipe
             if first_failure:
                 self.remarks.append(f"{first_failure} So {kind} {attempt.concession}.")
+            self._retune_if_restless(kind)
             return
         self.remarks.append(f"{first_failure} It also fails with no limits, so {kind} is left out.")
+
+    def _retune_if_restless(self, kind: str) -> None:
+        """A PI that the rate limits upset is tuned again with them. On a large plant, that would take too long."""
+        recipe, context = self.recipes[kind], self._context
+        if not isinstance(recipe, PiRecipe) or recipe.tune is None or context.model.is_large:
+            return
+        if recipe.tune.model == "nonlinear" or not recipe.tune.measures_runs:
+            return
+        if not is_upset_by_rate_limits(context.model, self.controllers[kind], context.scenarios.values()):
+            return
+        announce(f"Tuning {kind} with the rate limits")
+        recipe = recipe.replace(tune=recipe.tune.replace(model="nonlinear", time_limit=_RETUNING_TIME_LIMIT_S))
+        # It is tuned on the runs that upset it.
+        nonlinear = {name: scenario for name, scenario in context.scenarios.items() if scenario.model == "nonlinear"}
+        with suppress(InfeasibleError):
+            self.controllers[kind] = pi = cast(PI, recipe.build(replace(context, scenarios=nonlinear)))
+            self.recipes[kind] = recipe if nonlinear == context.scenarios else _with_gains(pi, self._request)
 
     def _attempts(self, kind: str) -> list[_Attempt]:
         """From the strictest design to the most relaxed, with no design twice."""
@@ -176,7 +202,11 @@ class _DefaultDesigner:
         """The controller tables to try under these limits, in order."""
         table: dict[str, Any] = {"type": kind.lower()}
         if kind in ("PI", "PID"):
-            return [table | {"tune": {"objective": _DEFAULT_OBJECTIVE, **limits, **self._request.tuning}}]
+            tune = {"objective": _DEFAULT_OBJECTIVE, **limits}
+            if any(scenario.model == "nonlinear" for scenario in self._context.scenarios.values()):
+                # The linear tuner is quick, and its gains are those of every other command.
+                tune["model"] = "linear"
+            return [table | {"tune": {**tune, **self._request.tuning}}]
         if self._request.match_effort and "PI" in self.controllers:
             return [{**table, "cost": "step", "match_effort": "PI", **limits}, {**table, **limits}]
         return [{**table, **limits}]

@@ -72,13 +72,23 @@ def check_nonlinear(
             restless.append(name)
             remarks.append(f"With the plant's {causes}, {name} does not come to rest when {failure}.")
     if restless:
-        return NonlinearCheck(restless, [*remarks, "Try lower gains."], trials)
+        return NonlinearCheck(restless, [*remarks, 'Try lower gains, or tune a PI with model = "nonlinear".'], trials)
     if longest_activation(model.plant.areas):
         # The linear model has a lag for each ramp, so it does not leave these rate limits out.
         return NonlinearCheck([], ["Every stable loop comes to rest after nonlinear steps."], trials)
     left_out = f"The plant has {causes}, which the designs, margins and linear runs leave out."
     at_rest = "With them, every stable loop still comes to rest after a default step in each area."
     return NonlinearCheck([], [left_out, at_rest], trials)
+
+
+def is_upset_by_rate_limits(model: Model, controller: Controller, scenarios: Iterable[Scenario]) -> bool:
+    """Whether it fails to come to rest at full inertia, in the nonlinear scenarios or else in the default steps."""
+    if "rate limits" not in cycle_causes(model):
+        return False
+    if nonlinear := [scenario for scenario in scenarios if scenario.model == "nonlinear"]:
+        closed = close_loop(model, controller)
+        return any(run_scenario(closed, scenario, False).metrics.failure for scenario in nonlinear)
+    return any(trial.metrics.failure for trial in _trials_until_failure(model, controller))
 
 
 def _leans_on_ramps(model: Model, controller: Controller) -> bool:

@@ -12,8 +12,9 @@ from lfcdesign.core.progress import Deadline
 from lfcdesign.linear import Array
 from lfcdesign.synthesis.tuning.structure import FreeGain
 
-# The search has converged once the logarithms of the costs in the better half of its population are this close.
-_CONVERGED = 1e-2
+# The search has converged once the logarithms of the costs in the better half of its population are this close, over
+# the square of the number of gains: with more gains, a population can be level in a long valley.
+_CONVERGED = 4e-2
 _CROSSOVER = 0.9
 
 
@@ -64,7 +65,8 @@ def evolve(
 
     for generation in range(20 + 20 * len(free_gains)):
         best, middle = population[0], population[size // 2]
-        has_converged = abs(middle.cost - best.cost) < _CONVERGED and middle.violation - best.violation < 1e-3
+        is_level = math.isclose(middle.cost, best.cost, abs_tol=_CONVERGED / len(free_gains) ** 2)
+        has_converged = is_level and middle.violation - best.violation < 1e-3
         if deadline.passed or (has_converged and generation > 4):
             break
         # Each point moves towards one of the best quarter, and along the difference between two others.

@@ -38,7 +38,8 @@ def describe_run_tuning(runs: RunProblem, gains: Array, tuning: Tuning, scenario
     objective = _describe_objective(tuning, scenarios)
     if tuning.has_ensemble:
         source = runs.members[0].name.partition(" of ")[2]
-        objective = f"the least {tuning.statistic} {_cost_name(tuning)} of {len(runs.members)} random runs of {source}"
+        statistic = "worst-case" if tuning.statistic == "worst" else "mean"
+        objective = f"the least {statistic} {_cost_name(tuning)} of {len(runs.members)} random runs of {source}"
     on_model = "each scenario's own model" if len(models) > 1 else f"the {tuned_on} model"
     sentences = _describe_method(runs.linear, tuning, f"{objective}, on {on_model}")
     limit_sentences, values = describe_limits(runs.linear, gains, runs)

@@ -18,6 +18,8 @@ from lfcdesign.synthesis.tuning.options import Tuning
 from lfcdesign.synthesis.tuning.run_costs import Member
 
 MOST_TUNING_RUNS = 1000
+# Rate limits draw a response out. In a shorter run, the best gains could be those that never restore the frequency.
+_RESTORATION_S = 900.0
 
 
 def _as_ensemble(value: object) -> object:
@@ -61,7 +63,12 @@ class TuneTable(Tuning):
             if name not in context.scenarios:
                 raise unknown("scenario", name, context.scenarios, "scenario")
         scenarios = {name: context.scenarios[name] for name in self.scenario or context.scenarios}
-        return scenarios or steps_in_every_area(context.model)
+        if scenarios:
+            return scenarios
+        steps = steps_in_every_area(context.model)
+        if self.model != "nonlinear":
+            return steps
+        return {name: step.replace(duration=max(step.duration, _RESTORATION_S)) for name, step in steps.items()}
 
     def drawn_in(self, context: DesignContext) -> list[Member]:
         """The runs of the ensemble, as its study draws them."""
