@@ -58,7 +58,7 @@ def _frequency_quality(standard: str, instantaneous: str, steady: str) -> dict[s
         "max_deviation": _table_1(instantaneous, 144),
         "max_steady_deviation": _table_1(steady, 47),
         "max_restoration_time": _table_1("15 min", 13),
-        "max_ace_recovery_time": Clause("15 min", "Article 143(1)(a) and (2)(a), read in German: with several areas"),
+        "max_ace_recovery_time": Clause("15 min", "Article 143(1)(a) and (2)(a): with several areas"),
         "ace_tolerance": Clause("5 %", "not in the text, which asks that ACE go towards 0"),
         "standard_range": _table_1(standard),
         "max_minutes_outside": Clause("15000", "Annex III, Table 2; Article 127(4)"),
