@@ -11,6 +11,7 @@ from importlib import import_module
 ROWS = (
     "tuning.two_areas",
     "tuning.two_areas_coarse",
+    "nonlinear_tuning.rate_limited",
     "sweeps.wscc",
     "sweeps.hundred_areas",
     "live.wscc",
