@@ -45,8 +45,9 @@ def _rates(time: float, state: Array, _: Array, gains: dict[str, Any]) -> Array:
 SYSTEM = control.nlsys(_rates, inputs=0, states=11, params={"kp": 0.0, "ki": 0.0})
 
 
-def peer_itae(kp: float, ki: float) -> float:
-    run = control.input_output_response(SYSTEM, TIMES, params={"kp": kp, "ki": ki})
+def peer_itae(kp: float, ki: float, **tolerances: float) -> float:
+    """The solver's default tolerances, at which it is timed, give the ITAE only to about 2 %."""
+    run = control.input_output_response(SYSTEM, TIMES, params={"kp": kp, "ki": ki}, solve_ivp_kwargs=tolerances)
     return float(np.trapezoid(TIMES * np.abs(run.states[[0, 1, 10]]).sum(axis=0), TIMES))
 
 
@@ -66,11 +67,11 @@ def rate_limited() -> Row:
     peer = differential_evolution(itae, [(-2, 2), (0, 2)], seed=0)
     sample = [visited[k] for k in np.linspace(0, len(visited) - 1, SAMPLED_RUNS).astype(int)]
     ours_s, sample_s, ours, _ = in_turn(lambda: lfc.tune_pi(PLANT, STEP), lambda: [peer_itae(*x) for x in sample], 3, 2)
-    found, theirs = peer_itae(ours.kp, ours.ki), peer_itae(*peer.x)
+    found, theirs = (peer_itae(*gains, rtol=1e-7, atol=1e-10) for gains in ((ours.kp, ours.ki), peer.x))
     return Row(
         "`tune_pi` on a nonlinear run with rate limits",
         f"`differential_evolution` over `input_output_response`: {len(visited)} runs, timed on {SAMPLED_RUNS}",
         *(ours_s, sample_s * len(visited) / SAMPLED_RUNS, "100"),
         f"ITAE {found:.2f} and {theirs:.2f} in the peer's runs; {ours.origin.figures['cost']:.2f} in ours",
-        found <= 1.005 * theirs and abs(ours.origin.figures["cost"] / found - 1) < 0.01,
+        found <= 1.005 * theirs and abs(ours.origin.figures["cost"] / found - 1) < 0.002,
     )

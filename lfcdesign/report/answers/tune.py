@@ -39,7 +39,7 @@ def tune_answer(study: ControlResult, colours: Mapping[str, str]) -> Answer:
             tables.insert(0, by_area)
         else:
             notes = plain_lines("The gains are in the report, and in the folder `controllers`.") + notes
-    elif (reset_time := continental(*gains_by_area(result.nominal).values())["tn_s"]) < math.inf:
+    elif "T_n" not in gains and (reset_time := continental(*gains_by_area(result.nominal).values())["tn_s"]) < math.inf:
         gains += f" (Tn\u00a0=\u00a0{amount(reset_time, 's')})"
 
     opening = f"The tuned {name} has {gains or 'its own gains in each area'}"
