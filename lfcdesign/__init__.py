@@ -71,6 +71,7 @@ __all__ = [
     "StateFeedback",
     "StateSpaceUnit",
     "SteamUnit",
+    "StepController",
     "Storage",
     "Tgov1Unit",
     "Tie",

@@ -103,9 +103,11 @@ class Evaluation:
 
     @property
     def diverges(self) -> bool:
-        """Whether a nonlinear run had to stop, grows or is held in a limit cycle."""
+        """Whether a nonlinear run, or one under a stepping law, had to stop, grows or is held in a limit cycle."""
         nonlinear = any(scenario.model == "nonlinear" for scenario in self.scenarios.values())
-        return nonlinear and any(metrics.failure for metrics in self.metrics.values())
+        return (nonlinear or self.closed.stepping is not None) and any(
+            metrics.failure for metrics in self.metrics.values()
+        )
 
     def run(self, scenario: str, all_signals: bool = True) -> Run:
         with located("scenarios", scenario):
@@ -113,7 +115,9 @@ class Evaluation:
 
     def worked_out(self) -> Self:
         """Compute everything now, so that an error is raised where its file and key are still known."""
-        _ = dict(self.margins), self.common_delay_margin, self.modes, self.metrics
+        if self.closed.is_linear:
+            _ = dict(self.margins), self.common_delay_margin, self.modes
+        _ = self.metrics
         return self
 
     def within(self, scenarios: Sequence[str]) -> Evaluation:

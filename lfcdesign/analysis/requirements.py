@@ -31,6 +31,7 @@ GainMargin = Annotated[str, written(quantities.DECIBELS, above=0, most=100)]
 PhaseMargin = Annotated[str, written(quantities.DEGREES, above=0, most=180)]
 STABILITY = "stability"
 DIVERGENCE = "divergence"
+NOT_JUDGED = "not judged"
 ALL_COMMANDS = "all commands at once"
 Loop = Annotated[str, one_of(*LOOPS)]
 
@@ -61,9 +62,15 @@ class Criterion:
     def is_ceiling(self) -> bool:
         return self.key.startswith("max_")
 
+    def applies_to(self, evaluation: Evaluation) -> bool:
+        """Margins and modes need a linear law."""
+        return evaluation.closed.is_linear or self.key not in MarginLimits.model_fields
+
     def worst(self, evaluation: Evaluation, loop: str) -> JudgedValue:
         """The value that is nearest to failing. NaN is the worst of all."""
-        if not evaluation.closed.stable:
+        if not self.applies_to(evaluation):
+            return JudgedValue(math.nan, NOT_JUDGED)
+        if evaluation.closed.unstable:
             return JudgedValue(math.nan, UNSTABLE)
         sign = 1 if self.is_ceiling else -1
 
@@ -222,7 +229,7 @@ class Limits(MarginLimits):
 
 def least_slack(evaluation: Evaluation, verdicts: Sequence[Verdict]) -> tuple[float, str]:
     """How far the loop is from failing, and what is nearest: a requirement's key, "stability" or "divergence"."""
-    if not evaluation.closed.stable:
+    if evaluation.closed.unstable:
         return -math.inf, STABILITY
     if evaluation.diverges:
         return -math.inf, DIVERGENCE
@@ -275,8 +282,14 @@ class Requirements(CodeLimits, Limits):
                 found = (ruling.value, ruling.where, ruling.scenario, ruling.is_strict)
                 verdicts[ruling.rule.key] = Verdict(CRITERIA[ruling.rule.key], ruling.limit, *found)
         judged = self._in_scope(evaluation)
-        verdicts |= {key: self.verdict(judged, key) for key in super().limits(evaluation.closed.model.base)}
+        keys = [key for key in super().limits(evaluation.closed.model.base) if CRITERIA[key].applies_to(evaluation)]
+        verdicts |= {key: self.verdict(judged, key) for key in keys}
         return list(verdicts.values())
+
+    def not_judged(self, evaluation: Evaluation) -> dict[Criterion, float]:
+        """The limits that have no verdict because the controller has no linear law."""
+        limits = super().limits(evaluation.closed.model.base)
+        return {CRITERIA[key]: limit for key, limit in limits.items() if not CRITERIA[key].applies_to(evaluation)}
 
     def _in_scope(self, evaluation: Evaluation) -> Evaluation:
         return evaluation.within(self.scenarios) if self.scenarios else evaluation

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import control
 
 from lfcdesign.controllers.base import Controller
+from lfcdesign.controllers.own.copies import HasStep
 from lfcdesign.core.errors import InputError, shown
 from lfcdesign.files.bundled import locate
 from lfcdesign.files.plants import read_plant
@@ -28,6 +29,8 @@ Time: TypeAlias = float | str
 Ratio: TypeAlias = float | str
 # None is primary control alone.
 ControllerLike: TypeAlias = Controller | control.StateSpace | control.TransferFunction | None
+# A time run also takes Python code.
+RunnableController: TypeAlias = ControllerLike | control.NonlinearIOSystem | HasStep
 PlantLike: TypeAlias = Plant | str | PathLike[str]
 ScenarioLike: TypeAlias = Scenario | Event | Sequence[Event]
 ScenariosLike: TypeAlias = ScenarioLike | Sequence[Scenario] | Mapping[str, ScenarioLike]

@@ -19,8 +19,12 @@ from lfcdesign.studies.control.design import Sweep
 def closed_at(
     model: Model, controller: ControllerLike, inertia: float, areas: Sequence[str] | None, displace_governors: bool
 ) -> ClosedLoop:
+    return close_loop(model_at(model, inertia, areas, displace_governors), as_controller(controller))
+
+
+def model_at(model: Model, inertia: float, areas: Sequence[str] | None, displace_governors: bool) -> Model:
     sweep = Sweep(inertia=[inertia], areas=areas, displace_governors=displace_governors)
-    return close_loop(sweep.apply(model, sweep.inertia[0]), as_controller(controller))
+    return sweep.apply(model, sweep.inertia[0])
 
 
 def closed_loop(

@@ -28,6 +28,7 @@ from lfcdesign.api.tuning import tune_pi, tune_pid
 from lfcdesign.api.verification import verify
 from lfcdesign.controllers.base import Controller, Origin
 from lfcdesign.controllers.linear import StateFeedback
+from lfcdesign.controllers.own.controller import StepController
 from lfcdesign.controllers.pid import PI, PID
 from lfcdesign.core.errors import DivergenceError, InfeasibleError, InputError
 from lfcdesign.core.parallel import use_workers

@@ -34,7 +34,8 @@ class Results:
     ----------
     passed : bool
         Whether every check of the study passed. In a controller study, every controller must be stable, and must meet
-        every requirement, at every inertia.
+        every requirement, at every inertia. A controller that is Python code must come to rest in its runs. A
+        requirement on its margins is not judged, and makes this false.
     controllers : dict
         Each controller as it was designed, by name. It is empty if the study has no controllers.
     plant : Plant or None

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 import control
 import numpy as np
 
-from lfcdesign.api.arguments import ControllerLike, PlantLike, ScenarioLike, as_model, as_scenario
-from lfcdesign.api.loops import closed_at
-from lfcdesign.controllers.closed_loop import ClosedLoop
+from lfcdesign.api.arguments import PlantLike, RunnableController, ScenarioLike, as_model, as_scenario
+from lfcdesign.api.loops import model_at
+from lfcdesign.controllers.closed_loop import ClosedLoop, close_for_runs
 from lfcdesign.controllers.linear import as_controller
 from lfcdesign.core.errors import DivergenceError, InputError
 from lfcdesign.core.notebook import frame, shown_with
@@ -54,10 +54,10 @@ class Simulation:
         The names of the signals.
     metrics : Metrics
         Nadir, RoCoF, settling time and more. Reading it raises `DivergenceError` if the run had to stop.
-    stable : bool
-        Whether the linear closed loop is stable.
+    stable : bool or None
+        Whether the linear closed loop is stable. It is None for a controller that is Python code.
     stopped : str or None
-        Why a nonlinear run ended early, if it did.
+        Why a nonlinear run, or a run of Python code, ended early, if it did.
     scenario : Scenario
         What was simulated.
     response : control.TimeResponseData
@@ -87,9 +87,9 @@ class Simulation:
         return self._traces.places(self.time)
 
     @property
-    def stable(self) -> bool:
-        """Whether the linear closed loop is stable."""
-        return self._closed.stable
+    def stable(self) -> bool | None:
+        """Whether the linear closed loop is stable. It is None for a controller that is Python code."""
+        return self._closed.stable if self._closed.is_linear else None
 
     @property
     def metrics(self) -> Metrics:
@@ -150,10 +150,13 @@ class Simulation:
         return frame({"time_s": self.time, **values}, ["time_s"])
 
     def _describe(self) -> str:
-        failure = self._run.metrics.failure if self.scenario.model == "nonlinear" else None
+        stepping = self._closed.stepping
+        failure = self._run.metrics.failure if self.scenario.model == "nonlinear" or stepping else None
         if failure:
             return f"{self.scenario.describe()}; {failure.describe()}"
-        text = self.scenario.describe() + ("" if self.stable else "; the loop is unstable")
+        text = self.scenario.describe() + ("; the loop is unstable" if self._closed.unstable else "")
+        if self.stable is None:
+            text += "; the controller is Python code, so linear stability does not apply"
         model = self._closed.model
         if self.scenario.model == "linear" and direction_in_words(model):
             surplus = is_surplus(self.scenario.drive(model))
@@ -162,7 +165,7 @@ class Simulation:
             text += f"; a linear run leaves out {left_out_of_linear(model)}"
         if self.scenario.model == "linear" and longest_activation(model.plant.areas):
             text += "; the linear model has fixed shares, and a lag for the ramp of each bid"
-        doubts = [netted_schedule(model, self.scenario), oversized_bids(model)]
+        doubts = [netted_schedule(model, self.scenario), oversized_bids(model), stepping.remark if stepping else ""]
         return "; ".join([text, *filter(None, doubts)])
 
     def _repr_html_(self) -> str:
@@ -194,7 +197,7 @@ class Simulation:
         peaks = {area: np.abs(self._traces[signal("frequency", area)]).max() for area in model.areas}
         worst = sorted(model.areas, key=lambda area: -peaks[area])[:MOST_AREAS]
         shown_areas = [area for area in model.areas if area in worst]
-        curves = {self._kind: Curve(self._traces, COLOURS[0], self.stable)}
+        curves = {self._kind: Curve(self._traces, COLOURS[0], not self._closed.unstable)}
         rows = [(row, curves) for row in area_panels(model, shown_areas) + link_panels(model, shown_areas)]
         return shown(time_figure("time", "", self.scenario, rows))
 
@@ -202,7 +205,7 @@ class Simulation:
 @one_blas_thread()
 def simulate(
     plant: PlantLike,
-    controller: ControllerLike = None,
+    controller: RunnableController = None,
     scenario: ScenarioLike | None = None,
     *,
     duration: float | str | None = None,
@@ -217,8 +220,8 @@ def simulate(
     ----------
     plant : Plant, str or path
         The grid: a `Plant`, a plant file, or the name of a bundled plant such as "two-area".
-    controller : Controller or python-control system, optional
-        The secondary controller. By default there is only primary control.
+    controller : Controller, python-control system or object with a step, optional
+        The secondary controller. By default there is only primary control. `StepController` describes a step.
     scenario : event, list of events or Scenario, optional
         What happens. By default it is a load step in the area with the least inertia.
     duration : float or str, optional
@@ -255,5 +258,6 @@ def simulate(
     if chosen.model == "nonlinear":
         # The run itself keeps every unit. The reduced model only tells whether the loop is stable.
         assembled = reduced(assembled)
-    closed = closed_at(assembled, controller, inertia, areas, displace_governors)
-    return Simulation(closed, as_controller(controller).kind, chosen, run_scenario(closed, chosen))
+    running = as_controller(controller)
+    closed = close_for_runs(model_at(assembled, inertia, areas, displace_governors), running)
+    return Simulation(closed, running.kind, chosen, run_scenario(closed, chosen))

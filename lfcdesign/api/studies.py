@@ -187,9 +187,9 @@ def compare(
     plant : Plant, str or path
         A plant, a plant file, or a bundled name such as "two-area".
     controllers : dict, optional
-        The controllers, by name. Each is a controller of this package, a python-control system, None for primary
-        control alone, or the table that a design file would hold for it. By default they are primary control, a
-        robust PI, an LQG and an LQR.
+        The controllers, by name. Each is a controller of this package, a python-control system, an object with a
+        step as `StepController` describes it, None for primary control alone, or the table that a design file would
+        hold for it. By default they are primary control, a robust PI, an LQG and an LQR.
     scenarios : event, Scenario, list or dict, optional
         The disturbances: an event, a list of events, a `Scenario`, a list of scenarios, or a dict of them by name.
         By default it is a load step in the controlled area with the least inertia.

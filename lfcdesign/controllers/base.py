@@ -13,10 +13,10 @@ from pydantic import InstanceOf
 from scipy.signal import cont2discrete
 
 from lfcdesign.controllers.stepping_law import SteppingLaw
-from lfcdesign.core.errors import InputError, listed, located, shown
+from lfcdesign.core.errors import InputError, listed, located, shown, unknown
 from lfcdesign.core.notebook import frame, shown_with
 from lfcdesign.core.spec import Name, Seconds, Spec, Stored
-from lfcdesign.linear import Array, Labels, LinearSystem
+from lfcdesign.linear import Array, Labels, LinearSystem, signal
 from lfcdesign.plant.control_centre import Delay
 from lfcdesign.plant.devices.units.base import Droop
 from lfcdesign.plant.model import Model, assemble
@@ -26,6 +26,9 @@ if TYPE_CHECKING:
     import pandas
 
 _TIMING_KEYS = ("delay", "sample_time")
+NO_LINEAR_LAW = (
+    "this needs a linear law, and a controller that is Python code has none. It can be run by `simulate` and `compare`."
+)
 
 
 @dataclass(frozen=True)
@@ -279,6 +282,19 @@ class PrimaryOnly(Controller):
     def law(self, model: Model) -> LinearSystem:
         empty = np.zeros((0, 0))
         return LinearSystem(empty, empty, empty, empty, Labels(), Labels(), Labels())
+
+
+def check_signals(model: Model, inputs: Sequence[str], outputs: Sequence[str]) -> None:
+    """Check that the plant has what a law reads and drives."""
+    for name in inputs:
+        if name not in model.measurable:
+            raise unknown("measurement", name, model.measurable.public)
+    for name in outputs:
+        if name not in model.actuators:
+            raise unknown("command", name, model.actuators)
+    for area in set(model.areas) - set(model.controlled):
+        if signal("command", area) in outputs:
+            raise InputError(f"the controller commands area {shown(area)}, which has no secondary control.")
 
 
 def discretised(law: LinearSystem, sample_time: float | None) -> LinearSystem:

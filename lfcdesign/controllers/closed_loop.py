@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
-from lfcdesign.controllers.base import Controller
+from lfcdesign.controllers.base import NO_LINEAR_LAW, Controller
 from lfcdesign.controllers.sampling import MOST_SAMPLES_OF_DELAY, Sampler, sampled_loop
 from lfcdesign.controllers.sparse_loop import sparse_loop
 from lfcdesign.controllers.stepping_law import SteppingLaw
@@ -25,7 +25,6 @@ _USUAL_PADE_ORDER = 40
 _LARGEST_PADE_ORDER = 200
 MOST_STATES = 6000
 MOST_GIGABYTES = 16
-NO_LINEAR_LAW = "this needs a linear law, and a controller that is Python code has none."
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +92,11 @@ class ClosedLoop:
     @cached_property
     def stable(self) -> bool:
         return is_stable(self.resolvent.poles, self.law.dt)
+
+    @property
+    def unstable(self) -> bool:
+        """Whether its poles show that it is. With no linear law, a loop is neither stable nor unstable."""
+        return self.is_linear and not self.stable
 
     @property
     def driven(self) -> list[str]:

@@ -11,8 +11,10 @@ import control
 import numpy as np
 from pydantic import InstanceOf
 
-from lfcdesign.controllers.base import Controller, PrimaryOnly
-from lfcdesign.core.errors import InputError, listed, shown, unknown
+from lfcdesign.controllers.base import Controller, PrimaryOnly, check_signals
+from lfcdesign.controllers.own.controller import StepController
+from lfcdesign.controllers.own.copies import is_code
+from lfcdesign.core.errors import InputError, listed, shown
 from lfcdesign.core.notebook import frame
 from lfcdesign.core.spec import Stored
 from lfcdesign.linear import Array, Labels, LinearSystem, signal, signals
@@ -76,15 +78,7 @@ class LinearController(Controller):
         elif _unnamed(law.inputs) or _unnamed(law.outputs):
             side = "inputs" if _unnamed(law.inputs) else "outputs"
             raise InputError(f"the controller's {side} have no names, though its other signals have. {_NAMES_ADVICE}")
-        for name in law.inputs:
-            if name not in model.measurable:
-                raise unknown("measurement", name, model.measurable.public)
-        for name in law.outputs:
-            if name not in model.actuators:
-                raise unknown("command", name, model.actuators)
-        for area in set(model.areas) - set(model.controlled):
-            if signal("command", area) in law.outputs:
-                raise InputError(f"the controller commands area {shown(area)}, which has no secondary control.")
+        check_signals(model, law.inputs, law.outputs)
         return law
 
 
@@ -137,13 +131,18 @@ class StateFeedback(LinearController):
 
 
 def as_controller(controller: Any) -> Controller:
-    """A user may pass a `Controller`, a python-control system, or None for primary control alone."""
+    """From a `Controller`, a python-control system, an object with a step, or None for primary control alone."""
     if controller is None:
         return PrimaryOnly()
     if isinstance(controller, Controller):
         return controller
     if not isinstance(controller, control.StateSpace | control.TransferFunction):
-        raise InputError(f"found {shown(controller)}, but this takes a controller, a python-control system or None.")
+        if is_code(controller):
+            return StepController(controller)
+        raise InputError(
+            f"found {shown(controller)}, but this takes a controller, a python-control system or None. Your own "
+            "controller can also be an object with a method step(time, measured)."
+        )
     matrices = LinearSystem.from_control(controller)
     return LinearController(matrices=matrices, sample_time=matrices.dt or None, label="python-control system")
 

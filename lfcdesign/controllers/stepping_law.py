@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +47,8 @@ class SteppingLaw(ABC):
     inputs: Labels
     outputs: Labels
     dt: float
+    # What a run approximates of the law, as a clause for the reader.
+    remark: str = field(default="", kw_only=True)
 
     @abstractmethod
     def start(self, outlook: Outlook) -> Stepper:

@@ -145,7 +145,12 @@ def _stop_helpers() -> None:
 def _packed(task: Callable[..., Any]) -> bytes:
     import cloudpickle
 
-    return cloudpickle.dumps(task)
+    try:
+        return cloudpickle.dumps(task)
+    except Exception as error:
+        raise InputError(
+            f"an object of this study cannot be sent to a cluster: {error}. Run it with no scheduler.", "scheduler"
+        ) from error
 
 
 @lru_cache(maxsize=1)
@@ -224,7 +229,12 @@ class _Sharing:
             self._count = 1
             return
         if not self._packed:
-            self._packed = _packed(self._task)
+            try:
+                self._packed = _packed(self._task)
+            except InputError:
+                # A user's object may hold a lock or a connection. The work then stays in this process.
+                self._count = 1
+                return
             _pool.clear()
             _pool[helpers] = loky.get_reusable_executor(helpers, timeout=60, initializer=_ignore_interrupts)
         while self._waiting and len(self._away) < 2 * helpers:

@@ -25,6 +25,14 @@ class Merit(NamedTuple):
     missing: str = "–"
     # Whether it has a meaning only for a disturbance that ends, and none for hours of operation.
     needs_rest: bool = False
+    needs_linear_law: bool = False
+
+    def applies_to(self, case: InertiaCase) -> bool:
+        return case.closed.is_linear or not self.needs_linear_law
+
+    def value(self, case: InertiaCase) -> float:
+        """NaN if it does not apply, or if the loop is unstable."""
+        return self.read(case) if self.applies_to(case) and not case.unstable else math.nan
 
 
 def _if_secondary(read: _ReadValue) -> _ReadValue:
@@ -71,7 +79,7 @@ def criterion_merit(key: str, loop: str = "total") -> Merit:
         return criterion.worst(case.evaluation, loop).value
 
     higher_is_better = not criterion.is_ceiling
-    return Merit(criterion.label, criterion.unit, _for_loop(read, loop), higher_is_better, key)
+    return Merit(criterion.label, criterion.unit, _for_loop(read, loop), higher_is_better, key, needs_linear_law=True)
 
 
 def _for_loop(read: _ReadValue, loop: str) -> _ReadValue:
@@ -79,7 +87,9 @@ def _for_loop(read: _ReadValue, loop: str) -> _ReadValue:
 
 
 def _delay_merit(label: str, read: _ReadValue, loop: str) -> Merit:
-    return Merit(label, "s", _for_loop(read, loop), higher_is_better=True, requirement="min_delay_margin")
+    return Merit(
+        label, "s", _for_loop(read, loop), higher_is_better=True, requirement="min_delay_margin", needs_linear_law=True
+    )
 
 
 def margin_merits(loop: str) -> list[Merit]:
@@ -100,5 +110,9 @@ def margin_merits(loop: str) -> list[Merit]:
 
 DAMPING = criterion_merit("min_damping_ratio")
 DISK_MARGIN = Merit(
-    "disk margin of all loops", "deg", lambda case: case.evaluation.disk_margin.phase_deg, higher_is_better=True
+    "disk margin of all loops",
+    "deg",
+    lambda case: case.evaluation.disk_margin.phase_deg,
+    higher_is_better=True,
+    needs_linear_law=True,
 )

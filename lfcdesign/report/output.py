@@ -167,7 +167,7 @@ def _controller_files(result: ControlResult) -> dict[str, bytes]:
     names = FileNames()
     files = {}
     for name, analysed in result.controllers.items():
-        if isinstance(analysed.controller, PrimaryOnly):
+        if isinstance(analysed.controller, PrimaryOnly) or not analysed.is_linear:
             continue
         for suffix, export in EXPORTS.items():
             path = names.new("controllers", name, suffix.removeprefix("."))

@@ -28,7 +28,7 @@ from lfcdesign.report.sections.robustness import robustness_section
 from lfcdesign.report.sections.tradeoff import tradeoff_section
 from lfcdesign.report.sections.variations import variations_section
 from lfcdesign.report.wording import NO_CERTIFICATE, joined
-from lfcdesign.studies.control.questions import Question, Topic
+from lfcdesign.studies.control.questions import LINEAR_TOPICS, Question, Topic
 from lfcdesign.studies.control.results import ControlResult
 
 _SCOPE = (
@@ -66,7 +66,7 @@ def study_page(study: ControlResult) -> Page:
     if study.design.notes:
         opening += [Paragraph(text) for text in study.design.notes.strip().split("\n\n")]
 
-    further = [_SECTIONS[topic](study, colours) for topic in study.topics]
+    further = [_section(topic, study, colours) for topic in study.topics]
     answers_one_question = study.question is not Question.DESIGN
     whole_report = _WHOLE_REPORT if answers_one_question and study.as_file else ""
     scope = joined(_SCOPE, "" if study.grid_code else _NO_GRID_CODE, NO_CERTIFICATE, whole_report)
@@ -77,6 +77,11 @@ def study_page(study: ControlResult) -> Page:
     plant_label = f"{plant_name}: " if study.title != plant_name else ""
     subtitle = f"Load-frequency control study. {plant_label}{plant_summary(study.model)}."
     return Page(study.title, subtitle, [Section(answer.title, opening), *sections])
+
+
+def _section(topic: Topic, study: ControlResult, colours: Mapping[str, str]) -> Section | None:
+    shown = study.linear if topic in LINEAR_TOPICS else study
+    return _SECTIONS[topic](shown, {name: colours[name] for name in shown.controllers})
 
 
 def study_brief(study: ControlResult) -> list[Part]:

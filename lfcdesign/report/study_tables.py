@@ -13,11 +13,12 @@ from lfcdesign.controllers.linear import StateFeedback
 from lfcdesign.controllers.pid import PI
 from lfcdesign.core.notebook import Row, Tabular
 from lfcdesign.linear import Array
+from lfcdesign.report.sections.code_controllers import not_applicable_in_words
 from lfcdesign.report.selection import shown_areas, shown_points
 from lfcdesign.studies.control.bode_curves import tabulated_areas, tabulated_cases
 from lfcdesign.studies.control.inertia_case import InertiaCase
 from lfcdesign.studies.control.operation import OperationResult
-from lfcdesign.studies.control.record import mode_record
+from lfcdesign.studies.control.record import mode_record, requirement_records
 from lfcdesign.studies.control.results import ControlResult
 from lfcdesign.synthesis.tradeoff import Tradeoff
 
@@ -36,11 +37,14 @@ def study_tables(study: ControlResult) -> list[tuple[str, Tabular]]:
         rows = _rows_of_all_cases(study, rows_of)
         if rows:
             tables.append((topic, rows))
+    if len(study.linear.controllers) < len(study.controllers):
+        tables.append(("not-applicable", _not_applicable(study)))
     for name, result in study.controllers.items():
         if isinstance(result.controller, StateFeedback):
             tables.append((f"state-gain-{name}", _state_gain(result.controller)))
-        tables.append((f"bode-{name}", _bode(study, shown_points(result))))
-        tables.append((f"loop-{name}", _open_loops(study, tabulated_cases(study, result))))
+        if result.is_linear:
+            tables.append((f"bode-{name}", _bode(study, shown_points(result))))
+            tables.append((f"loop-{name}", _open_loops(study, tabulated_cases(study, result))))
         for scenario in study.scenarios:
             tables.append((f"time-{scenario}-{name}", _time_response(result.nominal, scenario)))
     if study.operation and study.operation.runs:
@@ -58,8 +62,13 @@ def _rows_of_all_cases(study: ControlResult, rows_of: Callable[[InertiaCase], It
     return rows
 
 
+def _not_applicable(study: ControlResult) -> list[Row]:
+    texts = {name: not_applicable_in_words(result, in_full=True) for name, result in study.controllers.items()}
+    return [{"controller": name, "note": f"It {text}"} for name, text in texts.items() if text]
+
+
 def _margins(case: InertiaCase) -> Iterator[Row]:
-    for loop, by_area in case.evaluation.margins.items():
+    for loop, by_area in case.evaluation.margins.items() if case.closed.is_linear else ():
         for area, margins in by_area.items():
             yield {"loop": loop, "area": area, **asdict(margins)}
 
@@ -101,7 +110,7 @@ def _summary(case: InertiaCase) -> Iterator[Row]:
         yield {
             "scenario": scenario,
             "stable": case.stable,
-            "passed": case.passed,
+            "passed": case.outcome,
             "nadir_hz": metrics.worst("nadir_hz"),
             "rocof_500ms_hz_per_s": metrics.worst("rocof_500ms_hz_per_s"),
             "settling_time_s": metrics.worst("settling_time_s"),
@@ -110,12 +119,12 @@ def _summary(case: InertiaCase) -> Iterator[Row]:
             "iae": metrics.iae,
             "ise": metrics.ise,
             "effort_pu2_per_s": metrics.effort_pu2_per_s,
-            "common_delay_margin_s": case.evaluation.common_delay_margin,
+            "common_delay_margin_s": case.evaluation.common_delay_margin if case.closed.is_linear else np.nan,
         }
 
 
 def _modes(case: InertiaCase) -> Iterator[Row]:
-    for mode in case.evaluation.modes:
+    for mode in case.evaluation.modes if case.closed.is_linear else ():
         yield {key: value for key, value in mode_record(mode).items() if key != "participation"}
 
 
@@ -126,14 +135,10 @@ def _gains(case: InertiaCase) -> Iterator[Row]:
 
 
 def _requirements(case: InertiaCase) -> Iterator[Row]:
-    for verdict in case.verdicts:
+    for key, record in requirement_records(case).items():
         yield {
-            "requirement": verdict.criterion.key,
-            "limit": verdict.limit,
-            "value": verdict.value,
-            "unit": verdict.criterion.unit,
-            "passed": verdict.passed,
-            "where": verdict.where,
+            "requirement": key,
+            **{column: record[column] for column in ("limit", "value", "unit", "passed", "where")},
         }
 
 

@@ -82,7 +82,7 @@ def _applies(limits: CodeLimits, key: str, model: Model) -> bool:
 
 
 def _failure(evaluation: Evaluation, name: str) -> str:
-    if not evaluation.closed.stable:
+    if evaluation.closed.unstable:
         return UNSTABLE
     return DIVERGED if evaluation.measured(name).metrics.failure else ""
 
@@ -121,7 +121,7 @@ def _after_incident(limits: CodeLimits, rule: CodeRule, evaluation: Evaluation, 
     if reason := _why_not_judged(limits, rule, evaluation, areas, scenario.duration - start):
         yield limits.ruling(rule, not_judged=reason)
         return
-    if rule.key == "max_steady_deviation" and evaluation.closed.stable:
+    if rule.key == "max_steady_deviation" and not evaluation.closed.unstable:
         long_enough = max(scenario.duration, max(event.end for event in scenario.events) + _SETTLING_S)
         evaluation = evaluation.without_secondary_control(name, scenario.replace(duration=long_enough))
     if failure := _failure(evaluation, name):

@@ -1,11 +1,14 @@
-"""What no answer may hide: a limit cycle outside the linear runs, and a mode that hardly decays."""
+"""What no answer may hide: a limit cycle outside the linear runs, a mode that hardly decays, and what is not known."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from lfcdesign.core.errors import listed
 from lfcdesign.report.answers.answer import Answer, plain_lines
+from lfcdesign.report.page import Cell
+from lfcdesign.report.sections.code_controllers import not_applicable_in_words
 from lfcdesign.report.wording import figure, joined, percent
 from lfcdesign.studies.control.inertia_case import InertiaCase
 from lfcdesign.studies.control.questions import Question
@@ -25,6 +28,13 @@ def with_unrest(answer: Answer, study: ControlResult) -> Answer:
         return replace(answer, sentence=joined(answer.sentence, unrest))
     tone = answer.tone if answer.tone == "bad" else "" if has_alternative else "bad"
     return replace(answer, sentence=joined(answer.sentence, f"But {unrest}"), tone=tone)
+
+
+def with_code_controllers(answer: Answer, study: ControlResult, colours: Mapping[str, str]) -> Answer:
+    texts = {name: not_applicable_in_words(result) for name, result in study.controllers.items()}
+    lines = [(Cell(name, colour=colours[name]), text) for name, text in texts.items() if text]
+    tone = "" if answer.tone == "good" and texts.get(study.recommendation.controller or "") else answer.tone
+    return replace(answer, tone=tone, warnings=[*answer.warnings, *lines])
 
 
 def with_weak_damping(answer: Answer, study: ControlResult) -> Answer:

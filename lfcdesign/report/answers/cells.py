@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from lfcdesign.analysis.inertia_limits import LOWEST_INERTIA
-from lfcdesign.analysis.requirements import CRITERIA
+from lfcdesign.analysis.requirements import CRITERIA, NOT_JUDGED
 from lfcdesign.report.page import Cell, TableRow, Tone
+from lfcdesign.report.sections.code_controllers import NOT_APPLICABLE
 from lfcdesign.report.wording import figure, percent
 from lfcdesign.studies.control.inertia_case import InertiaCase
 from lfcdesign.studies.control.results import ControllerResult
@@ -31,9 +32,9 @@ def settling_cell(seconds: float) -> str:
 
 def row_without_values(labels: TableRow, case: InertiaCase, columns: int) -> TableRow | None:
     """The row of a case that is unstable, or whose run had to stop. None for any other case."""
-    if case.stable and not any(metrics.stopped for metrics in case.evaluation.metrics.values()):
+    if not case.unstable and not any(metrics.stopped for metrics in case.evaluation.metrics.values()):
         return None
-    word = "diverges" if case.stable else "unstable"
+    word = "unstable" if case.unstable else "diverges"
     return [*labels, Cell(word, "bad"), *["–"] * (columns - len(labels) - 1)]
 
 
@@ -43,6 +44,10 @@ def lowest_inertia_cell(result: ControllerResult) -> Cell:
     limit = result.inertia_limit or result.critical_inertia
     if not result.nominal.passed:
         return Cell("fails", "bad")
+    if result.nominal.not_judged:
+        return Cell(NOT_JUDGED, tone)
+    if not (result.is_linear or result.nominal.verdicts):
+        return Cell(NOT_APPLICABLE, tone)
     # The limit of stability does not tell where a requirement fails, or where a nonlinear run starts to diverge.
     diverges = any(case.evaluation.diverges for case in result.points if case.stable)
     if limit is None or (result.inertia_limit is None and (diverges or result.nominal.verdicts)):

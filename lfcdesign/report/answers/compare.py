@@ -10,13 +10,13 @@ from lfcdesign.report.answers.cells import DEVIATION_HEADER, SETTLING_HEADER, lo
 from lfcdesign.report.answers.notes import gains_in_words, local_swing_in_words, run_notes
 from lfcdesign.report.answers.with_bids import intervention_in_words, nonlinear_contrast
 from lfcdesign.report.page import Cell, Table, TableRow, Tone
+from lfcdesign.report.sections.code_controllers import NOT_APPLICABLE
 from lfcdesign.report.sections.controller_findings import failures_in_words
 from lfcdesign.report.sections.controllers import measurements
 from lfcdesign.report.sections.ensembles import ensembles_in_words
 from lfcdesign.report.sections.responses import lead_response_figure
 from lfcdesign.report.sections.verdict import every_requirement, headline, judged_inertias, ratio_in_words
 from lfcdesign.report.sections.wind_findings import wind_in_words
-from lfcdesign.report.selection import any_stable
 from lfcdesign.report.wording import amount, exact, figure, inertias_covered, joined
 from lfcdesign.studies.control.recommendation import (
     HIGHEST_MS,
@@ -57,13 +57,20 @@ def recommendation_in_words(study: ControlResult) -> str:
     has_requirements = bool(study.design.requirements.limits(study.model.base))
     passes = f"{'meets ' + every_requirement(study) if has_requirements else 'is stable'} {judged_inertias(study)}"
     rival = recommendation.rival
+    if not study.controllers[name].is_linear:
+        passes = (
+            f"{'meets ' + every_requirement(study) if has_requirements else 'comes to rest'} {judged_inertias(study)}"
+        )
+        if rival is None:
+            return f"{name} is recommended on its runs alone: it {passes}, and needs only measured signals."
     if rival is None:
         return f"{name} is recommended: it {passes}, has sound margins, and needs only measured signals."
 
     chosen = study.controllers[name]
     other = study.controllers[rival]
+    recommended = f"{name} is recommended" + ("" if chosen.is_linear else " on its runs alone")
     if not (worst_error(chosen) > 0 and worst_effort(chosen) > 0 and worst_effort(other) > 0):
-        return f"{name} is recommended: it {passes}, and the scenarios show no advantage of {rival}."
+        return f"{recommended}: it {passes}, and the scenarios show no advantage of {rival}."
     has_bids = _has_bids(study)
     is_linear = all(scenario.model == "linear" for scenario in study.scenarios.values())
     basis = " in the linear model" if has_bids and is_linear else ""
@@ -72,13 +79,13 @@ def recommendation_in_words(study: ControlResult) -> str:
         error = ratio_in_words(worst_error(other) / worst_error(chosen))
         only = "" if error.startswith("about") else "only "
         claim = f"the more complex {rival} has {only}{error} control error{basis}"
-        return joined(f"{name} is recommended: it {passes}, and {claim}.", contrast)
+        return joined(f"{recommended}: it {passes}, and {claim}.", contrast)
     error = ratio_in_words(worst_error(chosen) / worst_error(other))
     # What bids are moved by is the mileage, of which the effort of the command says little.
     effort = "" if contrast else f", with {_effort_in_words(chosen, other)}"
     than = "as" if error.startswith("about") else "than"
     claim = f"has {error} control error {than} {rival}{basis}{effort}"
-    return joined(f"{name} is recommended: it {passes}, and {claim}.", contrast)
+    return joined(f"{recommended}: it {passes}, and {claim}.", contrast)
 
 
 def _has_bids(study: ControlResult) -> bool:
@@ -113,8 +120,8 @@ def _objections(study: ControlResult, colours: Mapping[str, str]) -> list[Line]:
 
 
 def _objection_in_words(objection: Objection | None, result: ControllerResult, margins: WorstMargins) -> str:
-    # The first sentence names those that do not come to rest.
-    if objection in (None, Objection.FAILS, Objection.DOES_NOT_REST):
+    # The first sentence names those that do not come to rest. A later line tells what is not judged.
+    if objection in (None, Objection.FAILS, Objection.DOES_NOT_REST, Objection.NOT_JUDGED):
         return failures_in_words(result)
     if objection is Objection.UNMEASURED_SIGNALS:
         return f"needs {measurements(result.nominal).brief}, which a control centre does not measure."
@@ -139,9 +146,8 @@ def worst_case_table(study: ControlResult, colours: Mapping[str, str]) -> Table:
     ]
     rows: list[TableRow] = []
     for name, result in study.controllers.items():
-        values = (
-            _worst_values(result, study.worst_margins[name]) if any_stable(result.points) else ["–"] * (len(header) - 2)
-        )
+        has_values = not all(case.unstable for case in result.points)
+        values = _worst_values(result, study.worst_margins[name]) if has_values else ["–"] * (len(header) - 2)
         tone: Tone = "best" if name == study.recommendation.controller else ""
         lowest = lowest_inertia_cell(result)
         if name in study.restless:
@@ -154,7 +160,7 @@ def worst_case_table(study: ControlResult, colours: Mapping[str, str]) -> Table:
 def _worst_case_caption(study: ControlResult) -> str:
     scenarios = " and scenarios" if len(study.scenarios) > 1 else ""
     caption = f"The worst of all areas{scenarios} {inertias_covered(study.inertias)}"
-    if not all(case.stable for case in study.cases):
+    if any(case.unstable for case in study.cases):
         caption += ", if stable"
     covering = [name for name, margins in study.worst_margins.items() if margins.cover_range]
     if covering and len(study.inertias) > 1:
@@ -172,4 +178,6 @@ def _worst_values(result: ControllerResult, margins: WorstMargins) -> list[str]:
     ]
     if not result.nominal.has_secondary_control:
         return [*cells, "–", "–", "–"]
+    if not result.is_linear:
+        return [*cells, figure(worst_effort(result)), NOT_APPLICABLE, NOT_APPLICABLE]
     return [*cells, *map(figure, (worst_effort(result), margins.ms, margins.delay_margin_s))]

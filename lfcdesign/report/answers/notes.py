@@ -57,7 +57,7 @@ def local_swing_in_words(study: ControlResult) -> str:
     model = study.model
     area = study.areas_worst_first[0]
     heaviest = max(island_of(model, area), key=model.inertia)
-    runs = [metrics for case in study.cases if case.stable for metrics in case.evaluation.metrics.values()]
+    runs = [metrics for case in study.cases if not case.unstable for metrics in case.evaluation.metrics.values()]
     own, of_heaviest = (max((abs(run.areas[name].nadir_hz) for run in runs), default=0) for name in (area, heaviest))
     if not own > _LOCAL_SWING * of_heaviest:
         return ""

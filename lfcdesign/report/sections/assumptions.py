@@ -41,7 +41,8 @@ def delay_margins_in_words(study: ControlResult) -> str:
     has_timing = any(result.controller.describe_command() for result in results.values())
     delay = "additional delay" if has_timing else "delay"
     where = f", {inertias_covered(study.inertias)}" if len(study.inertias) > 1 else ""
-    return f"Each design stays stable up to this {delay} in all commands{where}: {'; '.join(margins)}."
+    each = "Each design" if all(result.is_linear for result in results.values()) else "Each linear design"
+    return f"{each} stays stable up to this {delay} in all commands{where}: {'; '.join(margins)}."
 
 
 def _secondary(study: ControlResult) -> dict[str, ControllerResult]:

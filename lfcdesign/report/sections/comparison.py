@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 
+from lfcdesign.analysis.requirements import NOT_JUDGED
 from lfcdesign.report.figures_of_merit import DAMPING, DISK_MARGIN, Merit, margin_merits, response_merits
 from lfcdesign.report.page import Cell, Folded, Part, Section, Table, TableRow
+from lfcdesign.report.sections.code_controllers import NOT_APPLICABLE, NOT_APPLICABLE_MEANING
 from lfcdesign.report.sections.controllers import measurements
 from lfcdesign.report.sections.slider import slider
 from lfcdesign.report.sections.verdict import findings
@@ -19,6 +21,8 @@ from lfcdesign.studies.control.results import ControllerResult, ControlResult
 _MOST_SCENARIOS_COMPARED = 3
 _CAPTION = "Each value is for the worst area or tie line. In each row, the best secondary controller is in bold."
 _ITAE = " ITAE is ∫t·(Σ|Δf| + Σ|tie flow|) dt, with Δf in Hz and tie flows in pu."
+_STABILITY = {True: Cell("yes"), False: Cell("no", "bad"), None: Cell(NOT_APPLICABLE)}
+_OUTCOMES = {True: Cell("pass", "good"), False: Cell("fail", "bad"), None: Cell(NOT_JUDGED)}
 
 
 def comparison_section(study: ControlResult, colours: Mapping[str, str]) -> Section:
@@ -39,14 +43,13 @@ def comparison_section(study: ControlResult, colours: Mapping[str, str]) -> Sect
 def _comparison_table(study: ControlResult, colours: Mapping[str, str], inertia: float) -> Table:
     model = study.model
     cases = [_case_at(result, inertia) for result in study.controllers.values()]
-    stability = [Cell("yes") if case.stable else Cell("no", "bad") for case in cases]
+    stability = [_STABILITY[case.stable] for case in cases]
     rows: list[TableRow] = [["Stable", *stability]]
     is_sound = [name not in study.restless for name in study.controllers]
     if study.restless:
         rows.append(["Swings in a nonlinear run", *(Cell("no") if sound else Cell("yes", "bad") for sound in is_sound)])
-    if cases[0].verdicts:
-        outcomes = [Cell("pass", "good") if case.passed else Cell("fail", "bad") for case in cases]
-        rows.append(["Requirements", *outcomes])
+    if cases[0].verdicts or cases[0].not_judged:
+        rows.append(["Requirements", *(_OUTCOMES[case.outcome] for case in cases)])
     measured = [measurements(case).brief for case in cases]
     rows.append(["Measurements needed", *measured])
     rows.append(_merit_row(DAMPING, cases, is_sound))
@@ -59,7 +62,7 @@ def _comparison_table(study: ControlResult, colours: Mapping[str, str], inertia:
         rows += [_merit_row(merit, cases, is_sound) for merit in merits]
 
     loops = ("secondary", "total") if any(case.has_secondary_control for case in cases) else ("total",)
-    for loop in loops:
+    for loop in loops if study.linear.controllers else ():
         rows.append([f"{loop.capitalize()} loop"])
         rows += [_merit_row(merit, cases, is_sound) for merit in margin_merits(loop)]
         if loop == "secondary":
@@ -69,7 +72,8 @@ def _comparison_table(study: ControlResult, colours: Mapping[str, str], inertia:
     for name, result in study.controllers.items():
         header.append(Cell(name, note=kind_unless_named(name, result.controller.kind), colour=colours[name]))
     has_itae = any(row[0] == "ITAE" for row in rows)
-    return Table(header, rows, _CAPTION + (_ITAE if has_itae else ""))
+    meaning = "" if all(case.closed.is_linear for case in cases) else f" {NOT_APPLICABLE_MEANING}"
+    return Table(header, rows, _CAPTION + (_ITAE if has_itae else "") + meaning)
 
 
 def _case_at(result: ControllerResult, inertia: float) -> InertiaCase:
@@ -82,8 +86,10 @@ def _merit_row(merit: Merit, cases: Sequence[InertiaCase], is_sound: Sequence[bo
     # By text, so that values which are printed alike are all marked as the best.
     rivals = {}
     for case, sound in zip(cases, is_sound, strict=True):
-        value = merit.read(case) if case.stable else math.nan
-        text = figure(value, missing=merit.missing if case.stable else "–")
+        value = merit.value(case)
+        text = (
+            figure(value, missing="–" if case.unstable else merit.missing) if merit.applies_to(case) else NOT_APPLICABLE
+        )
         texts.append(text)
         if sound and case.has_secondary_control and not math.isnan(value):
             rivals[text] = abs(value)

@@ -21,6 +21,9 @@ def controller_in_words(name: str, result: ControllerResult, requirements: str) 
     text = failures_in_words(result)
     if not text:
         outcome = f"meets {requirements}" if result.nominal.verdicts else "is stable at every inertia studied"
+        if not result.is_linear:
+            met = "meets the requirements on time responses" if result.nominal.verdicts else "comes to rest"
+            outcome = f"{met} at every inertia studied"
         condition = ", when it is retuned for each inertia" if result.is_retuned else ""
         text = f"{outcome}{condition}."
     kind = kind_unless_named(name, result.controller.kind)
@@ -34,8 +37,8 @@ def failures_in_words(result: ControllerResult) -> str:
         where = f"between the inertias studied, first at {percent(limit.inertia, 3)}"
         return f"is unstable {where}." if limit.binding == STABILITY else f"fails {where}: {binding(limit.binding)}."
     cases = result.points
-    failing = [case for case in cases if case.stable and not case.passed]
-    unstable = [case for case in cases if not case.stable]
+    failing = [case for case in cases if not case.unstable and not case.passed]
+    unstable = [case for case in cases if case.unstable]
     predicates = []
     if failing:
         predicates.append(_failing_in_words(failing, cases))

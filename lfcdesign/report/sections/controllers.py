@@ -11,6 +11,7 @@ from lfcdesign.controllers.linear import StateFeedback
 from lfcdesign.controllers.pid import PI, PID
 from lfcdesign.core.errors import listed
 from lfcdesign.report.page import Cell, Folded, Heading, Paragraph, Part, Section, Table, TableRow
+from lfcdesign.report.sections.code_controllers import not_applicable_in_words
 from lfcdesign.report.selection import MOST_ROWS, shown_points
 from lfcdesign.report.wording import count, exact, figure, kind_unless_named, percent
 from lfcdesign.studies.control.inertia_case import InertiaCase
@@ -48,6 +49,8 @@ def _describe(result: ControllerResult) -> str:
         timing = controller.describe_command()
         if timing:
             sentences.append(f"Its command {timing}.")
+    if text := not_applicable_in_words(result, in_full=True):
+        sentences.append(f"It {text}")
     for farm, support in controller.wind_support.items():
         settings = _support_settings(support)
         if settings:

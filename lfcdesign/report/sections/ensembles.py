@@ -7,10 +7,12 @@ from functools import partial
 
 from matplotlib.figure import Figure as Canvas
 
+from lfcdesign.analysis.requirements import DIVERGENCE, NOT_JUDGED
 from lfcdesign.core.errors import listed
 from lfcdesign.report import drawing
 from lfcdesign.report.page import Cell, Figure, Heading, Paragraph, Part, Section, Table, TableRow
 from lfcdesign.report.palette import GREY
+from lfcdesign.report.sections.code_controllers import judged_on_runs
 from lfcdesign.report.wording import binding, exact, run_shown, titled
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.simulation.window import shown_until
@@ -34,6 +36,7 @@ def ensembles_in_words(study: ControlResult) -> str:
             probability = spread.violations["any"]
             clauses.append(f"{_percentage(probability)} with {name} (confidence interval {_interval(probability)})")
         sentences.append(f"In ensemble {key}, the probability that a requirement fails is {listed(clauses)}.")
+        sentences[-1] += judged_on_runs(study, spreads)
     return " ".join(sentences)
 
 
@@ -45,7 +48,7 @@ def ensembles_section(study: ControlResult, colours: Mapping[str, str]) -> Secti
         end_s = _end_of_plot(study.scenarios[scenario], spreads)
         caption += run_shown(end_s, study.scenarios[scenario].duration)
         parts.append(Heading(f"Ensemble {key}"))
-        parts.append(Paragraph(_describe(study.design.ensembles[key], scenario)))
+        parts.append(Paragraph(_describe(study.design.ensembles[key], scenario) + judged_on_runs(study, spreads)))
         parts.append(_probability_table(spreads, colours))
         parts.append(Figure(f"ensemble-{key}", caption, partial(_draw, spreads, colours, end_s), explorable=True))
     return Section("Monte Carlo ensembles", parts) if parts else None
@@ -64,10 +67,15 @@ def _describe(ensemble: Ensemble, scenario: str) -> str:
 
 def _probability_table(spreads: Mapping[str, EnsembleResult], colours: Mapping[str, str]) -> Table:
     rows = []
-    for requirement in next(iter(spreads.values())).violations:
+    # A controller with no linear law has other keys. The last row is for any failure.
+    keys = dict.fromkeys(key for spread in spreads.values() for key in spread.violations)
+    for requirement in sorted(keys, key=lambda key: key == "any"):
         row: TableRow = [titled(binding(requirement), "")]
         for spread in spreads.values():
-            probability = spread.violations[requirement]
+            probability = spread.violations.get(requirement)
+            if probability is None:
+                row.append("see stability" if requirement == DIVERGENCE else NOT_JUDGED)
+                continue
             row.append(Cell(_percentage(probability), "bad" if probability.runs else "", _interval(probability)))
         rows.append(row)
     names = [Cell(name, colour=colours[name]) for name in spreads]

@@ -41,11 +41,12 @@ class _ShownMerits(NamedTuple):
     limits: Mapping[str, float]
 
 
-def margins_section(study: ControlResult, colours: Mapping[str, str]) -> Section:
-    any_secondary = any(result.nominal.has_secondary_control for result in study.controllers.values())
-    loops = LOOPS if any_secondary else ("total",)
+def margins_section(study: ControlResult, colours: Mapping[str, str]) -> Section | None:
+    linear = study.linear
+    any_secondary = any(result.nominal.has_secondary_control for result in linear.controllers.values())
+    loops = LOOPS if any_secondary else ("total",) if linear.controllers else ()
     if len(study.inertias) == 1:
-        return Section("Margins", [_table(study, colours, loop) for loop in loops])
+        return Section("Margins", [_table(linear, colours, loop) for loop in loops]) if loops else None
 
     sweep = study.design.sweep
     areas = listed(sweep.areas) if sweep.areas else "every area"
@@ -60,13 +61,13 @@ def margins_section(study: ControlResult, colours: Mapping[str, str]) -> Section
             f"The stability margins of the {loop} loop, in the worst area. "
             "A point is missing where the loop is unstable, or where the value is not finite."
         )
-        draw = partial(_draw, study, colours, _loop_merits(study, loop))
+        draw = partial(_draw, linear, colours, _loop_merits(study, loop))
         parts.append(Figure(f"margins-{loop}", caption, draw, explorable=True))
     caption = f"The response of the worst area in scenario {scenario}, and the damping ratio of the least damped mode."
     draw = partial(_draw, study, colours, _response_merits(study, scenario))
     parts.append(Figure("responses-against-inertia", caption, draw, explorable=True))
-    parts += [Folded(f"Margins of each area's {loop} loop", [_table(study, colours, loop)]) for loop in loops]
-    return Section("Margins against inertia", parts)
+    parts += [Folded(f"Margins of each area's {loop} loop", [_table(linear, colours, loop)]) for loop in loops]
+    return Section(f"{'Margins' if loops else 'Responses'} against inertia", parts)
 
 
 def _loop_merits(study: ControlResult, loop: str) -> _ShownMerits:
@@ -100,8 +101,8 @@ def _draw(study: ControlResult, colours: Mapping[str, str], shown: _ShownMerits,
     grid[0, 0].set_xlim(percentages[0] + span / 15, percentages[-1] - span / 15)
 
     entries = []
-    for position, (name, colour) in enumerate(colours.items()):
-        entries.append(drawing.key(name, colour, marker=_marker(position)))
+    for position, name in enumerate(cases):
+        entries.append(drawing.key(name, colours[name], marker=_marker(position)))
     if shows_limit:
         entries.append(drawing.limit_key())
     drawing.legend(canvas, entries)
@@ -122,13 +123,14 @@ def draw_merit(
     """Plot one figure of merit against `x`, with a curve for each controller and a line for the limit."""
     shown_values: list[float] = []
     for position, (name, sweep) in enumerate(cases.items()):
-        values = np.abs([merit.read(case) if case.stable else np.nan for case in sweep])
+        values = np.abs([merit.value(case) for case in sweep])
         is_finite = np.isfinite(values)
         marker = _marker(position) if len(values) <= _MOST_MARKED_POINTS else None
         axes.plot(x, np.where(is_finite, values, np.nan), color=colours[name], marker=marker, clip_on=False, label=name)
         shown_values += values[is_finite].tolist()
     if not shown_values:
-        drawing.note(axes, "no finite value")
+        applies = any(merit.applies_to(sweep[0]) for sweep in cases.values())
+        drawing.note(axes, "no finite value" if applies else "does not apply")
     if limit is not None:
         drawing.limit_line(axes, limit)
         shown_values.append(limit)

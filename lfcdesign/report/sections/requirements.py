@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from lfcdesign.analysis.evaluation import DIVERGED, UNSTABLE
 from lfcdesign.analysis.grid_codes.rules import CODE_RULES
-from lfcdesign.analysis.requirements import Verdict
+from lfcdesign.analysis.requirements import NOT_JUDGED, Criterion, Verdict
 from lfcdesign.core.errors import listed
 from lfcdesign.report.page import Cell, Section, Table, TableRow
 from lfcdesign.report.selection import shown_points
@@ -29,7 +29,9 @@ def requirements_section(study: ControlResult, colours: Mapping[str, str]) -> Se
     for name, sweep in cases.items():
         verdicts_by_case = [[own for own in case.verdicts if own.criterion.key in keys] for case in sweep]
         rows.append([Cell(name, colour=colours[name])])
-        rows += [_requirement_row(verdicts) for verdicts in zip(*verdicts_by_case, strict=True)]
+        for verdicts in zip(*verdicts_by_case, strict=True):
+            rows.append([*_labels(verdicts[0].criterion, verdicts[0].limit), *map(_verdict_cell, verdicts)])
+        rows += [[*_labels(*unjudged), *[NOT_JUDGED] * len(sweep)] for unjudged in sweep[0].not_judged.items()]
     header: TableRow = ["Requirement", "Limit"]
     header += [Cell(percent(case.inertia), note="inertia") for case in next(iter(cases.values()))]
 
@@ -40,12 +42,9 @@ def requirements_section(study: ControlResult, colours: Mapping[str, str]) -> Se
     return Section("Requirements", [Table(header, rows, caption, labels=2)])
 
 
-def _requirement_row(verdicts: Sequence[Verdict]) -> TableRow:
-    """One requirement, at each inertia."""
-    criterion = verdicts[0].criterion
+def _labels(criterion: Criterion, limit: float) -> TableRow:
     relation = "≤" if criterion.is_ceiling else "≥"
-    limit = exact(verdicts[0].limit, criterion.unit)
-    return [titled(criterion.label, ""), f"{relation} {limit}", *map(_verdict_cell, verdicts)]
+    return [titled(criterion.label, ""), f"{relation} {exact(limit, criterion.unit)}"]
 
 
 def _verdict_cell(verdict: Verdict) -> Cell:

@@ -39,7 +39,7 @@ def metrics_table(study: ControlResult, colours: Mapping[str, str], scenario: st
         metrics = result.nominal.evaluation.metrics[scenario]
         if metrics.stopped:
             rows.append([Cell(f"{name}: {metrics.stopped.describe()}", colour=colours[name])])
-        elif not result.nominal.stable:
+        elif result.nominal.unstable:
             rows.append([Cell(f"{name}: the loop is unstable, so there are no values", colour=colours[name])])
         else:
             rows.append([Cell(name, colour=colours[name])])

@@ -82,10 +82,10 @@ def _curve(case: InertiaCase, scenario: str, colour: str) -> Curve:
     stated = case.evaluation.scenarios[scenario]
     # The linear model keeps a tripped tie or link in service, so its response would be that of another event.
     is_comparable = not any(isinstance(event, TieTrip | LinkTrip) for event in stated.events)
-    shows_linear = stated.model == "nonlinear" and is_comparable and case.stable
+    shows_linear = stated.model == "nonlinear" and is_comparable and bool(case.stable)
     shows_linear = shows_linear and not is_operation(case.closed.model, stated)
     linear_traces = case.linear_traces(scenario) if shows_linear else None
-    comes_to_rest = case.stable and not case.evaluation.metrics[scenario].failure
+    comes_to_rest = not case.unstable and not case.evaluation.metrics[scenario].failure
     return Curve(case.traces(scenario), colour, comes_to_rest, linear_traces)
 
 

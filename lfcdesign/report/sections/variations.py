@@ -19,6 +19,7 @@ from lfcdesign.report.loop_plots.magnitudes import GANG_OF_FOUR, MagnitudePanel,
 from lfcdesign.report.page import Figure, Folded, Heading, Paragraph, Part, Section
 from lfcdesign.report.palette import INK, WARNING, shades
 from lfcdesign.report.sections.bode_captions import SAMPLED_MAGNITUDES
+from lfcdesign.report.sections.code_controllers import judged_on_runs
 from lfcdesign.report.sections.margins import draw_merit
 from lfcdesign.report.sections.responses import area_panels
 from lfcdesign.report.selection import any_stable, is_judged, spread_over
@@ -42,7 +43,13 @@ def variations_section(study: ControlResult, colours: Mapping[str, str]) -> Sect
         parts += _sweep_parts(study, colours, key, variations)
     for key, charts in study.analyses.maps.items():
         parts.append(Heading(f"Map {key}"))
-        parts.append(Figure(f"map-{key}", _MAP_CAPTION, partial(_draw_map, study.design.maps[key], charts, colours)))
+        parts.append(
+            Figure(
+                f"map-{key}",
+                _MAP_CAPTION + judged_on_runs(study, charts),
+                partial(_draw_map, study.design.maps[key], charts, colours),
+            )
+        )
     return Section("Parameter sweeps", parts) if parts else None
 
 
@@ -57,7 +64,7 @@ def _sweep_parts(
     caption = f"The values are for the worst area{inertia}, in scenario {scenario}."
     parts: list[Part] = [
         Heading(f"Sweep {key}" if key == axis.parameter else f"Sweep {key}: {axis.parameter}"),
-        Paragraph(" ".join(sentences)),
+        Paragraph(" ".join(sentences) + judged_on_runs(study, variations)),
         Figure(f"vary-{key}", caption, partial(_draw_merits, study, colours, axis, variations), explorable=True),
     ]
 
@@ -84,7 +91,9 @@ def _sweep_parts(
 
     curves = {}
     for label, case, shade in zip(labels, cases[last_name], shades(colours[last_name], len(labels)), strict=True):
-        curves[label] = Curve(case.traces(scenario), shade, case.stable)
+        curves[label] = Curve(
+            case.traces(scenario), shade, not (case.unstable or (case.stable is None and case.evaluation.diverges))
+        )
     rows = [(row, curves) for row in area_panels(study.model, [area])]
     caption = f"The response of {area} with controller {last_name}, in scenario {scenario}."
     parts.append(time_figure(f"vary-{key}-time", caption, study.scenarios[scenario], rows))
@@ -118,8 +127,10 @@ def _value_label(axis: Axis, number: float) -> str:
 
 def _in_words(name: str, axis: Axis, variation: Variation) -> str:
     if not variation.boundaries:
-        passes = next(iter(variation.points.values())).passed
-        return f"{name} {'passes' if passes else 'fails'} at every value."
+        outcome = next(iter(variation.points.values())).outcome
+        if outcome is None:
+            return f"{name} fails at no value, but some requirements are not judged."
+        return f"{name} {'passes' if outcome else 'fails'} at every value."
     clauses = []
     for boundary in variation.boundaries:
         side = "above" if boundary.fails_above else "below"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from lfcdesign.core.errors import listed
@@ -86,8 +87,8 @@ def _ever_diverges(result: ControllerResult) -> bool:
 
 
 def judged_inertias(study: ControlResult) -> str:
-    """Failures between the inertias of the sweep are searched for below full inertia, and only with fixed gains."""
-    is_searched = study.inertias[0] == 1 and not any(result.is_retuned for result in study.controllers.values())
+    """Failures between the inertias of the sweep are searched for below full inertia, for fixed linear laws."""
+    is_searched = study.inertias[0] == 1 and all(result.critical_inertia for result in study.controllers.values())
     return inertias_covered(study.inertias, is_searched)
 
 
@@ -99,11 +100,18 @@ def every_requirement(study: ControlResult) -> str:
 def headline(study: ControlResult) -> tuple[str, Tone]:
     passing = [name for name, result in study.controllers.items() if result.always_passes]
     failing = [name for name in study.controllers if name not in passing]
+    if undecided := [name for name in passing if study.controllers[name].nominal.not_judged]:
+        sentence = f"Not every requirement can be judged for {listed(undecided)}."
+        others = {name: result for name, result in study.controllers.items() if name not in undecided}
+        if not others:
+            return sentence, ""
+        of_others = headline(replace(study, controllers=others))[0]
+        return f"{sentence} Of the rest: {of_others}", ""
     span = judged_inertias(study)
     has_requirements = bool(study.design.requirements.limits(study.model.base))
     if has_requirements:
         predicate = _Predicate(f"meets {every_requirement(study)}", f"meet {every_requirement(study)}")
-    elif any(map(_ever_diverges, study.controllers.values())):
+    elif any(_ever_diverges(result) or not result.is_linear for result in study.controllers.values()):
         predicate = _COMES_TO_REST
     else:
         predicate = _IS_STABLE
@@ -139,7 +147,7 @@ def _contrast_in_words(study: ControlResult) -> str:
     performances = {}
     for name, result in study.controllers.items():
         case = result.nominal
-        if case.stable and case.has_secondary_control and not case.evaluation.diverges:
+        if not case.unstable and case.has_secondary_control and not case.evaluation.diverges:
             metrics = case.evaluation.metrics[scenario]
             performance = _Performance(abs(metrics.worst("nadir_hz")), metrics.itae, metrics.effort_pu2_per_s)
             if not all(value > 0 for value in performance):

@@ -64,10 +64,10 @@ class PageCurves:
 
 
 def compute_table_curves(study: ControlResult) -> None:
-    compute_loop_tables(study)
+    compute_loop_tables(study.linear)
     areas = shown_areas(study)
     for result in study.controllers.values():
-        for case in shown_points(result):
+        for case in shown_points(result) if result.is_linear else ():
             for loop in LOOPS:
                 _compute_bode_curves(study, case, loop, areas)
         for scenario in study.scenarios:
@@ -79,15 +79,15 @@ def compute_page_curves(study: ControlResult) -> PageCurves:
     compute_table_curves(study)
     topics = study.topics
     if Topic.BODE in topics:
-        compute_bode_plots(study)
+        compute_bode_plots(study.linear)
     if Topic.RESPONSES in topics:
         _compute_time_responses(study)
     _compute_variation_curves(study)
     return PageCurves(
-        slider=slider_curves(study) if Topic.SIDE_BY_SIDE in topics else None,
+        slider=slider_curves(study.linear) if Topic.SIDE_BY_SIDE in topics else None,
         gain_maps=_gain_maps(study) if Topic.GAIN_MAP in topics else {},
-        robustness=_robustness(study) if Topic.ROBUSTNESS in topics else {},
-        sensitivity=sensitivity_curves(study) if Topic.DERIVATIVES in topics else None,
+        robustness=_robustness(study.linear) if Topic.ROBUSTNESS in topics else {},
+        sensitivity=sensitivity_curves(study.linear) if Topic.DERIVATIVES in topics else None,
         delay_boundaries=_delay_boundaries(study),
     )
 
@@ -120,7 +120,7 @@ def _compute_variation_curves(study: ControlResult) -> None:
     for variations in study.analyses.variations.values():
         sweeps = [spread_over(list(variation.points.values())) for variation in variations.values()]
         for sweep in sweeps:
-            for case in sweep:
+            for case in sweep if sweep[0].closed.is_linear else ():
                 compute_loop_plots(case, "total", worst_area_with_units(study), study.bode_hertz)
         for case in sweeps[-1]:
             case.traces(scenario)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import betaincinv
 
 from lfcdesign.analysis.evaluation import Evaluation
+from lfcdesign.analysis.requirements import DIVERGENCE, STABILITY
 from lfcdesign.core.errors import listed, located
 from lfcdesign.core.parallel import spread
 from lfcdesign.core.spec import Name, Names, Number, Seed, Spec, whole
@@ -89,7 +90,7 @@ class EnsembleResult:
 
 
 class _EnsembleRun(NamedTuple):
-    # The keys of the requirements that failed, and "stability" if the run diverged.
+    # The keys of the requirements that failed, and one more if the run diverged.
     failures: list[str]
     judged: list[str]
     nadir_hz: float
@@ -102,6 +103,8 @@ def run_ensemble(evaluator: SweepEvaluator, spec: Ensemble, scenario_name: str, 
     scenario = evaluator.scenarios[scenario_name]
     requirements = evaluator.requirements.replace(scenarios=None)
     times = np.linspace(0, scenario.duration, _TIME_POINTS)
+    # With no linear law, nothing is known of stability beyond the run itself.
+    runaway = STABILITY if loop.context.built[loop.name].HAS_LINEAR_LAW else DIVERGENCE
 
     def run_once(number: int) -> _EnsembleRun:
         drawn_scenario, changes = draw(spec, scenario, number)
@@ -110,14 +113,14 @@ def run_ensemble(evaluator: SweepEvaluator, spec: Ensemble, scenario_name: str, 
         evaluation, traces = Evaluation.with_traces(closed, scenario_name, drawn_scenario)
         verdicts = {verdict.criterion.key: verdict for verdict in requirements.verdicts(evaluation)}
         failures = [key for key, verdict in verdicts.items() if not verdict.passed]
-        if evaluation.diverges or not closed.stable:
-            return _EnsembleRun([*failures, "stability"], list(verdicts), np.nan, None)
+        if evaluation.diverges or closed.unstable:
+            return _EnsembleRun([*failures, runaway], list(verdicts), np.nan, None)
         frequency_hz = traces.select(signals("frequency", areas)).values_at(times).astype(np.float32)
         return _EnsembleRun(failures, list(verdicts), evaluation.metrics[scenario_name].worst("nadir_hz"), frequency_hz)
 
     runs = spread(run_once, range(spec.runs), f"Running the ensemble of {loop.name}")
     violations = {}
-    for key in ("stability", *runs[0].judged):
+    for key in (runaway, *runs[0].judged):
         violations[key] = Probability.of(sum(key in run.failures for run in runs), spec.runs)
     violations["any"] = Probability.of(sum(bool(run.failures) for run in runs), spec.runs)
 

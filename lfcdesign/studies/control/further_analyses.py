@@ -78,7 +78,9 @@ def run_further_analyses(
             results.ensembles[key] = analyser.ensembles(ensemble)
     if design.penetration is not None:
         with located("penetration"):
-            for name in design.penetration.controllers or design.controllers:
+            # If it is not named, a controller with no linear law is left out. If it is the only one, it is refused.
+            linear = [name for name, controller in context.built.items() if controller.HAS_LINEAR_LAW]
+            for name in design.penetration.controllers or linear or design.controllers:
                 announce(f"Finding the wind limit with {name}")
                 results.penetration[name] = analyser.wind_limits(name, design.penetration, scope)
     return results

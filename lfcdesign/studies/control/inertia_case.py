@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
@@ -13,12 +13,13 @@ from lfcdesign.analysis.margins.bode import BodeCurve, bode_curves, values_at
 from lfcdesign.analysis.margins.loops import sensitivity_function
 from lfcdesign.analysis.margins.marks import crossover_frequencies
 from lfcdesign.analysis.margins.open_loop import open_loop_function
-from lfcdesign.analysis.requirements import Verdict, least_slack
+from lfcdesign.analysis.requirements import Criterion, Requirements, Verdict, least_slack
 from lfcdesign.controllers.base import Controller
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.linear import Array
 from lfcdesign.simulation.direction import facing
 from lfcdesign.simulation.linear import linear_response
+from lfcdesign.simulation.stepped import stepped_run
 from lfcdesign.simulation.traces import Traces
 
 # They all come from the same three closed-loop responses, so they are computed together.
@@ -43,19 +44,33 @@ class InertiaCase:
     controller: Controller
     evaluation: Evaluation
     verdicts: Sequence[Verdict]
+    # The limits on margins and modes, if the controller has no linear law.
+    not_judged: Mapping[Criterion, float] = field(default_factory=dict)
     _traces: dict[str, Traces] = field(default_factory=dict)
     _linear_traces: dict[str, Traces] = field(default_factory=dict)
     _magnitudes: dict[_CurveKey, Array] = field(default_factory=dict)
     _plotted: dict[_CurveKey, BodeCurve] = field(default_factory=dict)
     _tabulated: dict[_CurveKey, BodeCurve] = field(default_factory=dict)
 
+    @classmethod
+    def judged(cls, inertia: float, controller: Controller, evaluation: Evaluation, requirements: Requirements) -> Self:
+        return cls(
+            inertia, controller, evaluation, requirements.verdicts(evaluation), requirements.not_judged(evaluation)
+        )
+
     @property
     def closed(self) -> ClosedLoop:
         return self.evaluation.closed
 
     @property
-    def stable(self) -> bool:
-        return self.closed.stable
+    def stable(self) -> bool | None:
+        """None if the controller has no linear law. So margins and modes exist if this is true."""
+        return self.closed.stable if self.closed.is_linear else None
+
+    @property
+    def unstable(self) -> bool:
+        """The runs have metrics unless this is true."""
+        return self.closed.unstable
 
     @property
     def has_secondary_control(self) -> bool:
@@ -63,8 +78,14 @@ class InertiaCase:
 
     @property
     def passed(self) -> bool:
+        """Whether nothing fails, of all that is judged."""
         slack, _ = least_slack(self.evaluation, self.verdicts)
         return slack >= 0
+
+    @property
+    def outcome(self) -> bool | None:
+        """As `passed`, but None if nothing fails and a requirement is not judged."""
+        return None if self.not_judged and self.passed else self.passed
 
     @property
     def worst_failure(self) -> str | None:
@@ -74,7 +95,9 @@ class InertiaCase:
 
     def analysed(self) -> Self:
         """Itself, with every value computed that `results.json` holds for it."""
-        _ = self.evaluation.worked_out().disk_margin
+        self.evaluation.worked_out()
+        if self.closed.is_linear:
+            _ = self.evaluation.disk_margin
         return self
 
     def traces(self, scenario: str) -> Traces:
@@ -92,7 +115,12 @@ class InertiaCase:
             model = self.closed.model
             names = model.outputs + model.actuators
             drive = stated.drive(model)
-            self._linear_traces[scenario] = linear_response(facing(self.closed, drive), drive, names)
+            closed = facing(self.closed.as_run, drive)
+            self._linear_traces[scenario] = (
+                stepped_run(closed, stated, drive, names)[0]
+                if closed.stepping
+                else linear_response(closed, drive, names)
+            )
         return self._linear_traces[scenario]
 
     def open_loop(self, area: str, hertz: Array) -> Array:

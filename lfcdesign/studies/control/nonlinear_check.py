@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from lfcdesign.controllers.base import Controller
-from lfcdesign.controllers.closed_loop import close_loop
-from lfcdesign.core.errors import listed
+from lfcdesign.controllers.closed_loop import close_for_runs, close_loop
+from lfcdesign.core.errors import listed, located
 from lfcdesign.core.progress import announce, announce_detail
 from lfcdesign.plant.activation import longest_activation, without_ramps
 from lfcdesign.plant.model import Model
@@ -66,7 +66,8 @@ def check_nonlinear(
     trials = {}
     for name, controller in controllers.items():
         announce(f"Trying {name} with the {causes}")
-        trials[name] = [] if name in restless else list(_trials_until_failure(model, controller))
+        with located("controllers", name):
+            trials[name] = [] if name in restless else list(_trials_until_failure(model, controller))
         if trials[name] and (last := trials[name][-1]).metrics.failure:
             failure = f"{last.scenario.describe()}; {last.metrics.failure.describe()}"
             restless.append(name)
@@ -83,15 +84,15 @@ def check_nonlinear(
 
 def _leans_on_ramps(model: Model, controller: Controller) -> bool:
     """Whether the loop is stable only with the lags that stand for the ramps of the bids."""
-    ramps = without_ramps(model.plant.areas)
+    ramps = without_ramps(model.plant.areas) if controller.HAS_LINEAR_LAW else {}
     return (
         bool(ramps) and close_loop(model, controller).stable and not close_loop(model.scaled(ramps), controller).stable
     )
 
 
 def _trials_until_failure(model: Model, controller: Controller) -> Iterator[NonlinearRun]:
-    closed = close_loop(model, controller)
-    if not closed.stable:
+    closed = close_for_runs(model, controller)
+    if closed.unstable:
         return
     steps = steps_in_every_area(model, _RUNS_ON_LARGE_PLANTS) if model.is_large else steps_in_every_area(model)
     duration = nonlinear_duration(model)

@@ -76,7 +76,7 @@ def summarise_operation(
     """For the first scenario that is one of operation, if there is any."""
     for name, scenario in scenarios.items():
         if is_operation(model, scenario):
-            stable = {key: case for key, case in cases.items() if case.stable}
+            stable = {key: case for key, case in cases.items() if not case.unstable}
             completed = {key: case for key, case in stable.items() if not case.evaluation.metrics[name].stopped}
             return OperationResult(name, {key: _operated(case, name) for key, case in completed.items()})
     return None

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lfcdesign.controllers.base import Controller, PrimaryOnly
-from lfcdesign.controllers.closed_loop import ClosedLoop, close_loop
+from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.controllers.linear import LinearController
 from lfcdesign.core.errors import InputError, located, unknown
 from lfcdesign.core.quantities import ANY
@@ -116,7 +116,7 @@ class AdjustableLoop:
                 controller = controller.replace(**{change.parameter: change.applied_to(present)})
         of_plant = [change for change in changes if not change.is_of_controller]
         model = changed_model(model, of_plant, self.context.displacement, controller)
-        return ChangedLoop(controller, close_loop(model, controller))
+        return ChangedLoop(controller, close_for_runs(model, controller))
 
     def _redesigned(self, changes: Sequence[ParameterChange]) -> Controller:
         """The controller stays as it was designed, unless a key of its own table changes."""

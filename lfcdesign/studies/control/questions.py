@@ -41,6 +41,8 @@ class Topic(Enum):
     GRID = auto()
 
 
+# These show only the controllers that have a linear law.
+LINEAR_TOPICS = {Topic.BODE, Topic.ROBUSTNESS, Topic.TRADEOFF, Topic.GAIN_MAP, Topic.DERIVATIVES, Topic.POLES}
 _ALWAYS = {Topic.GRID_CODE, Topic.MEASURING_DELAY, Topic.CONTROLLERS, Topic.GRID}
 _TOPICS: Mapping[Question, set[Topic]] = {
     Question.DESIGN: set(Topic),

@@ -32,6 +32,7 @@ class Objection(Enum):
     HIGH_PEAK = auto()
     SHORT_DELAY_MARGIN = auto()
     UNMEASURED_SIGNALS = auto()
+    NOT_JUDGED = auto()
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,8 @@ def _objection(
         return Objection.DOES_NOT_REST
     if unmeasured_signals(result.nominal):
         return Objection.UNMEASURED_SIGNALS
+    if not result.is_linear:
+        return Objection.NOT_JUDGED if result.nominal.not_judged else None
     if requirements.max_sensitivity is None and margins.ms > HIGHEST_MS:
         return Objection.HIGH_PEAK
     if requirements.min_delay_margin is None and margins.delay_margin_s < LEAST_DELAY_MARGIN_S:
@@ -102,7 +105,7 @@ def worst_metric(result: ControllerResult, read: Callable[[Metrics], float]) -> 
     """The value of largest size, over every scenario and every inertia at which the loop is stable. NaN is worst."""
     values: list[float] = []
     for case in result.points:
-        if case.stable:
+        if not case.unstable:
             values += map(read, case.evaluation.metrics.values())
     if any(map(math.isnan, values)):
         return math.nan

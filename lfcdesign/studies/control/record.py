@@ -12,7 +12,7 @@ from lfcdesign.analysis.energies import StepCosts
 from lfcdesign.analysis.inertia_limits import InertiaLimit
 from lfcdesign.analysis.measuring_delay import MeasuringDelay
 from lfcdesign.analysis.modes import Mode
-from lfcdesign.analysis.requirements import Verdict
+from lfcdesign.analysis.requirements import NOT_JUDGED, Verdict
 from lfcdesign.controllers.gains import continental
 from lfcdesign.controllers.linear import StateFeedback
 from lfcdesign.controllers.pid import PI
@@ -29,6 +29,17 @@ if TYPE_CHECKING:
     from lfcdesign.studies.control.results import ControllerResult, ControlResult
 
 _MOST_MODES = 60
+# The keys that are empty or missing for a controller with no linear law.
+_NEED_A_LINEAR_LAW = (
+    "stable",
+    "loops",
+    "common_delay_margin_s",
+    "disk_margin",
+    "modes",
+    "critical_inertia",
+    "inertia_limit",
+    "derivatives",
+)
 
 
 def study_record(study: ControlResult) -> dict[str, Any]:
@@ -96,6 +107,9 @@ def _controller_record(result: ControllerResult) -> dict[str, Any]:
         **_limit_record("critical_inertia", result.critical_inertia),
         **_limit_record("inertia_limit", result.inertia_limit),
     }
+    stepping = result.nominal.closed.stepping
+    if stepping and not result.is_linear:
+        record |= {"not_applicable": _NEED_A_LINEAR_LAW, "approximation": stepping.remark or None}
     if isinstance(controller, StateFeedback):
         record["state_feedback"] = {
             "commands": controller.commands,
@@ -114,18 +128,26 @@ def _limit_record(key: str, limit: InertiaLimit | None) -> dict[str, Any]:
 
 def _case_record(case: InertiaCase) -> dict[str, Any]:
     evaluation = case.evaluation
-    record: dict[str, Any] = {"stable": case.stable, "passed": case.passed}
+    record: dict[str, Any] = {"stable": case.stable, "passed": case.outcome}
     if isinstance(case.controller, PI):
         record["gains"] = case.controller.gains(case.closed.model)
         record["continental"] = {area: continental(gains) for area, gains in record["gains"].items()}
+    is_linear = case.closed.is_linear
     return record | {
-        "loops": evaluation.margins,
-        "common_delay_margin_s": evaluation.common_delay_margin,
-        "disk_margin": evaluation.disk_margin,
+        "loops": evaluation.margins if is_linear else None,
+        "common_delay_margin_s": evaluation.common_delay_margin if is_linear else None,
+        "disk_margin": evaluation.disk_margin if is_linear else None,
         "scenarios": evaluation.metrics,
-        "modes": [mode_record(mode) for mode in evaluation.modes[:_MOST_MODES]],
-        "requirements": {verdict.criterion.key: _verdict_record(verdict) for verdict in case.verdicts},
+        "modes": [mode_record(mode) for mode in evaluation.modes[:_MOST_MODES]] if is_linear else None,
+        "requirements": requirement_records(case),
     }
+
+
+def requirement_records(case: InertiaCase) -> dict[str, dict[str, Any]]:
+    records = {verdict.criterion.key: _verdict_record(verdict) for verdict in case.verdicts}
+    for criterion, limit in case.not_judged.items():
+        records[criterion.key] = _verdict_record(Verdict(criterion, limit, math.nan, NOT_JUDGED)) | {"passed": None}
+    return records
 
 
 def _verdict_record(verdict: Verdict) -> dict[str, Any]:
@@ -174,13 +196,21 @@ def _further_analyses_record(study: ControlResult) -> dict[str, Any]:
     for key, maps in analyses.maps.items():
         axes = study.design.maps[key]
         record["maps"][key] = {"x": _axis_record(axes.x), "y": _axis_record(axes.y), "controllers": maps}
+        if not_judged := {name: keys for name in maps if (keys := _not_judged(study, name))}:
+            record["maps"][key]["not_judged"] = not_judged
     for key, ensembles in analyses.ensembles.items():
-        record["ensembles"][key] = {name: _ensemble_record(ensemble) for name, ensemble in ensembles.items()}
+        record["ensembles"][key] = {
+            name: _ensemble_record(ensemble, _not_judged(study, name)) for name, ensemble in ensembles.items()
+        }
     for name, limits in analyses.penetration.items():
         record["penetration"][name] = _wind_limits_record(limits)
     if analyses.measuring_delay:
         record["measuring_delay"] = _measuring_delay_record(analyses.measuring_delay)
     return {key: content for key, content in record.items() if content}
+
+
+def _not_judged(study: ControlResult, name: str) -> list[str]:
+    return [criterion.key for criterion in study.controllers[name].nominal.not_judged]
 
 
 def _measuring_delay_record(delay: MeasuringDelay) -> dict[str, Any]:
@@ -201,7 +231,7 @@ def _variation_record(variation: Variation) -> dict[str, Any]:
     }
 
 
-def _ensemble_record(ensemble: EnsembleResult) -> dict[str, Any]:
+def _ensemble_record(ensemble: EnsembleResult, not_judged: list[str]) -> dict[str, Any]:
     deviations = {}
     if len(ensemble.nadirs_hz):
         sizes = np.percentile(np.abs(ensemble.nadirs_hz), PERCENTILES)
@@ -210,6 +240,7 @@ def _ensemble_record(ensemble: EnsembleResult) -> dict[str, Any]:
         "scenario": ensemble.scenario,
         "runs": ensemble.runs,
         "violations": ensemble.violations,
+        **({"not_judged": not_judged} if not_judged else {}),
         "deviation_percentiles_hz": deviations,
     }
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -29,17 +29,24 @@ class ReductionSummary:
 
     model: ReducedModel
     checks: Mapping[str, FullCheck]
+    # The controllers that have no linear law.
+    unchecked: Sequence[str] = ()
 
     @property
     def agrees(self) -> bool:
         return not any(check.disagreements for check in self.checks.values())
 
     def remarks(self) -> list[str]:
-        differences = worst_of(list(self.checks.values())).describe_differences()
-        outcome = "every verdict is the same there" if self.agrees else "some verdicts differ"
-        findings = ", and ".join(filter(None, (outcome, differences)))
-        checked = f"Each controller was then checked on the full model: {findings}."
-        remarks = [f"{describe_reduction(self.model)} {checked} Nonlinear runs keep every unit."]
+        sentences = [describe_reduction(self.model)]
+        if self.unchecked:
+            sentences.append(f"The linear runs of {listed(self.unchecked)} were not checked on the full model.")
+        if self.checks:
+            differences = worst_of(list(self.checks.values())).describe_differences()
+            outcome = "every verdict is the same there" if self.agrees else "some verdicts differ"
+            findings = ", and ".join(filter(None, (outcome, differences)))
+            each = "Each other controller" if self.unchecked else "Each controller"
+            sentences.append(f"{each} was then checked on the full model: {findings}.")
+        remarks = [" ".join([*sentences, "Nonlinear runs keep every unit."])]
         for name, check in self.checks.items():
             if check.disagreements:
                 remarks.append(
@@ -75,10 +82,12 @@ def summarise_reduction(
         return None
     checks = {}
     for name, result in controllers.items():
+        if not result.is_linear:
+            continue
         announce(f"Checking {name} on the full model")
         ends = {case.inertia: case for case in (result.points[0], result.points[-1])}
         checks[name] = worst_of([check_on_full_model(case.evaluation, requirements.verdicts) for case in ends.values()])
-    return ReductionSummary(model, checks)
+    return ReductionSummary(model, checks, [name for name in controllers if name not in checks])
 
 
 def checked_on_full_model(controller: Controller, recipe: Recipe, context: DesignContext) -> Controller:

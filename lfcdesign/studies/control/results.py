@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -21,7 +21,7 @@ from lfcdesign.studies.control.inertia_case import InertiaCase
 from lfcdesign.studies.control.nonlinear_check import NonlinearRun
 from lfcdesign.studies.control.operation import OperationResult
 from lfcdesign.studies.control.parameter_sensitivity import ParameterSensitivity
-from lfcdesign.studies.control.questions import Question, Topic, topics_of
+from lfcdesign.studies.control.questions import LINEAR_TOPICS, Question, Topic, topics_of
 from lfcdesign.studies.control.recommendation import Recommendation, recommend
 from lfcdesign.studies.control.record import study_record
 from lfcdesign.studies.control.reduction import ReductionSummary
@@ -39,7 +39,8 @@ class ControllerResult:
 
     nominal: InertiaCase
     sweep: Sequence[InertiaCase]
-    # None if the controller is retuned at each inertia, since no single controller then has a limit.
+    # None if the controller is retuned at each inertia, since no single controller then has a limit. Also
+    # None if it has no linear law.
     critical_inertia: InertiaLimit | None
     # None in that case too, if the design has no requirement, and if no search found where they fail.
     inertia_limit: InertiaLimit | None
@@ -49,8 +50,12 @@ class ControllerResult:
         return self.nominal.controller
 
     @property
+    def is_linear(self) -> bool:
+        return self.nominal.closed.is_linear
+
+    @property
     def is_retuned(self) -> bool:
-        return self.critical_inertia is None
+        return self.is_linear and self.critical_inertia is None
 
     @property
     def always_passes(self) -> bool:
@@ -128,12 +133,23 @@ class ControlResult(StudyResult):
         """Whether every controller is stable, and meets every requirement, at every inertia."""
         if self.grid_code and self.grid_code.is_void:
             return False
-        return all(case.passed for case in self.cases) and (self.reduction is None or self.reduction.agrees)
+        return all(case.outcome for case in self.cases) and (self.reduction is None or self.reduction.agrees)
 
     @property
     def topics(self) -> list[Topic]:
         """What the report shows after its answer. No curve is computed for any other topic."""
-        return topics_of(self.question, self.design)
+        topics = topics_of(self.question, self.design)
+        return topics if self.linear.controllers else [topic for topic in topics if topic not in LINEAR_TOPICS]
+
+    @cached_property
+    def linear(self) -> ControlResult:
+        """The same study with only those controllers that have a linear law, for margins, Bode curves and poles."""
+        linear = {name: result for name, result in self.controllers.items() if result.is_linear}
+        if len(linear) == len(self.controllers):
+            return self
+        narrower = replace(self, controllers=linear)
+        vars(narrower)["areas_worst_first"] = self.areas_worst_first
+        return narrower
 
     @cached_property
     def worst_margins(self) -> dict[str, WorstMargins]:
@@ -152,7 +168,7 @@ class ControlResult(StudyResult):
 
     def prepare_page(self) -> None:
         if self._page_curves is None:
-            self._page_curves = compute_page_curves(self)
+            self._page_curves = self.linear._page_curves = compute_page_curves(self)
 
     @property
     def page_curves(self) -> PageCurves:
@@ -163,7 +179,7 @@ class ControlResult(StudyResult):
     @cached_property
     def bode_hertz(self) -> Array:
         """The frequencies of every Bode curve."""
-        return plotting_frequencies([case.closed for case in self.cases])
+        return plotting_frequencies([case.closed for case in self.cases if case.closed.is_linear])
 
     @cached_property
     def areas_worst_first(self) -> list[str]:
@@ -171,9 +187,10 @@ class ControlResult(StudyResult):
         areas = self.model.areas
         nadirs = dict.fromkeys(areas, 0.0)
         peaks = dict.fromkeys(areas, 0.0)
-        for evaluation in (case.evaluation for case in self.cases if case.stable):
+        for evaluation in (case.evaluation for case in self.cases if not case.unstable):
             for area in areas:
-                peaks[area] = max(peaks[area], evaluation.margins["secondary"][area].ms)
+                if evaluation.closed.is_linear:
+                    peaks[area] = max(peaks[area], evaluation.margins["secondary"][area].ms)
                 for metrics in evaluation.metrics.values():
                     nadirs[area] = max(nadirs[area], abs(metrics.areas[area].nadir_hz))
         by_nadir = sorted(areas, key=lambda area: -round(nadirs[area], 9))

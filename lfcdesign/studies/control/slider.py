@@ -114,5 +114,5 @@ def _cases_at(study: ControlResult, result: ControllerResult, inertias: Sequence
     for inertia in inertias:
         if inertia not in cases:
             evaluation = Evaluation(close_loop(design.sweep.apply(host, inertia), controller), study.scenarios)
-            cases[inertia] = InertiaCase(inertia, controller, evaluation, design.requirements.verdicts(evaluation))
+            cases[inertia] = InertiaCase.judged(inertia, controller, evaluation, design.requirements)
     return [cases[inertia] for inertia in inertias]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from typing import NamedTuple
 from lfcdesign.analysis.evaluation import Evaluation
 from lfcdesign.analysis.inertia_limits import InertiaLimit, critical_inertia, requirement_limit
 from lfcdesign.controllers.base import Controller, PrimaryOnly
-from lfcdesign.controllers.closed_loop import ClosedLoop, check_room, close_loop
+from lfcdesign.controllers.closed_loop import ClosedLoop, check_room, close_for_runs, close_loop
 from lfcdesign.controllers.pid import PI
 from lfcdesign.core.errors import located
 from lfcdesign.core.parallel import spread
@@ -100,7 +101,7 @@ class ControlStudy(Study):
         )
 
     def _tradeoff(self, results: Mapping[str, ControllerResult], scenarios: Mapping[str, Scenario]) -> Tradeoff | None:
-        controllers = {name: result.controller for name, result in results.items()}
+        controllers = {name: result.controller for name, result in results.items() if result.is_linear}
         wanted = self.design.analysis.tradeoff
         if wanted is None:
             secondary = [controller for controller in controllers.values() if not isinstance(controller, PrimaryOnly)]
@@ -147,7 +148,7 @@ def build_controllers(design: Design, model: Model) -> DesignContext:
         with located("controllers", name):
             built[name] = recipe.build(context)
             # Closing the loop finds a controller that does not fit the plant.
-            close_loop(model, built[name])
+            close_for_runs(model, built[name])
     return context
 
 
@@ -164,7 +165,7 @@ def _analyse(
     host = controller.host(context.model)
 
     def closed_at(inertia: float) -> ClosedLoop:
-        return close_loop(design.sweep.apply(host, inertia), controller)
+        return close_for_runs(design.sweep.apply(host, inertia), controller)
 
     def point_at(inertia: float) -> _SweepPoint:
         with located("controllers", name):
@@ -173,15 +174,18 @@ def _analyse(
                 closed = closed_at(inertia)
             else:
                 closed = close_loop(design.sweep.apply(context.model, inertia), retuned)
-        evaluation = Evaluation(closed, scenarios)
-        case = InertiaCase(inertia, retuned or controller, evaluation, design.requirements.verdicts(evaluation))
-        return _SweepPoint(case.analysed(), is_retuned=retuned is not None)
+        # An error of a controller that is code names that controller.
+        with located("controllers", name) if closed.stepping else nullcontext():
+            case = InertiaCase.judged(
+                inertia, retuned or controller, Evaluation(closed, scenarios), design.requirements
+            )
+            return _SweepPoint(case.analysed(), is_retuned=retuned is not None)
 
     inertias = list(dict.fromkeys((1.0, *design.sweep.inertia)))
     points = dict(zip(inertias, spread(point_at, inertias, f"Analysing {name}"), strict=True))
     nominal = points[1.0].case
     sweep = [points[inertia].case for inertia in design.sweep.inertia]
-    if points[1.0].is_retuned:
+    if points[1.0].is_retuned or not controller.HAS_LINEAR_LAW:
         return ControllerResult(nominal, sweep, critical_inertia=None, inertia_limit=None)
 
     announce(f"Finding how far inertia can fall with {name}")

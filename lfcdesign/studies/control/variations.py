@@ -142,7 +142,7 @@ class SweepEvaluator(NamedTuple):
     def case(self, changes: Sequence[ParameterChange]) -> InertiaCase:
         changed = self.loop.changed(changes)
         evaluation = Evaluation(changed.closed, self.scenarios)
-        return InertiaCase(1.0, changed.controller, evaluation, self.requirements.verdicts(evaluation))
+        return InertiaCase.judged(1.0, changed.controller, evaluation, self.requirements)
 
 
 class Crossing(NamedTuple):

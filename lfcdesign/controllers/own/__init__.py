@@ -1,0 +1,1 @@
+"""Sampled controllers that are the user's own Python code."""
