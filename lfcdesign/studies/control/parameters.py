@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lfcdesign.controllers.base import Controller, PrimaryOnly
-from lfcdesign.controllers.closed_loop import ClosedLoop
+from lfcdesign.controllers.closed_loop import ClosedLoop, close_for_runs
 from lfcdesign.controllers.linear import LinearController
 from lfcdesign.core.errors import InputError, located, unknown
 from lfcdesign.core.quantities import ANY
