@@ -86,7 +86,7 @@ class Sensitivities:
         InputError
             If this inertia was not studied.
         """
-        return self._point(inertia).stable
+        return self._point(inertia).closed.stable
 
     def modes(self, *, inertia: float | None = None) -> list[Mode]:
         """List the modes of the closed loop.

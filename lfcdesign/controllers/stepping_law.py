@@ -50,6 +50,11 @@ class SteppingLaw(ABC):
     # What a run approximates of the law, as a clause for the reader.
     remark: str = field(default="", kw_only=True)
 
+    @property
+    def sensed(self) -> Labels:
+        """The inputs that come from the plant."""
+        return Labels(name for name in self.inputs if name not in self.outputs)
+
     @abstractmethod
     def start(self, outlook: Outlook) -> Stepper:
         """A stepper that shares no memory with any other."""
@@ -59,7 +64,7 @@ class SteppingLaw(ABC):
 
         So the queue of the delay, the limits and the meters are those of any sampled law.
         """
-        sensed = Labels(name for name in self.inputs if name not in self.outputs)
+        sensed = self.sensed
         count = len(self.outputs)
         size = count + len(sensed)
         return LinearSystem(

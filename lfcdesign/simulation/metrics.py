@@ -272,9 +272,9 @@ class Metrics:
     limits : Mapping[str, LimitUse]
         The limits that acted in a nonlinear run, by their descriptions, in the order in which they first acted.
     stopped : Stop or None
-        Why a nonlinear run stopped early. It is None if the run reached its end.
+        Why a nonlinear run, or a run of a controller that is code, stopped early. It is None if it reached its end.
     unrest : Unrest or None
-        How a nonlinear run keeps moving once its inputs are held. It is None if the run comes to rest.
+        How such a run keeps moving once its inputs are held. It is None if the run comes to rest.
     links : Mapping[str, TieMetrics]
         The metrics of each DC link, by its name. Their flows are no part of ITAE, IAE and ISE.
     netting : Mapping[str, NettingMetrics]

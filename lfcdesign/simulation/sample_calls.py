@@ -23,7 +23,7 @@ class SampleCalls:
         self.stepper = law.start(Outlook(closed.model, drive.duration, partial(_inputs_at, drive)))
         self.asked = np.array(states.find([asked_state(name) for name in law.outputs]), np.int64)
         # The sample's jump gives these states their readings.
-        self.sensed = np.array(states.find([read_state(name) for name in closed.law.inputs]), np.int64)
+        self.sensed = np.array(states.find([read_state(name) for name in law.sensed]), np.int64)
         newest = {name: f"queued1_{name}" if f"queued1_{name}" in states else f"held_{name}" for name in law.outputs}
         self.read = np.array(states.find([newest.get(name) or read_state(name) for name in law.inputs]), np.int64)
 

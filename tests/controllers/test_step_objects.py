@@ -70,7 +70,7 @@ def test_a_pi_as_a_step_object_equals_the_built_in_one(model, delay):
 def test_it_meets_the_control_centre_the_meters_the_limits_and_a_trip():
     plant = with_areas(lfc.load_plant("two-area"), command_limit="0.008 pu", ace_filter=2, anti_windup="none")
     plant = plant.replace(control_centre={"sample_time": 2, "delay": 0.7})
-    events = [STEP, lfc.MeasurementNoise("north", "5 mHz", seed=1), lfc.TieTrip("north_south", at=21)]
+    events = [STEP, lfc.MeterNoise("north", "5 mHz", seed=1), lfc.TieTrip("north_south", at=21)]
     found, wanted = (
         lfc.simulate(plant, controller, events, duration=60)
         for controller in (TustinPi(sample_time=2), lfc.PI(kp=0.1, ki=0.15))
@@ -234,7 +234,7 @@ def system(update=lambda t, x, u, p: x, output=lambda t, x, u, p: x, **keys):
         (lambda: system(inputs=1, dt=1), "inputs have no names"),
         (lambda: system(output=lambda t, x, u, p: [0, 0], dt=1), "at 0 s: its output function gave 2 values"),
         (lambda: system(lambda t, x, u, p: [np.nan], dt=1), "at 0 s: its update function .* not finite"),
-        (lambda: lfc.StepController(system(lambda t, x, u, p: 1 + x * x), sample_time=2), "at 0 s: its"),
+        (lambda: lfc.StepController(system(lambda t, x, u, p: 1 + x * x), sample_time=2), "step failed at 0 s"),
     ],
 )
 def test_a_controller_that_cannot_run_is_refused(make, cause):

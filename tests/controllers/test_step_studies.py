@@ -3,12 +3,14 @@
 import re
 import threading
 
+import control
 import pandas
 import pytest
 
 import lfcdesign as lfc
 from lfcdesign.core import parallel
 from tests.controllers.test_step_objects import STEP, Calls, TustinPi
+from tests.large_grids import crowded
 
 TWINS = {"PI": lfc.PI(kp=0.1, ki=0.15, sample_time=1), "mine": TustinPi()}
 ENSEMBLE = {"e": {"runs": 6, "uncertain": {"inertia": [0.5, 1], "disturbance": [0.5, 2]}}}
@@ -33,7 +35,9 @@ def test_time_responses_are_judged_and_margins_are_not(twins):
     record = twins.to_dict()
     mine, pi = (record["controllers"][name] for name in ("mine", "PI"))
     points = record["vary"]["delay"]["controllers"]
-    cases = zip(*([each, *each["sweep"], *points[name]["points"]] for name, each in (("mine", mine), ("PI", pi))), strict=True)
+    cases = zip(
+        *([each, *each["sweep"], *points[name]["points"]] for name, each in (("mine", mine), ("PI", pi))), strict=True
+    )
     for own, twin in cases:
         assert [own[key] for key in LINEAR_KEYS] == [None] * 5
         assert own["passed"] is None
@@ -134,3 +138,28 @@ def test_a_local_class_runs_on_another_process():
     with loky.ProcessPoolExecutor(1) as pool:
         found = pool.submit(parallel._run_batch, parallel._packed(itae), [1, 0.5, 1]).result()
     assert found == pytest.approx([itae(1), itae(0.5), itae(1)], rel=1e-12)
+
+
+def test_on_a_reduced_plant_it_reads_the_states_of_units_and_the_missing_check_is_said():
+    plant = crowded()
+    state = next(name for name in plant.linearize().state_labels if "unit0" in name)
+    gain = control.ss([], [], [], [[-0.2, -0.05]], inputs=["ace_north", state], outputs=["command_north"], dt=1)
+    results = lfc.compare(
+        plant,
+        {"linear": gain, "code": lfc.StepController(gain)},
+        {model: lfc.Scenario(events=STEP, duration=20, model=model) for model in ("linear", "nonlinear")},
+        inertia=1,
+        analysis={"reduction": "1 %"},
+    )
+    itae = results.to_pandas().set_index(["controller", "scenario"])["itae"]
+    assert itae["code"].tolist() == pytest.approx(itae["linear"].tolist(), rel=1e-6)
+    assert "The linear runs of code were not checked on the full model" in results.to_dict()["remarks"][0]
+
+
+def test_a_grid_code_and_the_wind_limit_beside_it():
+    requirements = {"grid_code": "nerc-eastern", "reference_incident": "20 MW"}
+    found = lfc.compare("two-area", TWINS, inertia=1, requirements=requirements, analysis={"inertia_limit": False})
+    pi, mine = (each["requirements"]["max_ace_recovery_time"] for each in found.to_dict()["controllers"].values())
+    assert mine == pytest.approx(pi)
+    with pytest.raises(lfc.InputError, match="penetration: this needs a linear law"):
+        lfc.compare("two-area", TWINS, penetration={"controllers": ["mine"]})

@@ -82,7 +82,7 @@ class StepController(Controller):
             own_time = getattr(example, "sample_time", None)
         if keys.get("sample_time") is None:
             keys["sample_time"] = own_time
-        super().__init__(code=kept, **keys)
+        super().__init__(**keys | {"code": kept})
         self._is_integrated = is_integrated(example)
         with located("sample_time"):
             if self.sample_time == 0:

@@ -32,7 +32,11 @@ def with_unrest(answer: Answer, study: ControlResult) -> Answer:
 
 def with_code_controllers(answer: Answer, study: ControlResult, colours: Mapping[str, str]) -> Answer:
     texts = {name: not_applicable_in_words(result) for name, result in study.controllers.items()}
-    lines = [(Cell(name, colour=colours[name]), text) for name, text in texts.items() if text]
+    lines = []
+    for text in filter(None, dict.fromkeys(texts.values())):
+        name, *others = (name for name in texts if texts[name] == text)
+        also = f"The same holds for {listed(others)}." if others else ""
+        lines.append((Cell(name, colour=colours[name]), joined(text, also)))
     tone = "" if answer.tone == "good" and texts.get(study.recommendation.controller or "") else answer.tone
     return replace(answer, tone=tone, warnings=[*answer.warnings, *lines])
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -105,8 +106,8 @@ def headline(study: ControlResult) -> tuple[str, Tone]:
         others = {name: result for name, result in study.controllers.items() if name not in undecided}
         if not others:
             return sentence, ""
-        of_others = headline(replace(study, controllers=others))[0]
-        return f"{sentence} Of the rest: {of_others}", ""
+        verdict = headline(replace(study, controllers=others))[0]
+        return joined(sentence, re.sub("^(No|Every|The) controller", r"\1 other controller", verdict)), ""
     span = judged_inertias(study)
     has_requirements = bool(study.design.requirements.limits(study.model.base))
     if has_requirements:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from lfcdesign.analysis.measuring_delay import MeasuringDelay, measuring_delay
 from lfcdesign.analysis.wind_limit.load_bound import WindRoom
 from lfcdesign.analysis.wind_limit.penetration import Penetration, Support, WindLimit, WindStudy
+from lfcdesign.controllers.base import NO_LINEAR_LAW
 from lfcdesign.core.errors import InputError, located, unknown
 from lfcdesign.core.progress import announce
 from lfcdesign.simulation.scenario import Scenario
@@ -58,6 +59,17 @@ class FurtherAnalyses:
     margins_between_points: dict[str, dict[str, float]] = field(default_factory=dict)
 
 
+def wind_limit_controllers(design: Design, context: DesignContext) -> Sequence[str]:
+    """A controller with no linear law is left out. It is refused if it is named, or if there is no other."""
+    if design.penetration is None:
+        return []
+    linear = [name for name, controller in context.built.items() if controller.HAS_LINEAR_LAW]
+    names = design.penetration.controllers or linear
+    if not names or not set(names) <= set(linear):
+        raise InputError(NO_LINEAR_LAW, "penetration")
+    return names
+
+
 def run_further_analyses(
     design: Design, context: DesignContext, scenarios: Mapping[str, Scenario], scope: SearchScope
 ) -> FurtherAnalyses:
@@ -78,9 +90,7 @@ def run_further_analyses(
             results.ensembles[key] = analyser.ensembles(ensemble)
     if design.penetration is not None:
         with located("penetration"):
-            # If it is not named, a controller with no linear law is left out. If it is the only one, it is refused.
-            linear = [name for name, controller in context.built.items() if controller.HAS_LINEAR_LAW]
-            for name in design.penetration.controllers or linear or design.controllers:
+            for name in wind_limit_controllers(design, context):
                 announce(f"Finding the wind limit with {name}")
                 results.penetration[name] = analyser.wind_limits(name, design.penetration, scope)
     return results

@@ -22,7 +22,7 @@ from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.studies.control.agc_remarks import agc_remarks
 from lfcdesign.studies.control.design import Design
 from lfcdesign.studies.control.ensembles import ensemble_remarks
-from lfcdesign.studies.control.further_analyses import run_further_analyses
+from lfcdesign.studies.control.further_analyses import run_further_analyses, wind_limit_controllers
 from lfcdesign.studies.control.grid_code import check_grid_code, with_reference_incident
 from lfcdesign.studies.control.inertia_case import InertiaCase
 from lfcdesign.studies.control.nonlinear_check import check_nonlinear
@@ -68,6 +68,8 @@ class ControlStudy(Study):
         scope = search_scope(design, scenarios)
         finds_limit = self.finds_inertia_limit and design.analysis.inertia_limit
         design_context = build_controllers(self.design, self._analysed)
+        # Its refusal should not wait for the analyses.
+        wind_limit_controllers(design, design_context)
         controllers = {
             name: _analyse(name, design, design_context, scenarios, scope if finds_limit else None)
             for name in design_context.built
