@@ -34,7 +34,7 @@ class OutlookResult:
         return {"wind_limit": self.limit, "binding": self.binding, "beta_mw_per_0_1_hz": self.beta_mw, "steps": steps}
 
 
-class Outlook(GrowthOptions):
+class OutlookOptions(GrowthOptions):
     """The inertia outlook. It schedules the system at several shares of wind, and finds the last share that passes.
 
     Parameters

@@ -14,7 +14,7 @@ from lfcdesign.core.progress import announce
 from lfcdesign.core.spec import Flag, Name, Stored
 from lfcdesign.studies.interface import NO_CONTEXT, Study, StudyContext, StudyResult
 from lfcdesign.studies.planning.commitment.mix import Mix, MixResult
-from lfcdesign.studies.planning.commitment.outlook import Outlook, OutlookResult
+from lfcdesign.studies.planning.commitment.outlook import OutlookOptions, OutlookResult
 from lfcdesign.studies.planning.commitment.planner import Planner
 from lfcdesign.studies.planning.commitment.reduction import ScenarioReduction
 from lfcdesign.studies.planning.commitment.scenarios import FarmScenarios
@@ -123,7 +123,7 @@ class Commitment(CommitmentSettings, Study):
     """
 
     cases: Mapping[Name, Stored[CommitmentCase]] = {}
-    outlook: Stored[Outlook] | None = None
+    outlook: Stored[OutlookOptions] | None = None
     mix: Stored[Mix] | None = None
 
     @model_validator(mode="after")
