@@ -70,11 +70,11 @@ class LinearController(Controller):
 
     def law(self, model: Model) -> LinearSystem:
         law = self.matrices
-        if _unnamed(law.inputs) and _unnamed(law.outputs):
-            law = _on_each_ace(law, model)
+        if has_no_names(law.inputs) and has_no_names(law.outputs):
+            law = on_each_ace(law, model)
             _refuse_reversed_integrators(law)
-        elif _unnamed(law.inputs) or _unnamed(law.outputs):
-            side = "inputs" if _unnamed(law.inputs) else "outputs"
+        elif has_no_names(law.inputs) or has_no_names(law.outputs):
+            side = "inputs" if has_no_names(law.inputs) else "outputs"
             raise InputError(f"the controller's {side} have no names, though its other signals have. {_NAMES_ADVICE}")
         for name in law.inputs:
             if name not in model.measurable:
@@ -148,7 +148,7 @@ def as_controller(controller: Any) -> Controller:
     return LinearController(matrices=matrices, sample_time=matrices.dt or None, label="python-control system")
 
 
-def _unnamed(labels: Labels) -> bool:
+def has_no_names(labels: Labels) -> bool:
     return all(re.fullmatch(r"[uy]\[\d+\]", name) for name in labels)
 
 
@@ -169,7 +169,7 @@ def _refuse_reversed_integrators(law: LinearSystem) -> None:
         )
 
 
-def _on_each_ace(law: LinearSystem, model: Model) -> LinearSystem:
+def on_each_ace(law: LinearSystem, model: Model) -> LinearSystem:
     """A system with no signal names is C in command = −C·ACE, as python-control's `feedback` would take it."""
     count = len(model.controlled)
     if law.D.shape == (1, 1):

@@ -77,6 +77,10 @@ class Model(Assembly):
         """The gain from Δf to power in a measure of error: the bias, or the area's own response if the bias is 0."""
         return self.bias(area) or self.response(area)
 
+    def described_error_bias(self, area: str) -> float:
+        """The same for the plant as it is described, so that it does not change as governors are displaced."""
+        return self._described("bias_gain", area) or self._described("response", area)
+
     def inertia(self, area: str) -> float:
         """H in seconds on the plant's base."""
         described = INERTIA(self.plant.areas[area].inertia, self.base_of(area))
