@@ -13,8 +13,11 @@ if TYPE_CHECKING:
 
 # ruff: noqa: F405
 __all__ = [
+    "ADRC",
+    "FOPID",
     "PI",
     "PID",
+    "PIPD",
     "Area",
     "AreaMetrics",
     "Assessment",
@@ -113,6 +116,7 @@ __all__ = [
     "simulate",
     "tune_pi",
     "tune_pid",
+    "tune_structure",
     "use_workers",
     "verify",
     "wind_limit",

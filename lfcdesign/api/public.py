@@ -23,12 +23,16 @@ from lfcdesign.api.robust import design_mixed_sensitivity, design_robust, design
 from lfcdesign.api.saving import export, save_plant
 from lfcdesign.api.sensitivities import Sensitivities, sensitivities
 from lfcdesign.api.simulation import Simulation, simulate
+from lfcdesign.api.structures import tune_structure
 from lfcdesign.api.studies import compare, plan, run, wind_limit
 from lfcdesign.api.tuning import tune_pi, tune_pid
 from lfcdesign.api.verification import verify
 from lfcdesign.controllers.base import Controller, Origin
 from lfcdesign.controllers.linear import StateFeedback
 from lfcdesign.controllers.pid import PI, PID
+from lfcdesign.controllers.structures.adrc import ADRC
+from lfcdesign.controllers.structures.fopid import FOPID
+from lfcdesign.controllers.structures.pi_pd import PIPD
 from lfcdesign.core.errors import DivergenceError, InfeasibleError, InputError
 from lfcdesign.core.parallel import use_workers
 from lfcdesign.files.plants import load_plant

@@ -79,7 +79,7 @@ class Model(Assembly):
 
     def described_error_bias(self, area: str) -> float:
         """The same for the plant as it is described, so that it does not change as governors are displaced."""
-        return self._described("bias_gain", area) or self._described("response", area)
+        return self._described("bias_gain", area) or self.response(area)
 
     def inertia(self, area: str) -> float:
         """H in seconds on the plant's base."""

@@ -14,6 +14,7 @@ from lfcdesign.controllers.base import Controller
 from lfcdesign.controllers.gains import continental
 from lfcdesign.controllers.linear import StateFeedback
 from lfcdesign.controllers.pid import PI, PID
+from lfcdesign.controllers.structures.base import Parametric
 from lfcdesign.core.spec import FORMAT
 from lfcdesign.plant.model import Model
 from lfcdesign.studies.records import plain
@@ -54,6 +55,12 @@ def _fields(model: Model, controller: Controller) -> dict[str, Any]:
             fields[key] = np.array([(gains | continental(gains))[key] for gains in by_area.values()])
     if isinstance(controller, PID):
         fields["filter_time_s"] = controller.filter_time
+    if isinstance(controller, Parametric):
+        rows = controller.parameter_rows()
+        fields["parameter_areas"] = list(rows)
+        fields["parameter_names"] = list(controller.parameters)
+        fields["parameters"] = np.array([list(values.values()) for values in rows.values()])
+        fields |= controller.settings
     if isinstance(controller, StateFeedback):
         fields["gain"] = controller.gain
         fields["gain_states"] = list(controller.states)

@@ -11,6 +11,7 @@ from lfcdesign.analysis.margins.loops import FUNCTIONS, LOOPS
 from lfcdesign.controllers.gains import continental
 from lfcdesign.controllers.linear import StateFeedback
 from lfcdesign.controllers.pid import PI
+from lfcdesign.controllers.structures.base import Parametric
 from lfcdesign.core.notebook import Row, Tabular
 from lfcdesign.linear import Array
 from lfcdesign.report.selection import shown_areas, shown_points
@@ -125,6 +126,13 @@ def _gains(case: InertiaCase) -> Iterator[Row]:
             yield {"area": area, **gains, **continental(gains)}
 
 
+def _parameters(case: InertiaCase) -> Iterator[Row]:
+    if isinstance(case.controller, Parametric):
+        for area, values in case.controller.parameter_rows().items():
+            for name, value in values.items():
+                yield {"area": area, "parameter": name, "value": value}
+
+
 def _requirements(case: InertiaCase) -> Iterator[Row]:
     for verdict in case.verdicts:
         yield {
@@ -146,6 +154,7 @@ _CASE_TABLES = {
     "bids": _bids,
     "modes": _modes,
     "gains": _gains,
+    "structure-parameters": _parameters,
     "requirements": _requirements,
 }
 

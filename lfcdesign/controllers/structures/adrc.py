@@ -79,8 +79,8 @@ class ADRC(BuiltIn, AdrcKeys):
 
     def describe_law(self) -> str:
         return (
-            f"This ADRC of order {self.order} takes derivative {self.order} of ACE to be b0·command plus a disturbance, "
-            "in pu. Its observer estimates that disturbance, and the command cancels it, so the offset goes to zero. "
+            f"ADRC of order {self.order} takes derivative {self.order} of ACE to be b0·command plus a disturbance. "
+            "Its observer estimates that disturbance, and the command cancels it, so the offset goes to zero. "
             "The observer reads the command as it is issued, and knows nothing of a delay or of the units' limits."
         )
 

@@ -120,11 +120,15 @@ class BuiltIn(Parametric):
     NAMES: ClassVar[tuple[str, ...]]
     MEASURED: ClassVar[tuple[str, ...]] = ("ace",)
 
-    @property
-    def parameters(self) -> Parameters:
+    def check_complete(self) -> None:
         for name in self.NAMES:
             if getattr(self, name) is None:
                 raise InputError(f"this key is missing. Give it, or have the {self.kind} tuned.", name)
+
+    @property
+    def parameters(self) -> Parameters:
+        """The parameters by name. Each is one number, or a table with a number for each area."""
+        self.check_complete()
         return {name: getattr(self, name) for name in self.NAMES}
 
     @abstractmethod

@@ -152,7 +152,7 @@ class FOPID(BuiltIn, FopidKeys):
         edge_db, edge_deg = self._errors(1.0)
         sentences = [
             law,
-            f"Each fractional power is Oustaloup's approximation of order {self.order}, from {low:g} to {high:g} rad/s.",
+            f"Each fractional power is an Oustaloup filter of order {self.order}, from {low:g} to {high:g} rad/s.",
             f"Its error is at most {gain_db:.2g} dB and {phase_deg:.2g}° from {low * _INSIDE:g} to {high / _INSIDE:g} "
             f"rad/s, and {edge_db:.2g} dB and {edge_deg:.2g}° in the whole band.",
         ]

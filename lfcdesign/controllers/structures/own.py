@@ -75,7 +75,9 @@ class OwnFunction:
             )
         elif is_on_ace:
             law = on_each_ace(law, model)
-        return OwnStructure(matrices=law, values=parameters, is_on_ace=is_on_ace, label="custom structure", **self._timing)
+        return OwnStructure(
+            matrices=law, values=parameters, is_on_ace=is_on_ace, label="custom structure", **self._timing
+        )
 
     def _call(self, items: tuple[tuple[str, float], ...]) -> LinearSystem:
         values = dict(items)

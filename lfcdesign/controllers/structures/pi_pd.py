@@ -77,8 +77,8 @@ class PIPD(BuiltIn, PiPdKeys):
 
     def describe_law(self) -> str:
         return (
-            f"The control law is command = −(1 + Td·s/(1 + {self.filter_time:g}·s))·((kp + ki/s)·ACE + kf·B·Δf), in pu, "
-            "where Td is the derivative time and B is the area's bias. Both loops run in the control centre."
+            f"The control law is command = −(1 + Td·s/(1 + {self.filter_time:g}·s))·((kp + ki/s)·ACE + kf·B·Δf), "
+            "in pu, where Td is the derivative time and B is the area's bias. Both loops run in the control centre."
         )
 
     def ranges(self) -> dict[str, tuple[float, float]]:

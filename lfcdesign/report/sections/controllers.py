@@ -9,6 +9,7 @@ from lfcdesign.controllers.base import PrimaryOnly, WindSupport
 from lfcdesign.controllers.gains import continental
 from lfcdesign.controllers.linear import StateFeedback
 from lfcdesign.controllers.pid import PI, PID
+from lfcdesign.controllers.structures.base import Parametric
 from lfcdesign.core.errors import listed
 from lfcdesign.report.page import Cell, Folded, Heading, Paragraph, Part, Section, Table, TableRow
 from lfcdesign.report.selection import MOST_ROWS, shown_points
@@ -31,6 +32,10 @@ def controllers_section(study: ControlResult, colours: Mapping[str, str]) -> Sec
         if isinstance(controller, PI):
             table = gains_table(result)
             parts.append(table if len(table.rows) <= MOST_ROWS else Folded("Gains", [table]))
+        elif isinstance(controller, Parametric):
+            table = _parameter_table(controller)
+            parts.append(Paragraph(controller.describe_law()))
+            parts.append(table if len(table.rows) <= MOST_ROWS else Folded("Parameters", [table]))
         elif isinstance(controller, StateFeedback):
             parts.append(_state_gain(controller))
     return Section("Controllers", parts)
@@ -85,6 +90,8 @@ def measurements(case: InertiaCase) -> Measurements:
         return Measurements(signals, f"{signals}, with {len(internal)} of them inside the units or the network")
     if all(name.startswith("ace_") for name in measured):
         return Measurements("ACE", "only the area control error (ACE)")
+    if {name.partition("_")[0] for name in measured} == {"ace", "frequency"}:
+        return Measurements("ACE, Δf", "the area control error (ACE) and the frequency")
     if any(name.startswith("flow_") for name in measured):
         return Measurements("Δf, tie flows", "the frequencies and the flow on each tie line")
     if not model.ties:
@@ -130,6 +137,14 @@ def gains_by_area(case: InertiaCase) -> Mapping[str, Mapping[str, float]]:
         return by_area
     label = "all" if len(by_area) == len(model.areas) else "all controlled"
     return {label: next(iter(by_area.values()))}
+
+
+def _parameter_table(controller: Parametric) -> Table:
+    header: TableRow = ["Area", *(Cell(name, note=controller.UNITS.get(name, "")) for name in controller.parameters)]
+    rows = []
+    for area, values in controller.parameter_rows().items():
+        rows.append([area, *(figure(value, 4) for value in values.values())])
+    return Table(header, rows)
 
 
 def _state_gain(controller: StateFeedback) -> Part:

@@ -16,6 +16,7 @@ from lfcdesign.analysis.requirements import Verdict
 from lfcdesign.controllers.gains import continental
 from lfcdesign.controllers.linear import StateFeedback
 from lfcdesign.controllers.pid import PI
+from lfcdesign.controllers.structures.base import Parametric
 from lfcdesign.core.spec import FORMAT
 from lfcdesign.studies.control.ensembles import PERCENTILES, EnsembleResult
 from lfcdesign.studies.control.further_analyses import ControllerWindLimits
@@ -96,6 +97,8 @@ def _controller_record(result: ControllerResult) -> dict[str, Any]:
         **_limit_record("critical_inertia", result.critical_inertia),
         **_limit_record("inertia_limit", result.inertia_limit),
     }
+    if isinstance(controller, Parametric):
+        record["structure"] = {"parameters": controller.parameters, **controller.settings}
     if isinstance(controller, StateFeedback):
         record["state_feedback"] = {
             "commands": controller.commands,

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
 from scipy.stats import qmc
 
 from lfcdesign.controllers.base import Timing, discretised
-from lfcdesign.controllers.structures.base import Parameters, Parametric, Values, of_area
+from lfcdesign.controllers.structures.base import Parameters, Parametric, of_area
 from lfcdesign.controllers.structures.own import stated
 from lfcdesign.core.errors import InputError
 from lfcdesign.linear import Array, LinearSystem, signal
@@ -32,13 +32,20 @@ _SHRINKING = (1.0, 0.2, 0.04)
 class ParametricStructure(Structure):
     """The gains are the parameters in the order of `ranges`, each once or once for each area.
 
-    `suggested` are the parameters to screen. With none, points that fill the ranges are screened.
+    `suggested` are the parameters to screen. With `fills_ranges`, points that fill the ranges are screened too.
     """
 
     is_affine = False
 
     def __init__(
-        self, model: Model, build: Builder, ranges: Ranges, timing: Timing, shared: bool, suggested: list[Values]
+        self,
+        model: Model,
+        build: Builder,
+        ranges: Ranges,
+        timing: Timing,
+        shared: bool,
+        suggested: Sequence[Parameters],
+        fills_ranges: bool,
     ) -> None:
         self.timing = timing
         self._model = model
@@ -53,6 +60,7 @@ class ParametricStructure(Structure):
             ]
         self._low, self._high, self._scale = np.array([gain[1:] for gain in self.free_gains]).T
         self._suggested = suggested
+        self._fills_ranges = fills_ranges
         # Every inertia closes its loop at the same point and its neighbours.
         cached = lru_cache(maxsize=2 * len(self.free_gains) + 4)
         self._regular = cached(self._find_regular)
@@ -114,14 +122,13 @@ class ParametricStructure(Structure):
         return self._running(gains.tobytes(), period)
 
     def trials(self) -> list[Array]:
-        if self._suggested:
-            points = [self.gains(values) for values in self._suggested]
-        else:
+        points = [self.gains(values) for values in self._suggested]
+        if self._fills_ranges:
             count = len(self._names)
             filling = qmc.Halton(count, scramble=False).random(min(9 + 8 * count, 65))[1:]
             filled = [self._inside(np.repeat(shares, len(self._low) // count)) for shares in filling]
             factors = [np.where(self._scale, factor, 1.0) for factor in _SHRINKING]
-            points = [np.clip(factor * gains, self._low, self._high) for factor in factors for gains in filled]
+            points += [np.clip(factor * gains, self._low, self._high) for factor in factors for gains in filled]
         return list({gains.tobytes(): gains for gains in points}.values())
 
     def check(self) -> None:

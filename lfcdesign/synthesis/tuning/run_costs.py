@@ -84,7 +84,8 @@ class RunCase:
         from lfcdesign.simulation.nonlinear.reruns import interpolated
 
         starts, ends = np.transpose([_plain_stretch(gain) for gain in self._structure.free_gains])
-        return interpolated(self._built, starts, ends - starts) if (ends != starts).all() else self._built
+        can_interpolate = self._structure.is_affine and (ends != starts).all()
+        return interpolated(self._built, starts, ends - starts) if can_interpolate else self._built
 
     def prepared(self, gains: Array, bound: float, exact: bool, deadline: Deadline) -> Callable[[], Outcome]:
         """The run, ready for any thread. It goes on to see whether it comes to rest only if its cost is below `bound`.

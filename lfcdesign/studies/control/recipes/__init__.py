@@ -10,6 +10,7 @@ from lfcdesign.core.spec import typed
 from lfcdesign.studies.control.recipes.base import DesignContext, GivenRecipe, MatricesRecipe, NoneRecipe, Recipe
 from lfcdesign.studies.control.recipes.optimal import LqgRecipe, LqrRecipe, MixedRecipe, RobustRecipe, StaticRecipe
 from lfcdesign.studies.control.recipes.pi import PidRecipe, PiRecipe
+from lfcdesign.studies.control.recipes.structures import STRUCTURE_RECIPES
 
 __all__ = ["RECIPE_TYPES", "DesignContext", "GivenRecipe", "Recipe", "as_recipe"]
 
@@ -17,6 +18,7 @@ RECIPE_TYPES: tuple[type[Recipe], ...] = (
     NoneRecipe,
     PiRecipe,
     PidRecipe,
+    *STRUCTURE_RECIPES,
     LqrRecipe,
     LqgRecipe,
     StaticRecipe,
