@@ -33,14 +33,16 @@ class _BrokenLoops:
         self.family = family if is_at_samples(loop) else family.continuous_approximation
         self._channels = returned(loop, model.controlled if loop == "secondary" else model.areas)
         self.row_count = len(self._channels) * ROWS_PER_LOOP
-        self._slopes: Callable[[Array], AffineMatrix] = self.family.invariant_slopes(
+        self.slopes = self.family.invariant_slopes(
             lambda closed: [system_matrix(channel_system(closed, self._channels))]
         )
         to_ace = model.system.select(signals("_measured ace", model.controlled), signals("command", model.controlled))
         self._unfolded = Unfolding(to_ace, self.family.period)
 
-    def scan(self, closed: ClosedLoop, gains: Array, rules: DelayRules, kind: type[LoopRows] = LoopRows) -> LoopRows:
-        return kind(closed, self._channels, self._slopes(gains), self._unfolded, rules.clearance)
+    def scan(
+        self, closed: ClosedLoop, slopes: AffineMatrix, rules: DelayRules, kind: type[LoopRows] = LoopRows
+    ) -> LoopRows:
+        return kind(closed, self._channels, slopes, self._unfolded, rules.clearance)
 
 
 class LimitsAtInertia:
@@ -55,9 +57,11 @@ class LimitsAtInertia:
         self._mode_slopes = family.invariant_slopes(lambda closed: [closed.invariant.A])
         self._effort_costs: dict[str, time_costs.TimeCost] = {}
 
-    def rows(self, gains: Array, limits: Mapping[str, float], rules: DelayRules) -> RowsByLimit:
+    def rows(
+        self, gains: Array, limits: Mapping[str, float], rules: DelayRules, with_gradient: bool = True
+    ) -> RowsByLimit:
         closed = self._family.close(gains)
-        rows = _mode_rows(closed, self._mode_slopes(gains), limits)
+        rows = _mode_rows(closed, self._mode_slopes(gains, with_gradient), limits)
         stable = closed.stable
 
         margin_keys = [key for key in MARGIN_KEYS if key in limits]
@@ -65,7 +69,7 @@ class LimitsAtInertia:
             broken = self._broken_loops(self._loop)
             for_margins = closed if broken.family is self._family else broken.family.close(gains)
             stable = stable and for_margins.stable
-            loops = broken.scan(for_margins, gains, rules) if stable else None
+            loops = broken.scan(for_margins, broken.slopes(gains, with_gradient), rules) if stable else None
             for key in margin_keys:
                 rows[key] = loops.rows(key, limits[key]) if loops else failed_rows(broken.row_count, len(gains))
 
@@ -73,17 +77,20 @@ class LimitsAtInertia:
         if rules.in_all_commands and key in limits:
             broken = self._broken_loops("secondary")
             if stable:
-                in_all_commands = broken.scan(closed, gains, rules, LociRows).rows(key, limits[key])
+                slopes = broken.slopes(gains, with_gradient)
+                in_all_commands = broken.scan(closed, slopes, rules, LociRows).rows(key, limits[key])
             else:
                 in_all_commands = failed_rows(broken.row_count, len(gains))
             rows[key] = stacked([rows[key], in_all_commands])
 
         for key in ("max_command", "max_effort"):
             if key in limits:
-                rows[key] = self._effort_row(key, gains, limits[key]) if stable else failed_rows(1, len(gains))
+                rows[key] = (
+                    self._effort_row(key, gains, limits[key], with_gradient) if stable else failed_rows(1, len(gains))
+                )
         return RowsByLimit(stable, rows)
 
-    def _effort_row(self, key: str, gains: Array, limit: float) -> ConstraintRows:
+    def _effort_row(self, key: str, gains: Array, limit: float, with_gradient: bool) -> ConstraintRows:
         if key not in self._effort_costs:
             family = self._family
             sample_time = family.structure.timing.sample_time
@@ -91,7 +98,7 @@ class LimitsAtInertia:
             self._effort_costs[key] = time_costs.TimeCost(
                 family, self._drives, family.model.actuators, score, self._step, worst=True
             )
-        value, gradient = self._effort_costs[key](gains)
+        value, gradient = self._effort_costs[key](gains, with_gradient)
         value = max(value, 1e-300)
         return ConstraintRows(np.log([limit / value]), -gradient[None] / value)
 

@@ -39,7 +39,12 @@ def population_size(gain_count: int) -> int:
 
 
 def evolve(
-    judge: Judge, starts: Sequence[Ranked], trials: Sequence[Array], free_gains: Sequence[FreeGain], deadline: Deadline
+    judge: Judge,
+    starts: Sequence[Ranked],
+    trials: Sequence[Array],
+    free_gains: Sequence[FreeGain],
+    deadline: Deadline,
+    most_generations: int | None = None,
 ) -> list[Ranked]:
     """The last population, best first. The first is the best of `starts`, `trials` and points among and around them."""
     rng = np.random.default_rng(0)
@@ -62,7 +67,7 @@ def evolve(
     first = [*trials, *to_gains(among), *to_gains(around)]
     population = _best_first([*starts, *judge(first, [NO_RIVAL] * len(first))])[:size]
 
-    for generation in range(20 + 20 * len(free_gains)):
+    for generation in range(most_generations or 20 + 20 * len(free_gains)):
         best, middle = population[0], population[size // 2]
         has_converged = abs(middle.cost - best.cost) < _CONVERGED and middle.violation - best.violation < 1e-3
         if deadline.passed or (has_converged and generation > 4):

@@ -92,15 +92,22 @@ class Family:
             origin = np.zeros(len(self.structure.free_gains))
         return self._through(view, origin, np.full(len(origin), step))
 
-    def tangent(self, view: View) -> Callable[[Array], list[AffineMatrix]]:
-        """A function from the gains to the matrices of `view`, with their slopes at those gains."""
+    def tangent(self, view: View) -> Callable[[Array, bool], list[AffineMatrix]]:
+        """A function from the gains to the matrices of `view`, with their slopes at those gains.
+
+        Its second argument says whether the slopes are needed. If they are not, they may be 0.
+        """
         if self.structure.is_affine:
             matrices = self.affine(view)
-            return lambda gains: matrices
+            return lambda gains, with_slopes: matrices
         low, high, scale = np.array([gain[1:] for gain in self.structure.free_gains]).T
 
-        def at(gains: Array) -> list[AffineMatrix]:
+        flat = [_SparseSlope(np.zeros(0, int), np.zeros(0))] * len(low)
+
+        def at(gains: Array, with_slopes: bool) -> list[AffineMatrix]:
             origin = self.structure.regular(gains)
+            if not with_slopes:
+                return [AffineMatrix(matrix, flat, origin) for matrix in view(self.close(gains))]
             # The law need not exist outside the ranges, so each step is towards the middle.
             steps = np.minimum(_RELATIVE_STEP * np.maximum(scale, np.abs(origin)), (high - low) / 2)
             return self._through(view, origin, np.copysign(steps, (low + high) / 2 - origin))
@@ -118,15 +125,15 @@ class Family:
                 slopes.append(_SparseSlope(indices, difference[indices] / step))
         return [AffineMatrix(base, slopes, origin) for base, slopes in zip(bases, slopes_by_matrix, strict=True)]
 
-    def invariant_slopes(self, view: View) -> Callable[[Array], AffineMatrix]:
+    def invariant_slopes(self, view: View) -> Callable[[Array, bool], AffineMatrix]:
         """A function from the gains to the slopes of one matrix of the time-invariant loop.
 
         A sampled loop depends on the farms' settings through an exponential. Then the slopes are finite differences.
         """
         if self.period and not self.structure.is_affine_when_sampled:
-            return lambda gains: self.affine(view, gains, step=1e-6)[0]
+            return lambda gains, with_slopes: self.affine(view, gains, step=1e-6)[0]
         tangent = self.tangent(view)
-        return lambda gains: tangent(gains)[0]
+        return lambda gains, with_slopes: tangent(gains, with_slopes)[0]
 
 
 def system_matrix(system: LinearSystem) -> Array:

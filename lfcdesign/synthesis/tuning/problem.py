@@ -40,6 +40,8 @@ LEAST_DECAY = 5e-4
 _POLE_TIMES_STEP = 0.2
 _MOST_ROUNDS = 10
 _MORE_CLEARANCE = 0.08
+# If stricter limits raise the logarithm of the cost by this much, another start may now lead to a better optimum.
+_SETBACK = 0.02
 _LOG_OF_ZERO = -700.0
 
 
@@ -66,7 +68,8 @@ class Problem:
         lightest = constraints.apply(model, self._inertias[0])
         self._fastest = lasting_frequency(lightest.resolvent.poles)
         self._checks: dict[tuple[bytes, int], RangeCheck] = {}
-        self._delay_rules = DelayRules()
+        # A free structure would otherwise spend its global search on gains that the slower rule then rejects.
+        self._delay_rules = DelayRules(in_all_commands=not structure.is_affine and len(model.controlled) > 1)
         self._trial_count = 0
         self._prepare()
 
@@ -94,19 +97,19 @@ class Problem:
         """At nominal inertia. This is far quicker than `rows`."""
         return self._nominal.close(gains).stable
 
-    def rows(self, gains: Array, keys: Collection[str]) -> RowsByLimit:
+    def rows(self, gains: Array, keys: Collection[str], with_gradient: bool = True) -> RowsByLimit:
         """The rows of these limits and of decay, at all the inertias of the search."""
         self._trial_count += 1
         announce_detail(f"searching {len(gains)} gains, trial {self._trial_count}")
         limits = {key: limit for key, limit in self.limits.items() if key in keys or key == DECAY}
-        by_inertia = [case.rows(gains, limits, self._delay_rules) for case in self._cases]
+        by_inertia = [case.rows(gains, limits, self._delay_rules, with_gradient) for case in self._cases]
         rows = {}
         for key in limits:
             rows[key] = stacked([result.rows[key] for result in by_inertia])
         return RowsByLimit(all(result.stable for result in by_inertia), rows)
 
     def evaluate(self, gains: Array, with_gradient: bool = True) -> GainTrial:
-        stable, rows_by_key = self.rows(gains, self.limits)
+        stable, rows_by_key = self.rows(gains, self.limits, with_gradient)
         rows = stacked(list(rows_by_key.values()))
         no_gradient = 0 * gains
         if not stable:
@@ -158,7 +161,7 @@ class Problem:
         ranked = sorted(trials, key=lambda trial: trial.rank)
         if ranked[0].cost == math.inf:
             # None is stable, so the least unstable come first.
-            ranked.sort(key=lambda trial: -self.rows(trial.gains, ()).rows[DECAY].slack.min())
+            ranked.sort(key=lambda trial: -self.rows(trial.gains, (), False).rows[DECAY].slack.min())
         if len(self.model.system.A) > LARGE_PLANT_STATES and not ranked[0].violation:
             return [ranked[0].gains]
         count = 3 if self.user_keys or ranked[0].violation else 2
@@ -175,9 +178,12 @@ class Problem:
                 break
             if not self.tighten(best.gains):
                 return best.gains, True
+            before = best.cost
             best = self.improve(best.gains)
             if best.violation:
                 best = self._best_from(starts)
+            elif not self.structure.is_affine and best.cost > before + _SETBACK:
+                best = min(best, self._best_from(starts), key=lambda trial: trial.rank)
         return best.gains, False
 
     def _best_from(self, starts: Sequence[Array]) -> GainTrial:

@@ -28,7 +28,7 @@ class H2Cost:
         self._period = family.period
 
     def __call__(self, gains: Array, with_gradient: bool = True) -> tuple[float, Array]:
-        matrices = self._matrices(gains)
+        matrices = self._matrices(gains, with_gradient)
         cost, by_matrices = energy([matrix(gains) for matrix in matrices], self._period, self._from_rest)
         terms = [matrix.gain_gradient(by_matrix) for matrix, by_matrix in zip(matrices, by_matrices, strict=True)]
         return cost, np.sum(terms, axis=0)

@@ -115,7 +115,7 @@ class RunProblem:
 
     def _linear_rows(self, gains: Array) -> ConstraintRows | None:
         """None if the loop is unstable at some inertia."""
-        stable, rows = self.linear.rows(gains, self.linear.limits)
+        stable, rows = self.linear.rows(gains, self.linear.limits, with_gradient=False)
         return stacked(list(rows.values())) if stable else None
 
     def _violation(self, outcomes: Sequence[Outcome]) -> float:

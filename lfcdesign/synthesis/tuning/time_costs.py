@@ -48,7 +48,7 @@ class TimeCost:
         self._batches = batches(timelines)
 
     def __call__(self, gains: Array, with_gradient: bool = True) -> tuple[float, Array]:
-        rates, outputs, jumps = self._matrices(gains)
+        rates, outputs, jumps = self._matrices(gains, with_gradient)
         system = Motion(rates(gains), outputs(gains), jumps(gains))
         squares = Squares(system.rates)
         by_batch = [Responses(batch, system, squares) for batch in self._batches]

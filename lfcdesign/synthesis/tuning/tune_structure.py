@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from lfcdesign.analysis.evaluation import Evaluation
+from lfcdesign.analysis.over_range import LARGE_PLANT_STATES
 from lfcdesign.controllers.base import Origin, Timing
 from lfcdesign.controllers.closed_loop import close_loop
 from lfcdesign.controllers.pid import PI
@@ -19,6 +20,7 @@ from lfcdesign.core.progress import Deadline
 from lfcdesign.linear import Array
 from lfcdesign.plant.model import Model
 from lfcdesign.simulation.scenario import Scenario
+from lfcdesign.synthesis.tuning.evolution import NO_RIVAL, Ranked, evolve
 from lfcdesign.synthesis.tuning.infeasibility import Attempt, solve_or_explain
 from lfcdesign.synthesis.tuning.objectives import cost_maker
 from lfcdesign.synthesis.tuning.on_runs import members_to_run, started_on_runs
@@ -33,6 +35,7 @@ MOST_PARAMETERS = 30
 MOST_GAINS = 200
 # The share of the time limit for each simpler controller that is tuned first.
 _TIME_FOR_SIMPLER = 0.25
+_GENERATIONS = 12
 # The starts are spread around this PI if none meets the limits.
 _GENTLE_PI = {"kp": 0.0, "ki": 0.05}
 
@@ -211,6 +214,26 @@ def _without_limits(task: Task, controller: Parametric) -> str:
     )
 
 
+def _promising(problem: Problem) -> list[Array]:
+    """Starts for the local search. A free structure has many local optima, so a short global search adds one."""
+    structure = problem.structure
+    trials = structure.trials()
+    screened = problem.screen(trials)
+    if len(problem.model.system.A) > LARGE_PLANT_STATES:
+        return screened
+
+    def ranked(gains: Array) -> Ranked:
+        if problem.deadline.passed or not problem.is_stable(gains):
+            return NO_RIVAL._replace(gains=gains)
+        return Ranked(gains, *problem.evaluate(gains, with_gradient=False).rank)
+
+    def judge(candidates: Sequence[Array], rivals: Sequence[Ranked]) -> list[Ranked]:
+        return list(map(ranked, candidates))
+
+    best, *_ = evolve(judge, judge(screened, ()), trials, structure.free_gains, problem.deadline, _GENERATIONS)
+    return [best.gains, *screened[:2]]
+
+
 def _search(task: Task, space: _Space, deadline: Deadline) -> tuple[Problem, Array]:
     """On the linear model. Parameters by area start from the best shared ones."""
     model, tuning, scenarios, _ = task
@@ -221,7 +244,7 @@ def _search(task: Task, space: _Space, deadline: Deadline) -> tuple[Problem, Arr
         problem = Problem(model, structure, limits, scenarios, make_cost, deadline)
         known = [structure.gains(start) for start in space.starts]
         if shared:
-            screened = problem.screen(structure.trials())
+            screened = _promising(problem)
         else:
             common = attempt(limits, shared=True)
             known.insert(0, structure.gains(space.structure(model, True).parameters(common.gains)))
