@@ -47,13 +47,16 @@ def best_itae(plant, template, scenario, ms, delay_margin, generations, populati
             return made
         law = made.replace(b0=1).law(model)
         slow = 1e-9 * law.C @ np.linalg.solve(1e-9 * np.eye(len(law.A)) - law.A, law.B)
-        return made.replace(b0=float(np.clip(-slow[0, 0] / made.b0, *template.ranges()["b0"])))
+        return made.replace(b0=-slow[0, 0] / made.b0)
 
     def cost(point):
         try:
-            return log_itae(model, controller(point), scenario, ms, delay_margin)
+            made = controller(point)
+            if is_adrc and not template.ranges()["b0"][0] <= made.b0 <= template.ranges()["b0"][1]:
+                return 1000 * FAILED
+            return log_itae(model, made, scenario, ms, delay_margin)
         except lfc.InputError:
-            # The gain is too high to analyse with a delay.
+            # The gain is too high to analyse with a delay, or b0 is too small to state.
             return 1000 * FAILED
 
     bounds = np.transpose([to_point(low), to_point(high)])
