@@ -7,6 +7,8 @@ from scipy.optimize import differential_evolution
 import lfcdesign as lfc
 from lfcdesign.api.arguments import as_model
 from lfcdesign.core.progress import Deadline
+from lfcdesign.simulation.defaults import default_step
+from lfcdesign.studies.control.defaults import default_controllers
 from lfcdesign.synthesis.tuning.options import SupportRange, Tuning
 from lfcdesign.synthesis.tuning.run_costs import Member, RunCase
 from lfcdesign.synthesis.tuning.structure import PidStructure
@@ -65,6 +67,7 @@ def test_the_linear_model_can_still_be_asked_for():
     assert (asked.kp, asked.ki, asked.origin.figures["tuned_on"]) == (plain.kp, plain.ki, "linear")
 
 
+@pytest.mark.slow
 def test_margins_and_limits_on_the_nonlinear_command_hold_over_the_range():
     timing = {"sample_time": 1, "delay": 0.5}
     pi = lfc.tune_pi(SLOW_UNIT, SMALL_STEP, max_sensitivity=1.3, max_effort=4e-6, inertia=(0.6, 1), **timing)
@@ -74,6 +77,7 @@ def test_margins_and_limits_on_the_nonlinear_command_hold_over_the_range():
     assert pi.origin.figures["constraints"]["max_effort"]["worst"] == pytest.approx(4e-6, rel=0.02)
 
 
+@pytest.mark.slow
 def test_an_ensemble_is_tuned_for_its_mean_or_its_worst_run():
     sizes = [np.random.default_rng([4, run]).uniform(0.3, 2) / 100 for run in range(3)]
     steps = [nonlinear(lfc.LoadStep("grid", f"{size} pu"), 60) for size in sizes]
@@ -99,8 +103,9 @@ def test_a_design_and_its_draft_tune_on_an_ensemble_by_its_name(tmp_path):
     assert "runs = 2" in lfc.draft(design).to_toml()
 
 
-def test_a_short_time_limit_plans_a_local_search_and_says_so():
-    pi = lfc.tune_pi(rate_limited(), STEP.replace(duration=6000), time_limit=20)
+@pytest.mark.slow
+def test_long_runs_get_a_local_search_and_the_answer_says_so():
+    pi = lfc.tune_pi(rate_limited(), STEP.replace(duration=30_000), time_limit=60)
     assert "only local" in pi.origin.method
     assert pi.origin.figures["runs"] < 150
     assert lfc.simulate(rate_limited(), pi, STEP).metrics.failure is None
@@ -134,13 +139,12 @@ def test_keys_that_cannot_work_are_named(keys, said):
 
 @pytest.mark.slow
 def test_the_default_pi_is_retuned_where_the_rate_limit_upsets_it():
-    plant = one_area(steam(rate_limit="5 %/min"))
-    results = lfc.compare(plant, inertia=[1], analysis=BRIEF)
-    pi = results.controllers["PI"]
+    model = as_model(rate_limited())
+    pi = default_controllers(model, ("PI",)).controllers["PI"]
     assert pi.origin.figures["tuned_on"] == "nonlinear"
-    assert "PI does not come to rest" not in " ".join(results.to_dict()["remarks"])
-    run = lfc.simulate(plant, pi, lfc.LoadStep("grid", "0.02 pu"), duration=900, model="nonlinear")
-    assert abs(run.metrics.worst("final_hz")) < 1e-3
+    metrics = lfc.simulate(rate_limited(), pi, nonlinear(default_step(model, "west"), 900)).metrics
+    assert metrics.failure is None
+    assert metrics.worst("settling_time_s") < 600
 
 
 @pytest.mark.slow

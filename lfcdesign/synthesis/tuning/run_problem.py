@@ -38,19 +38,22 @@ _CUSHION = 2e-4
 _TOLERANCE = 1e-4
 _CHECKED_INERTIAS = 5
 _MOST_ROUNDS = 6
+_LOCAL_TRIALS_A_GAIN = 30
 _TO_REST = repeat(math.inf)
 
 
 class _Plan(Deadline):
-    """Passes when the search has done this much work in all, or at its real deadline."""
+    """Passes when the search has done this much work or this many local trials in all, or at its real deadline."""
 
-    def __init__(self, problem: RunProblem, work: float) -> None:
+    def __init__(self, problem: RunProblem, work: float, trial_count: float = math.inf) -> None:
+        self._trial_count = trial_count
         self._problem = problem
         self._work = work
 
     @property
     def passed(self) -> bool:
-        return self._problem.work >= self._work or self._problem.linear.deadline.passed
+        problem = self._problem
+        return problem.work >= self._work or problem.trial_count >= self._trial_count or problem.linear.deadline.passed
 
 
 class RunProblem:
@@ -64,6 +67,7 @@ class RunProblem:
         self.linear = linear
         self.work = work
         self.run_count = 0
+        self.trial_count = 0
         self.is_global = False
         self.is_cut_short = False
         self.tuning = tuning
@@ -73,6 +77,8 @@ class RunProblem:
         self._limits = {key: limit for key, limit in tuning.limits(linear.model.base).items() if key in EFFORT_KEYS}
         self._cases_at = cache(lambda inertia: [RunCase(each, linear.structure, tuning, inertia) for each in members])
         self._exact = False
+        # The work of each run that has reached its end.
+        self._whole_runs: list[int] = []
         self._checked: tuple[list[RunCase], list[Outcome]] = [], []
 
     def _cases(self, inertias: Sequence[float]) -> list[RunCase]:
@@ -92,6 +98,7 @@ class RunProblem:
         outcomes = in_threads(runs)
         self.run_count += len(outcomes)
         self.work += sum(outcome.work for outcome in outcomes)
+        self._whole_runs += [outcome.work for outcome in outcomes if outcome.cost < math.inf]
         announce_detail(f"searching {len(self.linear.structure.free_gains)} gains, run {self.run_count}")
         outcomes += [Outcome(math.inf, dict.fromkeys(self._limits, math.inf), True, 0)] * (len(pairs) - len(outcomes))
         return [outcomes[first : first + len(cases)] for first in range(0, len(outcomes), len(cases))]
@@ -115,7 +122,7 @@ class RunProblem:
 
     def _linear_rows(self, gains: Array) -> ConstraintRows | None:
         """None if the loop is unstable at some inertia."""
-        stable, rows = self.linear.rows(gains, self.linear.limits)
+        stable, rows = self.linear.rows(gains, self.linear.limits, with_gradient=False)
         return stacked(list(rows.values())) if stable else None
 
     def _violation(self, outcomes: Sequence[Outcome]) -> float:
@@ -153,6 +160,7 @@ class RunProblem:
 
     def _evaluate(self, gains: Array) -> GainTrial:
         """For the local search. The runs give their gradients by differences, and the margins give theirs exactly."""
+        self.trial_count += 1
         stable, by_key = self.linear.rows(gains, self.linear.limits)
         scores = np.full(1 + len(self._limits), -1.0)
         slopes = np.zeros((len(scores), len(gains)))
@@ -176,7 +184,7 @@ class RunProblem:
         return np.where(np.isfinite(nudged), nudged - scores, 0.0).T / np.where(steps, steps, np.inf)
 
     def _first_to_rest(self, best: Ranked) -> Ranked:
-        """For runs that are too long for a global search: the gentlest trials, a few at a time, until one passes."""
+        """A start that comes to rest, from the gentlest trials, a few at a time."""
         trials = sorted(self.linear.structure.trials(), key=lambda gains: float(np.abs(gains).sum()))
         for first in range(0, len(trials), 4):
             if best.violation < _RESTLESS or (self._plan(1.0).passed and first):
@@ -193,16 +201,15 @@ class RunProblem:
         """The best gains from these starts, with this share of the work that is left."""
         structure = self.linear.structure
         self._planned_work = self.work + share * (self._planned_work - self.work)
-        before = self.work
         found = sorted(self._judge(starts, [NO_RIVAL] * len(starts)), key=lambda each: each.rank)
-        first_generation = len(structure.trials()) + 1.5 * population_size(len(starts[0]))
-        evaluations = first_generation + _GENERATIONS * population_size(len(starts[0]))
-        is_affordable = evaluations * (self.work - before) / len(starts) < self._planned_work - self.work
+        if found[0].violation >= _RESTLESS:
+            found.insert(0, self._first_to_rest(found[0]))
+        size = population_size(len(starts[0]))
+        runs = (len(structure.trials()) + (1.5 + _GENERATIONS) * size) * len(self.members)
+        is_affordable = runs * np.median(self._whole_runs or 0) < self._planned_work - self.work
         self.is_global = is_affordable and len(starts[0]) <= _MOST_EVOLVED_GAINS
         if self.is_global:
             found = evolve(self._judge, found, structure.trials(), structure.free_gains, self._plan(0.8)) + found
-        else:
-            found.insert(0, self._first_to_rest(found[0]))
 
         best = found[0]
         for _ in range(_MOST_ROUNDS):
@@ -219,7 +226,8 @@ class RunProblem:
         if best.violation >= _RESTLESS or self.linear.deadline.passed:
             return best
         # Gains that miss a limit are worth more work than was planned.
-        plan = self.linear.deadline if best.violation else self._plan(1.0)
+        work = math.inf if best.violation else self._planned_work
+        plan = _Plan(self, work, self.trial_count + _LOCAL_TRIALS_A_GAIN * len(best.gains))
         if not plan.passed:
             trial = descend(
                 self._evaluate, self._evaluate(best.gains), self.linear.structure.free_gains, plan, _TOLERANCE
