@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 from functools import cache
 from itertools import product, repeat
+from statistics import median
 
 import numpy as np
 
@@ -206,7 +207,7 @@ class RunProblem:
             found.insert(0, self._first_to_rest(found[0]))
         size = population_size(len(starts[0]))
         runs = (len(structure.trials()) + (1.5 + _GENERATIONS) * size) * len(self.members)
-        is_affordable = runs * np.median(self._whole_runs or 0) < self._planned_work - self.work
+        is_affordable = runs * median(self._whole_runs or [0]) < self._planned_work - self.work
         self.is_global = is_affordable and len(starts[0]) <= _MOST_EVOLVED_GAINS
         if self.is_global:
             found = evolve(self._judge, found, structure.trials(), structure.free_gains, self._plan(0.8)) + found
