@@ -113,7 +113,10 @@ def test_long_runs_get_a_local_search_and_the_answer_says_so():
 
 @pytest.mark.parametrize(
     ("size", "keys", "said"),
-    [("3 pu", {}, "comes to rest in every run"), ("0.01 pu", {"max_command": "1e-6 pu"}, "nearest had max_command")],
+    [
+        ("3 pu", {}, "comes to rest in every run"),
+        pytest.param("0.01 pu", {"max_command": "1e-6 pu"}, "nearest had max_command", marks=pytest.mark.slow),
+    ],
 )
 def test_gains_that_fail_are_never_returned(size, keys, said):
     with pytest.raises(lfc.InfeasibleError, match=said):
