@@ -10,7 +10,7 @@ from lfcdesign.core.progress import Deadline
 from lfcdesign.simulation.defaults import default_step
 from lfcdesign.studies.control.defaults import default_controllers
 from lfcdesign.synthesis.tuning.options import SupportRange, Tuning
-from lfcdesign.synthesis.tuning.run_costs import Member, RunCase
+from lfcdesign.synthesis.tuning.run_costs import RunCase, TuningRun
 from lfcdesign.synthesis.tuning.structure import PidStructure
 from tests.grids import one_area, steam
 from tests.simulation.test_rest import BRIEF, rate_limited
@@ -40,7 +40,7 @@ ENSEMBLE = {"runs": 3, "seed": 4, "uncertain": {"disturbance": [0.3, 2]}}
 def test_the_quick_run_gives_the_metrics_of_the_full_one(plant, scenario, template, gains, wind):
     model = as_model(plant)
     structure = PidStructure(model, template.timed_for(model.plant), shared=True, wind=wind)
-    case = RunCase(Member("", scenario, model), structure, Tuning(max_command="9 pu", max_effort=9), 1.0)
+    case = RunCase(TuningRun("", scenario, model), structure, Tuning(max_command="9 pu", max_effort=9), 1.0)
     outcome = case.prepared(np.array(gains), np.inf, False, Deadline(np.inf))()
     metrics = lfc.simulate(plant, structure.controller(np.array(gains)), scenario).metrics
     expected = [metrics.itae, abs(metrics.worst("command_peak_pu")), metrics.effort_pu2_per_s]

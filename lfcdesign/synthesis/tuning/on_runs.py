@@ -11,7 +11,7 @@ from lfcdesign.simulation.defaults import steps_in_every_area
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.synthesis.tuning.options import Tuning
 from lfcdesign.synthesis.tuning.problem import Problem
-from lfcdesign.synthesis.tuning.run_costs import Member
+from lfcdesign.synthesis.tuning.run_costs import TuningRun
 from lfcdesign.synthesis.tuning.run_problem import RunProblem
 
 # Tunes a structure on the linear model, or raises an `InfeasibleError`.
@@ -23,10 +23,10 @@ _LINEAR_SHARE_OF_TIME = 1 / 3
 
 
 def members_to_run(
-    model: Model, tuning: Tuning, scenarios: Mapping[str, Scenario], drawn: Sequence[Member] = ()
-) -> list[Member]:
+    model: Model, tuning: Tuning, scenarios: Mapping[str, Scenario], drawn: Sequence[TuningRun] = ()
+) -> list[TuningRun]:
     """The runs to tune on. There are none if the linear tuner does it all. `drawn` are those of an ensemble."""
-    members = list(drawn) or [Member(f"scenario {name}", scenario, model) for name, scenario in scenarios.items()]
+    members = list(drawn) or [TuningRun(f"scenario {name}", scenario, model) for name, scenario in scenarios.items()]
     is_nonlinear = tuning.model != "linear" and any(member.scenario.model == "nonlinear" for member in members)
     if not (drawn or tuning.model == "nonlinear" or (is_nonlinear and tuning.measures_runs)):
         return []
@@ -36,7 +36,7 @@ def members_to_run(
 
 
 def started_on_runs(
-    search: LinearSearch, model: Model, tuning: Tuning, members: Sequence[Member], deadline: Deadline, work: int = 0
+    search: LinearSearch, model: Model, tuning: Tuning, members: Sequence[TuningRun], deadline: Deadline, work: int = 0
 ) -> tuple[RunProblem, Array]:
     """The problem, and its first start: the best gains on the linear model that keep the margins."""
     scenarios = {member.name: member.scenario for member in (members[:1] if tuning.has_ensemble else members)}

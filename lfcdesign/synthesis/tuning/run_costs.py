@@ -27,12 +27,12 @@ if TYPE_CHECKING:
     from lfcdesign.simulation.nonlinear.reruns import Rerunner
 
 EFFORT_KEYS = ("max_command", "max_effort")
-# What it takes to build a loop, and to start and score a run, in the units of `Outcome.work`.
+# What it takes to build a loop, and to start and score a run, in the units of `RunOutcome.work`.
 _WORK_OF_BUILDING = 60_000
 _WORK_OF_SCORING = 10_000
 
 
-class Member(NamedTuple):
+class TuningRun(NamedTuple):
     """One run to tune on: a scenario, on a plant whose parameters may have been drawn at random."""
 
     name: str
@@ -40,7 +40,7 @@ class Member(NamedTuple):
     model: Model
 
 
-class Outcome(NamedTuple):
+class RunOutcome(NamedTuple):
     """`cost` is infinite if the run stops early. `efforts` is by the key of each limit on the commands that is set."""
 
     cost: float
@@ -52,7 +52,7 @@ class Outcome(NamedTuple):
 class RunCase:
     """One member at one inertia, for any gains."""
 
-    def __init__(self, member: Member, structure: Structure, tuning: Tuning, inertia: float) -> None:
+    def __init__(self, member: TuningRun, structure: Structure, tuning: Tuning, inertia: float) -> None:
         self.name = member.name
         self.inertia = inertia
         self._scenario = member.scenario
@@ -87,7 +87,7 @@ class RunCase:
         can_interpolate = self._structure.is_affine and (ends != starts).all()
         return interpolated(self._built, starts, ends - starts) if can_interpolate else self._built
 
-    def prepared(self, gains: Array, bound: float, exact: bool, deadline: Deadline) -> Callable[[], Outcome]:
+    def prepared(self, gains: Array, bound: float, exact: bool, deadline: Deadline) -> Callable[[], RunOutcome]:
         """The run, ready for any thread. It goes on to see whether it comes to rest only if its cost is below `bound`.
 
         With `exact`, the loop is built as for a study, and must be stable.
@@ -97,7 +97,7 @@ class RunCase:
             if not closed.stable:
                 return self._failed
             traces = linear_response(closed, self._drive, [*self._factors, *self._commands])
-            outcome = Outcome(*self._scores([traces]), False, _WORK_OF_BUILDING + traces.values.size)
+            outcome = RunOutcome(*self._scores([traces]), False, _WORK_OF_BUILDING + traces.values.size)
             return lambda: outcome
         if exact and not self._closed(gains).stable:
             return self._failed
@@ -105,14 +105,14 @@ class RunCase:
         overhead = _WORK_OF_SCORING + _WORK_OF_BUILDING * (build == self._built)
         return partial(self._outcome, build(gains), bound, overhead, deadline)
 
-    def _failed(self, work: int = _WORK_OF_BUILDING) -> Outcome:
-        return Outcome(math.inf, dict.fromkeys(self._effort_keys, math.inf), True, work)
+    def _failed(self, work: int = _WORK_OF_BUILDING) -> RunOutcome:
+        return RunOutcome(math.inf, dict.fromkeys(self._effort_keys, math.inf), True, work)
 
-    def _outcome(self, run: Rerunner, bound: float, overhead: int, deadline: Deadline) -> Outcome:
+    def _outcome(self, run: Rerunner, bound: float, overhead: int, deadline: Deadline) -> RunOutcome:
         cost, efforts = self._scores(takewhile(lambda _: not deadline.passed, run.traces()))
         if run.stop or deadline.passed:
             return self._failed(run.work + overhead)
-        return Outcome(cost, efforts, cost < bound and not run.comes_to_rest(), run.work + overhead)
+        return RunOutcome(cost, efforts, cost < bound and not run.comes_to_rest(), run.work + overhead)
 
     def _scores(self, pieces: Iterable[Traces]) -> tuple[float, dict[str, float]]:
         objective = self._tuning.objective

@@ -22,7 +22,7 @@ from lfcdesign.synthesis.tuning.optimiser import GainTrial, descend
 from lfcdesign.synthesis.tuning.options import Tuning
 from lfcdesign.synthesis.tuning.problem import Problem
 from lfcdesign.synthesis.tuning.rows import ConstraintRows, stacked
-from lfcdesign.synthesis.tuning.run_costs import EFFORT_KEYS, Member, Outcome, RunCase
+from lfcdesign.synthesis.tuning.run_costs import EFFORT_KEYS, RunCase, RunOutcome, TuningRun
 
 # The search plans this much work for each second of its time limit, which is about a third of what one core does.
 # So the plan, and not the clock, ends a long search, and the gains are the same on every machine.
@@ -63,7 +63,7 @@ class RunProblem:
     At every inertia of the search, their runs must also come to rest, and keep the limits on the commands.
     """
 
-    def __init__(self, linear: Problem, tuning: Tuning, members: Sequence[Member], work: int = 0) -> None:
+    def __init__(self, linear: Problem, tuning: Tuning, members: Sequence[TuningRun], work: int = 0) -> None:
         """`work` is what earlier stages of the same tuning have done."""
         self.linear = linear
         self.work = work
@@ -80,14 +80,14 @@ class RunProblem:
         self._exact = False
         # The work of each run that has reached its end.
         self._whole_runs: list[int] = []
-        self._checked: tuple[list[RunCase], list[Outcome]] = [], []
+        self._checked: tuple[list[RunCase], list[RunOutcome]] = [], []
 
     def _cases(self, inertias: Sequence[float]) -> list[RunCase]:
         return [case for inertia in inertias for case in self._cases_at(inertia)]
 
     def _run(
         self, candidates: Sequence[Array], cases: Sequence[RunCase], bounds: Iterable[float], is_check: bool = False
-    ) -> list[list[Outcome]]:
+    ) -> list[list[RunOutcome]]:
         """Indexed [candidate][case]. A run whose cost reaches its candidate's bound is not tested for rest.
 
         A check builds each loop anew, and has no deadline.
@@ -101,10 +101,12 @@ class RunProblem:
         self.work += sum(outcome.work for outcome in outcomes)
         self._whole_runs += [outcome.work for outcome in outcomes if outcome.cost < math.inf]
         announce_detail(f"searching {len(self.linear.structure.free_gains)} gains, run {self.run_count}")
-        outcomes += [Outcome(math.inf, dict.fromkeys(self._limits, math.inf), True, 0)] * (len(pairs) - len(outcomes))
+        outcomes += [RunOutcome(math.inf, dict.fromkeys(self._limits, math.inf), True, 0)] * (
+            len(pairs) - len(outcomes)
+        )
         return [outcomes[first : first + len(cases)] for first in range(0, len(outcomes), len(cases))]
 
-    def _cost(self, outcomes: Sequence[Outcome]) -> float:
+    def _cost(self, outcomes: Sequence[RunOutcome]) -> float:
         costs = [outcome.cost for outcome in outcomes[: len(self.members)]]
         if not self.tuning.has_ensemble:
             return sum(costs)
@@ -115,7 +117,7 @@ class RunProblem:
         is_mean = self.tuning.has_ensemble and self.tuning.statistic == "mean"
         return math.inf if rival.violation else math.exp(rival.cost) * (len(self.members) if is_mean else 1)
 
-    def _scores(self, outcomes: Sequence[Outcome]) -> Array:
+    def _scores(self, outcomes: Sequence[RunOutcome]) -> Array:
         """The logarithm of the cost, and then the slack of each limit on the commands."""
         efforts = [max(outcome.efforts[key] for outcome in outcomes) for key in self._limits]
         cost, *logarithms = np.log(np.maximum([self._cost(outcomes), *efforts], 1e-300))
@@ -126,7 +128,7 @@ class RunProblem:
         stable, rows = self.linear.rows(gains, self.linear.limits, with_gradient=False)
         return stacked(list(rows.values())) if stable else None
 
-    def _violation(self, outcomes: Sequence[Outcome]) -> float:
+    def _violation(self, outcomes: Sequence[RunOutcome]) -> float:
         if failed := [outcome for outcome in outcomes if outcome.fails]:
             return _STOPPED if self._cost(outcomes) == math.inf else _RESTLESS + len(failed) / len(outcomes)
         return _violation(self._scores(outcomes)[1:])
@@ -266,7 +268,7 @@ class RunProblem:
         check = self.linear.check(gains)
         return check._replace(worst={**check.worst, **self._worst_efforts(*self._checked)})
 
-    def _worst_efforts(self, cases: Sequence[RunCase], outcomes: Sequence[Outcome]) -> dict[str, WorstCase]:
+    def _worst_efforts(self, cases: Sequence[RunCase], outcomes: Sequence[RunOutcome]) -> dict[str, WorstCase]:
         worst = {}
         for key, limit in self._limits.items():
             k = int(np.argmax([outcome.efforts[key] for outcome in outcomes]))

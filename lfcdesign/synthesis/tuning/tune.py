@@ -18,7 +18,7 @@ from lfcdesign.synthesis.tuning.objectives import cost_maker
 from lfcdesign.synthesis.tuning.on_runs import members_to_run, started_on_runs
 from lfcdesign.synthesis.tuning.options import Constraints, Tuning
 from lfcdesign.synthesis.tuning.problem import CostMaker, Problem
-from lfcdesign.synthesis.tuning.run_costs import Member
+from lfcdesign.synthesis.tuning.run_costs import TuningRun
 from lfcdesign.synthesis.tuning.run_problem import RunProblem
 from lfcdesign.synthesis.tuning.structure import PidStructure
 from lfcdesign.synthesis.tuning.summary import describe_run_tuning, describe_tuning
@@ -30,7 +30,7 @@ _WORK_ON_SHARED = 0.4
 
 
 def tune(
-    model: Model, template: PI, tuning: Tuning, scenarios: Mapping[str, Scenario], drawn: Sequence[Member] = ()
+    model: Model, template: PI, tuning: Tuning, scenarios: Mapping[str, Scenario], drawn: Sequence[TuningRun] = ()
 ) -> PI:
     """`template` with its gains tuned. The template is a PI or a PID, and gives the delay and the sample time.
 
@@ -53,7 +53,9 @@ def tune(
     return problem.structure.controller(gains).replace(origin=describe_tuning(problem, gains, tuning, scenarios))
 
 
-def _search_on_runs(model: Model, template: PI, tuning: Tuning, members: Sequence[Member]) -> tuple[RunProblem, Array]:
+def _search_on_runs(
+    model: Model, template: PI, tuning: Tuning, members: Sequence[TuningRun]
+) -> tuple[RunProblem, Array]:
     """Gains by area also start from the best shared gains, so they are never worse than those."""
     deadline = Deadline(tuning.time_limit)
 

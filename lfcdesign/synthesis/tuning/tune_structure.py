@@ -27,7 +27,7 @@ from lfcdesign.synthesis.tuning.on_runs import members_to_run, started_on_runs
 from lfcdesign.synthesis.tuning.options import Constraints, Tuning
 from lfcdesign.synthesis.tuning.parametric import Builder, ParametricStructure, Ranges
 from lfcdesign.synthesis.tuning.problem import Problem
-from lfcdesign.synthesis.tuning.run_costs import Member
+from lfcdesign.synthesis.tuning.run_costs import TuningRun
 from lfcdesign.synthesis.tuning.summary import describe_run_tuning, describe_tuning
 from lfcdesign.synthesis.tuning.tune import search, tune
 
@@ -46,7 +46,7 @@ class Task(NamedTuple):
     model: Model
     tuning: Tuning
     scenarios: Mapping[str, Scenario]
-    drawn: Sequence[Member] = ()
+    drawn: Sequence[TuningRun] = ()
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from lfcdesign.studies.control.ensembles import Ensemble, draw
 from lfcdesign.studies.control.parameters import changed_model
 from lfcdesign.studies.control.recipes.base import DesignContext
 from lfcdesign.synthesis.tuning.options import Tuning
-from lfcdesign.synthesis.tuning.run_costs import Member
+from lfcdesign.synthesis.tuning.run_costs import TuningRun
 
 MOST_TUNING_RUNS = 1000
 # Rate limits draw a response out. In a shorter run, the best gains could be those that never restore the frequency.
@@ -70,7 +70,7 @@ class TuneTable(Tuning):
             return steps
         return {name: step.replace(duration=max(step.duration, _RESTORATION_S)) for name, step in steps.items()}
 
-    def drawn_in(self, context: DesignContext) -> list[Member]:
+    def drawn_in(self, context: DesignContext) -> list[TuningRun]:
         """The runs of the ensemble, as its study draws them."""
         if not self.has_ensemble:
             return []
@@ -89,5 +89,5 @@ class TuneTable(Tuning):
                 scenario, changes = draw(spec, scenarios[name], number)
                 with located("uncertain"):
                     model = changed_model(context.model, changes, context.displacement)
-                members.append(Member(f"run {number + 1} of scenario {name}", scenario, model))
+                members.append(TuningRun(f"run {number + 1} of scenario {name}", scenario, model))
         return members
