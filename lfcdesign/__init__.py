@@ -95,6 +95,7 @@ __all__ = [
     "design_lqg",
     "design_lqr",
     "design_mixed_sensitivity",
+    "design_mpc",
     "design_robust",
     "design_static",
     "draft",

@@ -1,4 +1,4 @@
-"""Designing LQR and LQG controllers."""
+"""Designing LQR, LQG and predictive controllers."""
 
 from __future__ import annotations
 
@@ -16,6 +16,9 @@ from lfcdesign.core.errors import InputError
 from lfcdesign.core.spec import stated_keys
 from lfcdesign.studies.control.design import Analysis
 from lfcdesign.studies.control.recipes.optimal import LqgRecipe, LqrRecipe
+from lfcdesign.studies.control.recipes.predictive import MpcRecipe
+
+_Limit = str | Mapping[str, str]
 
 
 @keys_from(LqrRecipe, Analysis)
@@ -201,6 +204,126 @@ def design_lqg(
     )
     rival = _rival(match_effort, scenario)
     recipe = LqgRecipe(match_effort=next(iter(rival), None), **keys)
+    return build_controller(plant, recipe, scenario, rival, reduction=reduction)
+
+
+@keys_from(MpcRecipe, Analysis)
+def design_mpc(
+    plant: PlantLike,
+    *,
+    sample_time: Time | None = None,
+    delay: Time | Mapping[str, Time] | None = None,
+    horizon: Time | None = None,
+    command_limit: _Limit | None = None,
+    command_limit_up: _Limit | None = None,
+    command_limit_down: _Limit | None = None,
+    rate_limit: _Limit | None = None,
+    plant_limits: bool | None = None,
+    frequency_limit: _Limit | None = None,
+    flow_limit: _Limit | None = None,
+    soft_weight: float | None = None,
+    forecast: str | None = None,
+    max_iterations: int | None = None,
+    time_limit: Time | None = None,
+    match_effort: ControllerLike = None,
+    scenario: ScenariosLike | None = None,
+    max_frequency: str | None = None,
+    max_ace: str | None = None,
+    max_command: str | None = None,
+    recovery_time: Time | None = None,
+    weights: Mapping[str, float] | None = None,
+    Q: ArrayLike | None = None,
+    R: ArrayLike | None = None,
+    effort_weight: float | None = None,
+    cost: str | None = None,
+    load_noise: str | None = None,
+    frequency_noise: str | None = None,
+    flow_noise: str | None = None,
+    max_sensitivity: float | None = None,
+    min_gain_margin: str | None = None,
+    min_phase_margin: str | None = None,
+    min_delay_margin: Time | None = None,
+    min_damping_ratio: Ratio | None = None,
+    loop: str | None = None,
+    inertia: Ratio | Sequence[Ratio] | None = None,
+    areas: Sequence[str] | str | None = None,
+    displace_governors: bool | None = None,
+    reduction: bool | Ratio = True,
+) -> Controller:
+    """Design a model predictive controller (MPC): an LQG whose commands are planned ahead, within limits.
+
+    It needs only a sample time. It keeps the plant's limits on the command and its rate, and measures only each area's
+    frequency and export. If you give no limit on a margin, `effort_weight` or `match_effort`, it is detuned to Ms ≤ 1.6
+    and a delay margin of 2 s, from 50 % to 100 % inertia.
+
+    Parameters
+    ----------
+    plant : Plant, str or path
+        The grid: a `Plant`, a plant file, or the name of a bundled plant such as "two-area".
+    match_effort : controller, optional
+        Another controller, such as a tuned PI. The weight on effort is then chosen so that both spend the same control
+        effort, unless the limits need a higher weight.
+    scenario : event, list of events or Scenario, optional
+        The load steps on which the effort is matched. By default it is the plant's default step.
+
+    Returns
+    -------
+    Controller
+        Simulations run it with its limits. Margins, poles and `system(plant)` are those of its unconstrained form.
+
+    Raises
+    ------
+    InputError
+        If the plant or a key cannot be used.
+    InfeasibleError
+        If no weight on effort gives a stable loop within the limits. The message gives the nearest value.
+
+    Examples
+    --------
+    >>> mpc = lfc.design_mpc("two-area", sample_time=2, command_limit="20 MW")
+    >>> run = lfc.simulate("two-area", mpc, lfc.LoadStep("north", "30 MW"))
+    >>> round(float(run["command_north"].max()), 6), run.metrics.counts["failed_solves"]
+    (0.01, 0)
+    """
+    keys = stated_keys(
+        horizon=horizon,
+        command_limit=command_limit,
+        command_limit_up=command_limit_up,
+        command_limit_down=command_limit_down,
+        rate_limit=rate_limit,
+        plant_limits=plant_limits,
+        frequency_limit=frequency_limit,
+        flow_limit=flow_limit,
+        soft_weight=soft_weight,
+        forecast=forecast,
+        max_iterations=max_iterations,
+        time_limit=time_limit,
+        max_frequency=max_frequency,
+        max_ace=max_ace,
+        max_command=max_command,
+        recovery_time=recovery_time,
+        weights=weights,
+        Q=Q,
+        R=R,
+        effort_weight=effort_weight,
+        cost=cost,
+        load_noise=load_noise,
+        frequency_noise=frequency_noise,
+        flow_noise=flow_noise,
+        max_sensitivity=max_sensitivity,
+        min_gain_margin=min_gain_margin,
+        min_phase_margin=min_phase_margin,
+        min_delay_margin=min_delay_margin,
+        min_damping_ratio=min_damping_ratio,
+        loop=loop,
+        inertia=inertia,
+        areas=areas,
+        displace_governors=displace_governors,
+        delay=delay,
+        sample_time=sample_time,
+    )
+    rival = _rival(match_effort, scenario)
+    recipe = MpcRecipe(match_effort=next(iter(rival), None), **keys)
     return build_controller(plant, recipe, scenario, rival, reduction=reduction)
 
 

@@ -16,7 +16,7 @@ from lfcdesign.api.fcr import fcr
 from lfcdesign.api.loops import closed_loop, margins
 from lfcdesign.api.measurements import analyse_event, frequency_quality, import_psse, read_series
 from lfcdesign.api.nadir import Nadir, closed_form_nadir
-from lfcdesign.api.optimal import design_lqg, design_lqr
+from lfcdesign.api.optimal import design_lqg, design_lqr, design_mpc
 from lfcdesign.api.progress import on_progress
 from lfcdesign.api.results import Results
 from lfcdesign.api.robust import design_mixed_sensitivity, design_robust, design_static

@@ -22,6 +22,8 @@ class Outlook(NamedTuple):
     # The values of inputs such as `load_AREA` just after some times, indexed [time, input]. An input that the scenario
     # does not move is 0. After the end, each keeps its final value.
     inputs_at: Callable[[Sequence[str], Array], Array]
+    # The same for what the scenario's forecast expects, if it has one.
+    forecast_at: Callable[[Sequence[str], Array], Array] | None = None
 
 
 class Stepper(ABC):

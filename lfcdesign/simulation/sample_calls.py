@@ -20,7 +20,8 @@ class SampleCalls:
         law = closed.stepping
         assert law is not None
         states = closed.flow.states
-        self.stepper = law.start(Outlook(closed.model, drive.duration, partial(_inputs_at, drive)))
+        forecast_at = partial(_inputs_at, drive.forecast) if drive.forecast else None
+        self.stepper = law.start(Outlook(closed.model, drive.duration, partial(_inputs_at, drive), forecast_at))
         self.asked = np.array(states.find([asked_state(name) for name in law.outputs]), np.int64)
         # The sample's jump gives these states their readings.
         self.sensed = np.array(states.find([read_state(name) for name in closed.law.inputs]), np.int64)

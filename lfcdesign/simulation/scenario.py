@@ -23,7 +23,7 @@ from lfcdesign.core.spec import (
     one_or_many,
     typed,
 )
-from lfcdesign.linear import Array
+from lfcdesign.linear import Array, signals
 from lfcdesign.linear.grids import merged
 from lfcdesign.plant.equations import Tap
 from lfcdesign.plant.model import Model
@@ -70,6 +70,8 @@ class Drive(NamedTuple):
     values: Array
     slopes: Array
     duration: float
+    # What a control centre expects of the loads, if the scenario says so.
+    forecast: Drive | None = None
 
     def sudden_times(self) -> Array:
         """The start, and each time at which an input jumps."""
@@ -90,7 +92,7 @@ class Drive(NamedTuple):
         """The same drive on more inputs, with the new ones at 0."""
         columns = [inputs.index(name) for name in self.inputs]
         placing = np.eye(len(inputs))[columns]
-        return Drive(inputs, self.times, self.values @ placing, self.slopes @ placing, self.duration)
+        return self._replace(inputs=inputs, values=self.values @ placing, slopes=self.slopes @ placing)
 
 
 class Scenario(Spec):
@@ -104,6 +106,9 @@ class Scenario(Spec):
         The length of the run, in seconds, such as 60 or "10 min". Every event must start before the end.
     model
         "linear" or "nonlinear". A nonlinear run includes dead bands, limits, rotors and relays. A trip needs it.
+    forecast
+        The changes of load that the control centre expects, as events on the same clock. They do not act on the grid,
+        and only a predictive controller reads them. Without it, there is no forecast.
     settling_band
         The frequency has settled once its deviation stays within this band, such as "20 mHz".
     cps_epsilon
@@ -120,15 +125,18 @@ class Scenario(Spec):
     events: Events
     duration: Annotated[Stored[float], converted(TIME, above=0, most=LONGEST_S)]
     model: Annotated[str, one_of("linear", "nonlinear")] = "linear"
+    forecast: Events | None = None
     settling_band: Deviation = "20 mHz"
     cps_epsilon: Deviation = "18 mHz"
 
     @model_validator(mode="after")
     def _check_times(self) -> Self:
+        for key in ("events", "forecast"):
+            for position, event in enumerate(getattr(self, key) or ()):
+                if event.at >= self.duration:
+                    problem = f"found {event.at:g} s, but the scenario ends at {self.duration:g} s."
+                    raise InputError(problem, key, position, "at")
         for position, event in enumerate(self.events):
-            if event.at >= self.duration:
-                problem = f"found {event.at:g} s, but the scenario ends at {self.duration:g} s."
-                raise InputError(problem, "events", position, "at")
             if isinstance(event, Trip) and self.model == "linear":
                 problem = 'a trip changes the grid itself, so its scenario needs model = "nonlinear".'
                 raise InputError(problem, "events", position)
@@ -136,15 +144,28 @@ class Scenario(Spec):
 
     def describe(self) -> str:
         """What happens, in words for the report."""
-        return "; ".join(event.describe() for event in self.events)
+        events = "; ".join(event.describe() for event in self.events)
+        if not self.forecast:
+            return events
+        return f"{events} (forecast: {'; '.join(event.describe() for event in self.forecast)})"
 
     def drive(self, model: Model) -> Drive:
         """The sum of all events, on the inputs of this model."""
+        drive = self._summed(model, "events")
+        if not self.forecast:
+            return drive
+        forecast = self._summed(model, "forecast")
+        if not set(forecast.inputs) <= set(signals("load", model.areas)):
+            problem = "this takes only changes of load. Give wind or a trip as the load that it adds."
+            raise InputError(problem, "forecast")
+        return drive._replace(forecast=forecast)
+
+    def _summed(self, model: Model, key: str) -> Drive:
         waveforms: list[Waveform] = []
         tripped: set[Tap] = set()
         sample_count = 0
-        for position, event in enumerate(self.events):
-            with located("events", position):
+        for position, event in enumerate(getattr(self, key)):
+            with located(key, position):
                 tap = event.switched_off(model)
                 if tap in tripped:
                     raise InputError("this has tripped already, in an earlier event.")
@@ -154,7 +175,7 @@ class Scenario(Spec):
             waveforms += event_waveforms
             sample_count += sum(len(waveform.times) for waveform in event_waveforms)
             if sample_count > 2 * MOST_SAMPLES:
-                raise InputError(f"these hold more than the limit of {2 * MOST_SAMPLES} samples in all.", "events")
+                raise InputError(f"these hold more than the limit of {2 * MOST_SAMPLES} samples in all.", key)
         return combine(waveforms, self.duration)
 
 

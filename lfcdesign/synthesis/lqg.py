@@ -49,62 +49,76 @@ class LqgOptions(QuadraticCost):
     flow_noise: PositivePower | None = None
 
 
-def lqg_designer(model: Model, options: LqgOptions) -> Callable[[float], LinearController]:
-    """A function from the weight on effort to the controller, which is not yet checked on the closed loop.
+class LqgParts:
+    """The model, the filter and the regulator of an LQG.
 
     The controller's state is [estimate of x; ∫ACE; memory of the commands; estimate of the loads].
     """
-    design = DesignPlant(model, options)
-    gain_for = options.regulator(model, design)
-    loads = signals("load", model.areas)
-    meters = signals("frequency", model.areas) + signals("export", _areas_with_ties(model))
-    plant = model.system.select(meters, loads)
-    plant_size = len(model.system.A)
-    design_size = len(design.states)
-    size = design_size + len(loads)
 
-    estimated_states = [*range(plant_size), *range(design_size, size)]
-    correction = np.eye(size)[:, estimated_states] @ _kalman_gain(model, plant, design.period, options)
-    predicted_meters = plant.C @ np.eye(plant_size, size)
+    def __init__(self, model: Model, options: LqgOptions) -> None:
+        self._options = options
+        self.design = design = DesignPlant(model, options)
+        self.optimum = options.optimum(model, design)
+        loads = signals("load", model.areas)
+        self.meters = signals("frequency", model.areas) + signals("export", _areas_with_ties(model))
+        plant = model.system.select(self.meters, loads)
+        plant_size = len(model.system.A)
+        design_size = len(design.states)
+        size = design_size + len(loads)
 
-    prediction = block_diag(design.A, np.eye(len(loads)) * bool(design.period))
-    prediction[:design_size, design_size:] = design.disturbed_by(loads)
-    # The integrators sum the measured ACE, so that an error in the model leaves no offset.
-    prediction[plant_size:design_size, :plant_size] = 0
-    from_ace = np.pad(design.controller_dynamics.from_ace, ((plant_size, len(loads)), (0, 0)))
-    from_commands = np.pad(design.B, ((0, len(loads)), (0, 0)))
-    inputs = Labels((*meters, *design.aces))
-    states = Labels((*signals("estimate", plant.states), *design.controller_states, *signals("estimate", loads)))
+        estimated_states = [*range(plant_size), *range(design_size, size)]
+        self.correction = np.eye(size)[:, estimated_states] @ _kalman_gain(model, plant, design.period, options)
+        self.predicted_meters = plant.C @ np.eye(plant_size, size)
 
-    def design_for(effort_weight: float) -> LinearController:
-        feedback = -np.pad(gain_for(effort_weight), ((0, 0), (0, len(loads))))
-        with_feedback = prediction + from_commands @ feedback
+        self.prediction = block_diag(design.A, np.eye(len(loads)) * bool(design.period))
+        self.prediction[:design_size, design_size:] = design.disturbed_by(loads)
+        # The integrators sum the measured ACE, so that an error in the model leaves no offset.
+        self.prediction[plant_size:design_size, :plant_size] = 0
+        self.from_ace = np.pad(design.controller_dynamics.from_ace, ((plant_size, len(loads)), (0, 0)))
+        self.from_commands = np.pad(design.B, ((0, len(loads)), (0, 0)))
+        self.states = Labels(
+            (*signals("estimate", plant.states), *design.controller_states, *signals("estimate", loads))
+        )
+
+    def feedback(self, gain: Array) -> Array:
+        """The commands, as rows over the controller's state."""
+        return -np.pad(gain, ((0, 0), (0, len(self.states) - gain.shape[1])))
+
+    def controller(self, effort_weight: float) -> LinearController:
+        """It is not yet checked on the closed loop."""
+        design, options, correction = self.design, self._options, self.correction
+        feedback = self.feedback(self.optimum(effort_weight).gain)
+        with_feedback = self.prediction + self.from_commands @ feedback
         if design.period:
             # The newest sample corrects the estimate before the command is computed from it.
-            corrected = np.eye(size) - correction @ predicted_meters
+            corrected = np.eye(len(self.states)) - correction @ self.predicted_meters
             A = with_feedback @ corrected
             B = with_feedback @ correction
             C = feedback @ corrected
             D = feedback @ correction
         else:
-            A = with_feedback - correction @ predicted_meters
+            A = with_feedback - correction @ self.predicted_meters
             B = correction
             C = feedback
-            D = np.zeros((len(feedback), len(meters)))
-        B = np.hstack([B, from_ace])
+            D = np.zeros((len(feedback), len(self.meters)))
+        B = np.hstack([B, self.from_ace])
         D = np.pad(D, ((0, 0), (0, len(design.aces))))
         method = (
             "A Kalman filter estimates the grid's states and each area's load, and an LQR acts on that estimate, "
             f"with integral action on ACE{options.describe_timing()}. {options.describe_cost(effort_weight)}"
         )
+        inputs = Labels((*self.meters, *design.aces))
         return LinearController(
-            matrices=LinearSystem(A, B, C, D, inputs, Labels(design.commands), states, design.period),
+            matrices=LinearSystem(A, B, C, D, inputs, Labels(design.commands), self.states, design.period),
             label="LQG",
             origin=Origin(method, {"effort_weight": effort_weight}),
             **options.timing,
         )
 
-    return design_for
+
+def lqg_designer(model: Model, options: LqgOptions) -> Callable[[float], LinearController]:
+    """A function from the weight on effort to the controller, which is not yet checked on the closed loop."""
+    return LqgParts(model, options).controller
 
 
 def design_lqg(model: Model, options: LqgOptions, match: EffortTarget | None = None) -> LinearController:

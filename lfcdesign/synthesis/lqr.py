@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -25,6 +25,14 @@ from lfcdesign.synthesis.riccati import optimal_gain
 from lfcdesign.synthesis.weights import Weights
 
 _BRYSON_KEYS = ("max_frequency", "max_ace", "max_command", "recovery_time", "weights", "Q", "R")
+
+
+class Optimum(NamedTuple):
+    """`cost` is [Q N; Nᵀ R]. The law is u = −gain·x, and its cost from the state x is xᵀ·cost_matrix·x."""
+
+    cost: Array
+    gain: Array
+    cost_matrix: Array
 
 
 class QuadraticCost(Weights, LimitsOverRange):
@@ -54,8 +62,8 @@ class QuadraticCost(Weights, LimitsOverRange):
         """The limits. `max_command` is not one of them: here it is a weight."""
         return LimitsOverRange(**{key: getattr(self, key) for key in LimitsOverRange.model_fields})
 
-    def regulator(self, model: Model, design: DesignPlant) -> Callable[[float], Array]:
-        """A function from the weight on effort to the optimal gain."""
+    def optimum(self, model: Model, design: DesignPlant) -> Callable[[float], Optimum]:
+        """A function from the weight on effort to the optimal regulator."""
         weights = error_weights(model) if self.cost == "step" else self.by_signal(model)
         error = design.cost(lambda interval: self.on_signals(design, weights, interval))
         if self.cost == "step":
@@ -66,11 +74,11 @@ class QuadraticCost(Weights, LimitsOverRange):
         else:
             effort = design.cost(lambda interval: self.on_commands(design, weights))
 
-        def gain_for(effort_weight: float) -> Array:
+        def optimum_for(effort_weight: float) -> Optimum:
             cost = error + effort_weight * effort
-            return optimal_gain(design.A, design.B, cost, design.period, UNCONTROLLABLE).gain
+            return Optimum(cost, *optimal_gain(design.A, design.B, cost, design.period, UNCONTROLLABLE))
 
-        return gain_for
+        return optimum_for
 
     def describe_cost(self, effort_weight: float) -> str:
         if self.cost == "step":
@@ -124,10 +132,10 @@ def lqr_designer(model: Model, options: LqrOptions) -> Callable[[float], StateFe
     else:
         scope = "Feedback of the full state"
         designs = [DesignPlant(model, options, options.farm_inputs(model, model.farms))]
-    regulators = [options.regulator(model, design) for design in designs]
+    optima = [options.optimum(model, design) for design in designs]
 
     def design_for(effort_weight: float) -> StateFeedback:
-        laws = [design.law(gain_for(effort_weight)) for design, gain_for in zip(designs, regulators, strict=True)]
+        laws = [design.law(optimum(effort_weight).gain) for design, optimum in zip(designs, optima, strict=True)]
         method = f"{scope}, with integral action on ACE{options.describe_timing()}."
         laws = list(map(model.on_full_states, laws))
         return StateFeedback(

@@ -13,7 +13,7 @@ import lfcdesign as lfc
 from lfcdesign.cli.schemas import schema_of
 from lfcdesign.core.docstrings import Docstring
 from lfcdesign.core.spec import Spec
-from lfcdesign.studies.control.recipes import optimal, pi
+from lfcdesign.studies.control.recipes import optimal, pi, predictive
 from tests.compatibility.public_names import RECORDS, promised_members
 
 PUBLIC = {name: getattr(lfc, name) for name in lfc.__all__}
@@ -69,6 +69,7 @@ def test_a_result_type_has_each_attribute_that_it_describes(name):
         (lfc.tune_pid, pi.TuneTable, {"delay", "sample_time", "filter_time"}),
         (lfc.design_lqr, optimal.LqrRecipe, {"scenario"}),
         (lfc.design_lqg, optimal.LqgRecipe, {"scenario"}),
+        (lfc.design_mpc, predictive.MpcRecipe, {"scenario"}),
         (lfc.design_static, optimal.StaticRecipe, set()),
         (lfc.design_robust, optimal.RobustRecipe, set()),
         (lfc.design_mixed_sensitivity, optimal.MixedRecipe, set()),

@@ -17,13 +17,11 @@ from lfcdesign.simulation.events.custom import CustomEvent
 from lfcdesign.studies.control.design import Design, Sweep
 from lfcdesign.studies.control.design_files import PlantSource
 from lfcdesign.studies.control.recipes import DesignContext, GivenRecipe, Recipe, as_recipe
+from lfcdesign.studies.control.recipes.base import DEFAULT_LIMITS, DEFAULT_SWEEP
 from lfcdesign.studies.control.results import ControlResult
 from lfcdesign.studies.control.study import ControlStudy, check_against
 
-DEFAULT_SWEEP = (1.0, 0.75, 0.5)
 PRIMARY_CONTROL = {"droop": {"type": "none"}}
-# Every default controller meets these limits, from the lowest to the highest inertia of its sweep.
-DEFAULT_LIMITS = {"max_sensitivity": 1.6, "min_delay_margin": 2}
 _DEFAULT_KINDS = ("PI", "LQG", "LQR")
 _DEFAULT_OBJECTIVE = "itae_mw"
 
@@ -96,7 +94,7 @@ def run_with_defaults(source: PlantSource, request: ControllerRequest, tables: M
 def _fits_in_a_file(design: Design) -> bool:
     """A file cannot describe a controller or an event that was made in Python."""
     for scenario in design.scenarios.values():
-        if any(isinstance(event, CustomEvent) for event in scenario.events):
+        if any(isinstance(event, CustomEvent) for event in (*scenario.events, *(scenario.forecast or ()))):
             return False
     return not any(isinstance(recipe, GivenRecipe) for recipe in design.controllers.values())
 

@@ -10,6 +10,7 @@ from lfcdesign.core.spec import typed
 from lfcdesign.studies.control.recipes.base import DesignContext, GivenRecipe, MatricesRecipe, NoneRecipe, Recipe
 from lfcdesign.studies.control.recipes.optimal import LqgRecipe, LqrRecipe, MixedRecipe, RobustRecipe, StaticRecipe
 from lfcdesign.studies.control.recipes.pi import PidRecipe, PiRecipe
+from lfcdesign.studies.control.recipes.predictive import MpcRecipe
 
 __all__ = ["RECIPE_TYPES", "DesignContext", "GivenRecipe", "Recipe", "as_recipe"]
 
@@ -19,6 +20,7 @@ RECIPE_TYPES: tuple[type[Recipe], ...] = (
     PidRecipe,
     LqrRecipe,
     LqgRecipe,
+    MpcRecipe,
     StaticRecipe,
     RobustRecipe,
     MixedRecipe,

@@ -20,6 +20,9 @@ from lfcdesign.plant.model import Model
 from lfcdesign.simulation.scenario import Scenario
 
 _Range = TypeVar("_Range", bound=InertiaRange)
+DEFAULT_SWEEP = (1.0, 0.75, 0.5)
+# Every default controller meets these limits, from the lowest to the highest inertia of its sweep.
+DEFAULT_LIMITS = {"max_sensitivity": 1.6, "min_delay_margin": 2}
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from lfcdesign.synthesis.robust import RobustOptions, design_robust
 from lfcdesign.synthesis.static_gain import StaticOptions, design_static
 
 
-class _Matching(Recipe):
+class Matching(Recipe):
     """A design whose control effort can be matched to that of another controller.
 
     Parameters
@@ -40,7 +40,7 @@ class _Matching(Recipe):
         )
 
 
-class LqrRecipe(LqrOptions, _Matching):
+class LqrRecipe(LqrOptions, Matching):
     """A linear-quadratic regulator (LQR) with integral action on ACE."""
 
     type: Literal["lqr"] = "lqr"
@@ -49,7 +49,7 @@ class LqrRecipe(LqrOptions, _Matching):
         return design_lqr(context.model, context.following_sweep(self), self._target(context))
 
 
-class LqgRecipe(LqgOptions, _Matching):
+class LqgRecipe(LqgOptions, Matching):
     """An LQR on the estimates of a Kalman filter, which measures frequencies and exports."""
 
     type: Literal["lqg"] = "lqg"

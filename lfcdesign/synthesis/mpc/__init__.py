@@ -1,0 +1,1 @@
+"""Model predictive control (MPC): an LQG whose commands are planned within limits."""

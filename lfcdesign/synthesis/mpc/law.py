@@ -1,0 +1,169 @@
+"""What a predictive controller does at each sample: it estimates, finds its target, plans, and sends the first move."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from lfcdesign.controllers.stepping_law import Outlook, Stepper, SteppingLaw
+from lfcdesign.linear import Array
+from lfcdesign.synthesis.mpc.limits import CommandLimits, SoftLimit
+from lfcdesign.synthesis.mpc.options import MpcOptions
+from lfcdesign.synthesis.mpc.prediction import Prediction
+from lfcdesign.synthesis.mpc.program import Horizon, Limit, Program, Solver
+
+_TARGET_ITERATIONS = 10_000
+
+
+class _Target(NamedTuple):
+    """The program for the lasting ACE that the limits leave, and the gradient that each such ACE gives the plan.
+
+    The plan regulates ACE to its target. That alone would bring the command to its limit only as fast as if the load
+    were no larger than the limit. The gradient is the term 2·target·(ACE − target) that ACE² also has.
+    """
+
+    program: Program
+    gradient: Array
+
+
+class _Preview(NamedTuple):
+    """What the changes of load over the horizon add to the limited rows, and to the first commands."""
+
+    values: Array
+    commands: Array
+
+
+@dataclass(frozen=True, eq=False)
+class PredictiveLaw(SteppingLaw):
+    """The programs are built when a run first needs them, since margins and poles do not."""
+
+    prediction: Prediction
+    steps: int
+    hard: Sequence[CommandLimits]
+    soft: Sequence[SoftLimit]
+    loads: Sequence[str]
+    options: MpcOptions
+
+    def start(self, outlook: Outlook) -> Stepper:
+        return _Planner(self, self._load_changes(outlook))
+
+    @cached_property
+    def horizon(self) -> Horizon:
+        return Horizon(self.prediction.transition, self.prediction.from_moves, self.steps)
+
+    @cached_property
+    def program(self) -> Program:
+        prediction = self.prediction
+        moves = range(self.steps)
+        limits = []
+        for own, command, last, move in zip(
+            self.hard, prediction.commands, prediction.last_commands, np.eye(len(self.hard)), strict=True
+        ):
+            limits.append(Limit(command, move, -own.down.size, own.up.size, moves))
+            limits.append(Limit(command - last, move, -own.fall.size * self.dt, own.rise.size * self.dt, moves))
+        weight = self.options.soft_weight * float(prediction.ace_weights.mean())
+        no_move = np.zeros(len(self.hard))
+        for name, size, as_power in self.soft:
+            later = range(1, self.steps + 1)
+            limits.append(Limit(prediction.row(name), no_move, -size, size, later, weight * as_power**2))
+        return Program(self.horizon, prediction.move_weight, _finite(limits), prediction.from_loads)
+
+    @cached_property
+    def target(self) -> _Target:
+        prediction, horizon = self.prediction, self.horizon
+        final = prediction.final_commands()
+        from_aces = -final[:, prediction.ace_offsets]
+        limits = [
+            Limit(on_state, on_aces, -own.down.size, own.up.size, range(1))
+            for own, on_state, on_aces in zip(self.hard, final, from_aces, strict=True)
+        ]
+        weights = np.diag(prediction.ace_weights)
+        at_rest = Horizon(0 * prediction.transition, 0 * prediction.from_moves, 1)
+        program = Program(at_rest, weights, _finite(limits), prediction.from_loads)
+        summed_commands = [
+            horizon.forced(horizon.free(command), horizon.from_moves, move)[:-1].sum(axis=0)
+            for command, move in zip(prediction.commands, np.eye(len(final)), strict=True)
+        ]
+        return _Target(program, 2 * np.transpose(summed_commands) @ np.linalg.pinv(from_aces).T @ weights)
+
+    @cached_property
+    def preview(self) -> _Preview:
+        departures = self.prediction.preview(self.steps)
+        values = self.program.forced @ departures
+        values[:, len(self.loads) :] += self.program.from_known
+        return _Preview(values, departures[: len(self.hard)])
+
+    def _load_changes(self, outlook: Outlook) -> Array | None:
+        """The expected change of each load at each sample, to a horizon past the end. None if there is no forecast."""
+        expected = {"given": outlook.forecast_at, "perfect": outlook.inputs_at}.get(self.options.forecast)
+        if expected is None:
+            return None
+        middles = self.dt * (0.5 + np.arange(math.ceil(outlook.duration / self.dt) + self.steps + 1))
+        return np.diff(expected(self.loads, middles), axis=0, prepend=0)
+
+
+def _finite(limits: Sequence[Limit]) -> list[Limit]:
+    return [limit for limit in limits if math.isfinite(limit.low) or math.isfinite(limit.high)]
+
+
+class _Planner(Stepper):
+    def __init__(self, law: PredictiveLaw, load_changes: Array | None) -> None:
+        self._law = law
+        self._load_changes = load_changes
+        self._state = np.zeros(len(law.prediction.transition))
+        self._plans = Solver(law.program, law.options.max_iterations, law.options.time_limit)
+        self._targets = Solver(law.target.program, _TARGET_ITERATIONS)
+        self._samples = 0
+        up, down, rise, fall = np.array([[bound.size for bound in own] for own in law.hard]).T
+        self._lowest, self._highest = -down, up
+        self._fall, self._rise = fall * law.dt, rise * law.dt
+
+    def step(self, time: float, readings: Array) -> Array:
+        law = self._law
+        prediction = law.prediction
+        state = self._state = prediction.update.dot(np.concatenate((self._state, readings)))
+        coming = self._coming_changes()
+        if coming is not None:
+            state[prediction.loads] += coming[: len(law.loads)]
+        self._samples += 1
+
+        gradient = None
+        lasting_aces = self._targets.departures(law.target.program.free.dot(state))
+        if lasting_aces is not None and lasting_aces.any():
+            state[prediction.ace_offsets] -= lasting_aces
+            gradient = law.target.gradient.dot(lasting_aces)
+
+        values = law.program.free.dot(state)
+        commands = prediction.commands.dot(state)
+        if coming is not None:
+            values += law.preview.values.dot(coming)
+            commands += law.preview.commands.dot(coming)
+        departures = self._plans.departures(values, gradient)
+        if departures is not None:
+            commands += departures[: len(commands)]
+        # With no plan, this is the fallback. With one, it removes the solver's tolerance.
+        last = readings[-len(commands) :]
+        lowest = np.maximum(self._lowest, last - self._fall)
+        highest = np.minimum(self._highest, last + self._rise)
+        return np.minimum(np.maximum(commands, lowest), highest)
+
+    def _coming_changes(self) -> Array | None:
+        if self._load_changes is None:
+            return None
+        changes = self._load_changes[self._samples : self._samples + self._law.steps + 1]
+        # Past the end of the scenario, every load keeps its last value.
+        return changes.ravel() if len(changes) > self._law.steps and changes.any() else None
+
+    def counts(self) -> Mapping[str, int]:
+        return {
+            "samples": self._samples,
+            "solves": self._plans.solves,
+            "samples_short_of_reserve": self._targets.solves,
+            "failed_solves": self._plans.failed + self._targets.failed,
+            "late_solves": self._plans.late,
+        }
