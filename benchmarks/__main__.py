@@ -19,6 +19,7 @@ ROWS = (
     "nonlinear.two_cores",
     "nonlinear.step_cost",
     "nonlinear.whole_day",
+    "predictive.four_areas",
     "planning.commitment",
     "planning.adequacy",
     "planning.storage",
