@@ -6,6 +6,7 @@ The data are those of Riverso and Ferrari-Trecate, arXiv:1207.2000, scenario 1. 
 import cvxpy as cp
 import numpy as np
 from scipy.linalg import block_diag, expm, solve_discrete_are
+from scipy.sparse import csr_array
 
 import lfcdesign as lfc
 
@@ -126,7 +127,8 @@ class Peer:
     """
 
     def __init__(self, limits=LIMITS, rate=None, delay=0, frequency_hz=None, flow=None, forecast=None, **solving):
-        self.limits, self.forecast, self.solving = limits, forecast, solving
+        self.limits, self.rate, self.delay, self.forecast, self.solving = limits, rate, delay, forecast, solving
+        self.soft = ((BIAS[:, None] * SPEED, frequency_hz and BIAS[:, None] * frequency_hz / HZ), (FLOWS, flow))
         relative = np.vstack([_ACROSS @ ANGLE, SPEED, POWER, VALVE])
         absolute = np.linalg.pinv(relative)
         a, b, self.aces = relative @ A @ absolute, relative @ B, ACES @ absolute
@@ -153,6 +155,10 @@ class Peer:
         covariance = solve_discrete_are(expm(drifting).T, self.seen.T, (drift + drift.T) / 2, noise)
         self.correction = np.linalg.solve(self.seen @ covariance @ self.seen.T + noise, self.seen @ covariance).T
 
+        self.pose(cost, final, absolute)
+
+    def pose(self, cost, final, absolute):
+        n, limits, rate = len(self.A), self.limits, self.rate
         self.course, self.states = cp.Parameter((4, STEPS)), cp.Parameter((15, STEPS))
         self.last, self.price, self.coming = cp.Parameter((4, 1)), cp.Parameter(4), cp.Parameter((4, STEPS + 1))
         changes, moves = cp.Variable((n, STEPS + 2)), cp.Variable((4, STEPS + 1))
@@ -170,11 +176,17 @@ class Peer:
         objective = cp.sum_squares(root(cost) @ cp.vstack([changes[:, :-1], moves]))
         objective += cp.sum_squares(root(final) @ changes[:, -1]) + cp.sum(self.price @ moves[:, :-1] @ summed)
         later = absolute @ (self.states + changes[:15, 1:-1] @ summed)
-        for rows, limit in ((BIAS[:, None] * SPEED, frequency_hz and BIAS[:, None] * frequency_hz / HZ), (FLOWS, flow)):
+        for rows, limit in self.soft:
             if limit is not None:
                 objective += 10 * self.ace_weights.mean() * cp.sum_squares(cp.pos(cp.abs(rows @ later) - limit))
         self.problem = cp.Problem(cp.Minimize(objective), constraints)
-        self.delay = delay
+
+    def first_move(self, course, coming, price):
+        self.course.value = -self.gain @ course[:, :-1]
+        self.states.value = course[:15, 1:]
+        self.last.value, self.coming.value, self.price.value = self.sent[:, None], coming.T, price
+        self.problem.solve(**self.solving)
+        return self.commands.value[:, 0]
 
     def run(self, loads):
         self.z, self.load, self.sent = np.zeros(len(self.A)), np.zeros(4), np.zeros(4)
@@ -195,13 +207,36 @@ class Peer:
         course = [z]
         for _ in range(STEPS):
             course.append((self.A - self.B @ self.gain) @ course[-1] + self.L @ load + into_integrals)
-        self.course.value = -self.gain @ np.transpose(course[:-1])
-        self.states.value = np.transpose(course[1:])[:15]
-        self.last.value, self.coming.value = self.sent[:, None], coming.T
-        self.price.value = 2 * self.ace_weights * target
-        self.problem.solve(**self.solving)
-        self.sent = self.commands.value[:, 0]
+        self.sent = self.first_move(np.transpose(course), coming, 2 * self.ace_weights * target)
         self.load = load + coming[0]
         self.z = self.A @ z + self.B @ self.sent + self.L @ self.load + into_integrals
         self.z[15:19] -= np.linalg.solve(self.gain[:, 15:19], self.sent + self.gain @ z)
         return self.sent
+
+
+class CondensedPeer(Peer):
+    """The same with the states eliminated beforehand, which is much faster in cvxpy. It has only the hard limits."""
+
+    def pose(self, cost, final, absolute):
+        size = 4 * STEPS
+        differences = np.eye(size) - np.eye(size, k=-4)
+        changes, hessian = np.zeros((len(self.A), size)), np.zeros((size, size))
+        for moves in np.vsplit(differences, STEPS):
+            both = np.vstack([changes, moves])
+            hessian += both.T @ cost @ both
+            changes = self.A @ changes + self.B @ moves
+        hessian += changes.T @ final @ changes
+        self.added, self.price = cp.Variable(size), cp.Parameter(size)
+        self.course, self.ramps = cp.Parameter(size), cp.Parameter(size)
+        commands, ramps = self.course + self.added, self.ramps + cp.Constant(csr_array(differences)) @ self.added
+        limits = np.tile(self.limits, STEPS)
+        objective = cp.quad_form(self.added, cp.psd_wrap((hessian + hessian.T) / 2)) + self.price @ self.added
+        constraints = [commands <= limits, commands >= -limits, ramps <= self.rate, ramps >= -self.rate]
+        self.problem = cp.Problem(cp.Minimize(objective), constraints)
+
+    def first_move(self, course, coming, price):
+        commands = (-self.gain @ course[:, :-1]).T
+        self.course.value, self.price.value = commands.ravel(), np.tile(price, STEPS)
+        self.ramps.value = np.diff(commands, axis=0, prepend=[self.sent]).ravel()
+        self.problem.solve(**self.solving)
+        return commands[0] + self.added.value[:4]

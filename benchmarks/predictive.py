@@ -20,7 +20,7 @@ def four_areas() -> Row:
     grid = hycon.plant(_LIMITS)
     controller = hycon.mpc(grid, rate_limit=f"{_RATE} pu/s")
     scenario = lfc.Scenario(events=hycon.events(loads), duration=_SAMPLES)
-    peer = hycon.Peer(_LIMITS, _RATE, solver="OSQP", warm_start=True, eps_abs=1e-5, eps_rel=1e-5)
+    peer = hycon.CondensedPeer(_LIMITS, _RATE, solver="OSQP", warm_start=True, eps_abs=1e-5, eps_rel=1e-5)
     peer.run(loads[:2])
     ours_s, peer_s, run, (_, expected) = in_turn(
         lambda: lfc.simulate(grid, controller, scenario), lambda: peer.run(loads), rounds=3, repeats=3
@@ -29,7 +29,7 @@ def four_areas() -> Row:
     counts = run.metrics.counts
     return Row(
         f"MPC of four areas, {_SAMPLES:,} samples",
-        "a cvxpy problem with parameters in a loop, with OSQP warm-started",
+        "a condensed cvxpy problem with parameters in a loop, with OSQP warm-started",
         ours_s,
         peer_s,
         "10",

@@ -47,6 +47,13 @@ def test_the_program_gives_the_indices_of_a_tighter_limit():
     assert hycon.indices(states, commands) == pytest.approx((0.025131, 0.003211), abs=5e-7)
 
 
+def test_the_published_figure_needs_the_common_angle_but_not_the_terminal_equality():
+    assert hycon.indices(*with_known_loads(ends_at_rest=False))[0] == pytest.approx(0.024878, abs=5e-7)
+    on_common_angle = (hycon.ANGLE_WEIGHT - 1e-6) * ANGLE.T @ np.full((4, 4), 1 / 4) @ ANGLE
+    relative = with_known_loads(ends_at_rest=False, weights=Q - on_common_angle)
+    assert hycon.indices(*relative)[0] == pytest.approx(0.04575, abs=5e-6)
+
+
 def both_ways(loads, limits, peer_keys, **keys):
     grid = hycon.plant(limits)
     forecast = peer_keys.get("forecast")
@@ -61,9 +68,11 @@ def both_ways(loads, limits, peer_keys, **keys):
     return run.metrics.counts, states, commands
 
 
-def test_the_nearest_public_case():
-    _, states, commands = both_ways(LOADS, LIMITS, {})
-    assert hycon.indices(states, commands) == pytest.approx((0, 0), abs=5e-6)
+@pytest.mark.slow
+@pytest.mark.parametrize(("forecast", "indices"), [(None, (0.457014, 0.031684)), (LOADS, (0.029901, 0.008076))])
+def test_the_nearest_public_cases(forecast, indices):
+    _, states, commands = both_ways(LOADS, LIMITS, {"forecast": forecast})
+    assert hycon.indices(states, commands) == pytest.approx(indices, abs=5e-7)
 
 
 @pytest.mark.parametrize(
