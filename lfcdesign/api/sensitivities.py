@@ -456,7 +456,12 @@ class Sensitivities:
         where = f"on {self._model.plant.name}{self._direction}."
         if isinstance(self._model, ReducedModel):
             where += f" {describe_reduction(self._model)}"
-        return shown_with(f"Margins of {self._point(None).controller.kind}", where, margins)
+        return shown_with(f"Margins of {self._kind}", where, margins)
+
+    @property
+    def _kind(self) -> str:
+        controller = self._point(None).controller
+        return f"{controller.kind} ({controller.LINEAR_FORM})" if controller.LINEAR_FORM else controller.kind
 
     @property
     def _direction(self) -> str:
@@ -465,7 +470,7 @@ class Sensitivities:
 
     def __repr__(self) -> str:
         factors = listed(map(str, self._points))
-        return f"<Sensitivities of {self._point(None).controller.kind} at inertia {factors}{self._direction}>"
+        return f"<Sensitivities of {self._kind} at inertia {factors}{self._direction}>"
 
     def _cases(self) -> list[InertiaCase]:
         return sorted(self._points.values(), key=lambda point: -point.inertia)

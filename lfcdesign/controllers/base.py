@@ -172,6 +172,8 @@ class Controller(Timing):
 
     # If it has none, `law` raises an error, and `stepping_law` is all that it has.
     HAS_LINEAR_LAW: ClassVar[bool] = True
+    # What `law` is called, if time runs use another law.
+    LINEAR_FORM: ClassVar[str] = ""
 
     @property
     @abstractmethod

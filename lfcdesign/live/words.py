@@ -121,6 +121,8 @@ def settings_remark(choice: Choice) -> str:
     if choice.type in ("lqr", "lqg"):
         reads = "It reads every state of the grid. " if choice.type == "lqr" else ""
         return f"{reads}Each slider but inertia designs it again."
+    if choice.type == "mpc":
+        return "It stays as designed. Time responses keep its limits, and all else is of its unconstrained form."
     if choice.type not in TUNABLE:
         sampling = "" if "sample_time" in choice.settings else " and sample time"
         return f"Its gains{sampling} stay as designed, whatever the sliders say."

@@ -57,6 +57,8 @@ def _fields(model: Model, controller: Controller) -> dict[str, Any]:
     if isinstance(controller, StateFeedback):
         fields["gain"] = controller.gain
         fields["gain_states"] = list(controller.states)
+    if controller.LINEAR_FORM:
+        fields["note"] = f"These matrices are only its {controller.LINEAR_FORM}. They keep no limit."
     if controller.wind_support:
         fields["wind_support"] = json.dumps(plain(controller.wind_support))
     return fields

@@ -21,6 +21,7 @@ from lfcdesign.report.sections.margins import margins_section
 from lfcdesign.report.sections.measuring_delay import measuring_delay_section
 from lfcdesign.report.sections.penetration import penetration_section
 from lfcdesign.report.sections.poles import poles_section
+from lfcdesign.report.sections.predictive import unconstrained_form_in_words
 from lfcdesign.report.sections.provenance import provenance_section
 from lfcdesign.report.sections.requirements import requirements_section
 from lfcdesign.report.sections.responses import responses_section
@@ -37,6 +38,7 @@ _SCOPE = (
 )
 _NO_GRID_CODE = "No grid code was named, so only the design's own requirements were checked."
 _WHOLE_REPORT = "For a report with every analysis, give the file inputs/design.toml in this folder to `lfcdesign run`."
+_WITHOUT_LINEAR_RESULTS = (Topic.CONTROLLERS, Topic.RESPONSES, Topic.GRID_CODE, Topic.GRID)
 
 _SECTIONS: Mapping[Topic, Callable[[ControlResult, Mapping[str, str]], Section | None]] = {
     Topic.GRID_CODE: grid_code_section,
@@ -81,7 +83,9 @@ def study_page(study: ControlResult) -> Page:
 
 def _section(topic: Topic, study: ControlResult, colours: Mapping[str, str]) -> Section | None:
     shown = study.linear if topic in LINEAR_TOPICS else study
-    return _SECTIONS[topic](shown, {name: colours[name] for name in shown.controllers})
+    section = _SECTIONS[topic](shown, {name: colours[name] for name in shown.controllers})
+    label = "" if topic in _WITHOUT_LINEAR_RESULTS else unconstrained_form_in_words(shown)
+    return replace(section, parts=[Paragraph(label), *section.parts]) if section and label else section
 
 
 def study_brief(study: ControlResult) -> list[Part]:

@@ -33,7 +33,9 @@ def test_time_responses_are_judged_and_margins_are_not(twins):
     record = twins.to_dict()
     mine, pi = (record["controllers"][name] for name in ("mine", "PI"))
     points = record["vary"]["delay"]["controllers"]
-    cases = zip(*([each, *each["sweep"], *points[name]["points"]] for name, each in (("mine", mine), ("PI", pi))), strict=True)
+    cases = zip(
+        *([each, *each["sweep"], *points[name]["points"]] for name, each in (("mine", mine), ("PI", pi))), strict=True
+    )
     for own, twin in cases:
         assert [own[key] for key in LINEAR_KEYS] == [None] * 5
         assert own["passed"] is None

@@ -5,9 +5,9 @@ import pytest
 from scipy.linalg import solve_discrete_are
 
 import lfcdesign as lfc
-from lfcdesign.synthesis.mpc.program import Horizon, Limit, Program, Solver
 from benchmarks import hycon
 from benchmarks.hycon import AD, ANGLE, AT_REST, BD, LIMITS, LOADS, STEPS, Q, R
+from lfcdesign.synthesis.mpc.program import Horizon, Limit, Program, Solver
 
 EXACTLY = {"solver": "CLARABEL", "tol_gap_abs": 1e-13, "tol_gap_rel": 1e-13, "tol_feas": 1e-12}
 TIGHT = np.full(4, 0.29)

@@ -7,7 +7,12 @@ from dataclasses import replace
 
 from lfcdesign.report.answers.answer import Answer, plain_lines
 from lfcdesign.report.answers.bode import bode_answer
-from lfcdesign.report.answers.cautions import with_code_controllers, with_unrest, with_weak_damping
+from lfcdesign.report.answers.cautions import (
+    with_code_controllers,
+    with_predictive_controllers,
+    with_unrest,
+    with_weak_damping,
+)
 from lfcdesign.report.answers.compare import compare_answer
 from lfcdesign.report.answers.design import design_answer
 from lfcdesign.report.answers.grid_code import with_grid_code
@@ -35,5 +40,6 @@ def answer_of(study: ControlResult, colours: Mapping[str, str]) -> Answer:
     answer = (operation_answer if compares_operation else _ANSWERS[study.question])(study, colours)
     answer = with_weak_damping(with_unrest(answer, study), study)
     answer = with_code_controllers(with_grid_code(answer, study, colours), study, colours)
+    answer = with_predictive_controllers(answer, study, colours)
     of_the_plant = plain_lines(measuring_delay_warning(study.analyses.measuring_delay))
     return replace(answer, warnings=[*of_the_plant, *answer.warnings])

@@ -9,6 +9,7 @@ from lfcdesign.core.errors import listed
 from lfcdesign.report.answers.answer import Answer, plain_lines
 from lfcdesign.report.page import Cell
 from lfcdesign.report.sections.code_controllers import not_applicable_in_words
+from lfcdesign.report.sections.predictive import planning_in_words
 from lfcdesign.report.wording import figure, joined, percent
 from lfcdesign.studies.control.inertia_case import InertiaCase
 from lfcdesign.studies.control.questions import Question
@@ -35,6 +36,12 @@ def with_code_controllers(answer: Answer, study: ControlResult, colours: Mapping
     lines = [(Cell(name, colour=colours[name]), text) for name, text in texts.items() if text]
     tone = "" if answer.tone == "good" and texts.get(study.recommendation.controller or "") else answer.tone
     return replace(answer, tone=tone, warnings=[*answer.warnings, *lines])
+
+
+def with_predictive_controllers(answer: Answer, study: ControlResult, colours: Mapping[str, str]) -> Answer:
+    texts = {name: planning_in_words(study, result) for name, result in study.controllers.items()}
+    lines = [(Cell(name, colour=colours[name]), text) for name, text in texts.items() if text]
+    return replace(answer, warnings=[*answer.warnings, *lines])
 
 
 def with_weak_damping(answer: Answer, study: ControlResult) -> Answer:

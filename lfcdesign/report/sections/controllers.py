@@ -12,6 +12,7 @@ from lfcdesign.controllers.pid import PI, PID
 from lfcdesign.core.errors import listed
 from lfcdesign.report.page import Cell, Folded, Heading, Paragraph, Part, Section, Table, TableRow
 from lfcdesign.report.sections.code_controllers import not_applicable_in_words
+from lfcdesign.report.sections.predictive import planning_parts
 from lfcdesign.report.selection import MOST_ROWS, shown_points
 from lfcdesign.report.wording import count, exact, figure, kind_unless_named, percent
 from lfcdesign.studies.control.inertia_case import InertiaCase
@@ -34,6 +35,7 @@ def controllers_section(study: ControlResult, colours: Mapping[str, str]) -> Sec
             parts.append(table if len(table.rows) <= MOST_ROWS else Folded("Gains", [table]))
         elif isinstance(controller, StateFeedback):
             parts.append(_state_gain(controller))
+        parts += planning_parts(result)
     return Section("Controllers", parts)
 
 

@@ -131,6 +131,8 @@ class _Verifier:
                 checked[name] = VerifiedController(controller, "not_simulated", str(error))
                 continue
             loops[name] = loop
+            if controller.LINEAR_FORM:
+                self.notes.append(f"Only the {controller.LINEAR_FORM} of {name} is verified. It keeps no limit.")
             if loop.law.dt != reduced_loops[name].law.dt:
                 self.notes.append(f"{name} is continuous. In ANDES, it is sampled every {loop.law.dt:g} s.")
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 from pydantic import InstanceOf
 
@@ -42,6 +42,8 @@ class PredictiveController(LinearController):
     planning
         The law that time runs use in place of the matrices.
     """
+
+    LINEAR_FORM: ClassVar[str] = "unconstrained form"
 
     planning: InstanceOf[PredictiveLaw]
 
@@ -141,7 +143,7 @@ def _origin(model: Model, law: PredictiveLaw, hard: Mapping[str, CommandLimits],
         "horizon_s": law.steps * law.dt,
         "horizon_samples": law.steps,
         "forecast": options.forecast,
-        "margins_of": "unconstrained form",
+        "margins_of": PredictiveController.LINEAR_FORM,
         "hard_limits": {area: _hard_record(own, model.base.power_mw) for area, own in hard.items()},
         "soft_limits": _soft_record(law.soft, model.base.power_mw),
     }
