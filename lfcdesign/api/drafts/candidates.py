@@ -25,7 +25,7 @@ from lfcdesign.studies.control.recipes.pi import PiRecipe
 _Spec = TypeVar("_Spec", bound=Spec)
 Quadratic = LqrRecipe | LqgRecipe
 # The keys of `tune` that say what is minimised. The others are limits, which come from the requirements.
-_OBJECTIVE_KEYS = ("objective", "target", "noise", "scenario", "time_limit")
+_OBJECTIVE_KEYS = ("objective", "target", "noise", "scenario", "time_limit", "model", "ensemble", "statistic")
 _BY_HAND = "Its settings were chosen by hand."
 
 
@@ -129,7 +129,8 @@ class Candidate:
         """The table whose keys are the settings. A controller that is not yet designed starts from no tuning."""
         if self.kept is not None:
             assert self.recipe is not None
-            return _as_matrices(self.kept, model)
+            # Matrices would drop what time runs add to the linear law.
+            return self.recipe if self.kept.LINEAR_FORM else _as_matrices(self.kept, model)
         if self.recipe is not None:
             return self.recipe
         if isinstance(self.stated, PiRecipe):

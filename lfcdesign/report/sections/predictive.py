@@ -30,8 +30,8 @@ def unconstrained_form_in_words(study: ControlResult) -> str:
     if not names:
         return ""
     return (
-        f"For {listed(names)}, all that is not from a time run, such as stability, margins and poles, is that of the "
-        "unconstrained form. It does not hold while a limit is active."
+        f"For {listed(names)}, stability, margins, poles, derivatives and error against effort are those of the "
+        "unconstrained form. They do not hold while a limit is active. Time runs keep the limits."
     )
 
 
@@ -85,9 +85,7 @@ def planning_parts(result: ControllerResult) -> list[Part]:
         [scenario, *(f"{_summed(result.points, [scenario])[key]:,}" for key in _COUNTS)]
         for scenario in result.nominal.evaluation.metrics
     ]
-    caption = (
-        "The counts are summed over all inertias. Reserve is short while no command within the limits ends the ACE."
-    )
+    caption = "Summed over all inertias. Reserve is short while no command within the limits can end the ACE."
     return [*parts, Table(["Scenario", *_COUNTS.values()], rows, caption)]
 
 
