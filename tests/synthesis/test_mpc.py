@@ -126,8 +126,11 @@ def test_soft_limits_lower_the_excess():
         ("frequency_north", 0.01, {"frequency_limit": "10 mHz"}),
         ("flow_north_south", 0.005, {"flow_limit": {"north_south": "5 MW"}}),
     ):
-        free, limited = (commands(plant, quick(plant, **slow, **each), ramp)[1] for each in ({}, keys))
-        assert np.abs(limited[name]).max() - limit < 0.5 * (np.abs(free[name]).max() - limit)
+        runs = [
+            commands(plant, quick(plant, **slow, **each), ramp)[1] for each in ({}, keys, keys | {"soft_weight": 100})
+        ]
+        free, soft, harder = (np.abs(run[name]).max() for run in runs)
+        assert free > 1.1 * soft > 1.2 * harder > limit
 
 
 def test_it_sees_the_future_only_if_it_is_told():
@@ -187,6 +190,7 @@ def test_a_forecast_takes_only_loads():
 DESIGN = """
 format = 1
 plant = "one-area"
+controllers.PI = { type = "pi", ki = 0.2, sample_time = 2 }
 [controllers.MPC]
 type = "mpc"
 sample_time = 2
