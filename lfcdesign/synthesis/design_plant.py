@@ -152,6 +152,17 @@ class DesignPlant:
             B = expm(held * self.period)[:n, n:]
         return np.vstack([B, np.zeros((len(self.controller_states), len(inputs)))])
 
+    def within_sample(self, seconds: float, inputs: Sequence[str]) -> Array:
+        """The plant's states this long after a sample, as rows over [state; commands; other inputs that are held]."""
+        n = self._plant_size
+        rows = np.eye(self.size + len(inputs))
+        for index, interval in enumerate(self._memory.intervals):
+            rates = np.pad(self._plant_rates(index), (0, len(inputs)))
+            rates[:n, self.size :] = self.plant.B[:, self.plant.inputs.find(inputs)]
+            rows = expm(rates * min(seconds, interval.seconds)) @ rows
+            seconds = max(seconds - interval.seconds, 0.0)
+        return rows[:n]
+
     def cost_of_rates(self, cost: Array) -> Array:
         """A cost on the distance of [state; commands] from the steady state, as a cost on the rate of the state.
 

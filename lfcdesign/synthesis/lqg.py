@@ -59,7 +59,7 @@ class LqgParts:
         self._options = options
         self.design = design = DesignPlant(model, options)
         self.optimum = options.optimum(model, design)
-        loads = signals("load", model.areas)
+        self.loads = loads = signals("load", model.areas)
         self.meters = signals("frequency", model.areas) + signals("export", _areas_with_ties(model))
         plant = model.system.select(self.meters, loads)
         plant_size = len(model.system.A)

@@ -227,3 +227,39 @@ def test_a_draft_does_not_turn_it_into_its_lqg(tmp_path):
     with pytest.raises(lfc.InputError, match="unknown setting"):
         draft.with_settings("MPC", delay=1)
     assert draft.assess("MPC").simulate().metrics.counts["solves"] > 1
+
+
+def rate_limited(rate="10 %/min"):
+    reheat = {"droop": "4 %", "governor_time": 0.08, "turbine_time": 0.3, "reheat_time": 10}
+    unit = lfc.ReheatUnit(**reheat, high_pressure_fraction=0.5, rate_limit=rate)
+    plant = lfc.load_plant("two-area")
+    return plant.replace(areas={name: area.replace(units={"coal": unit}) for name, area in plant.areas.items()})
+
+
+@pytest.mark.slow
+def test_the_default_keeps_the_units_within_rates_that_upset_its_lqg():
+    plant, step = rate_limited(), lfc.LoadStep("north", "0.01 pu")
+    mpc = lfc.design_mpc(plant, sample_time=2)
+    assert mpc.origin.figures["soft_rate_limits_on"] == ["turbine_north_coal", "turbine_south_coal"]
+    ours = lfc.simulate(plant, mpc, step, duration=300, model="nonlinear").metrics
+    assert not ours.failure
+    assert ours.itae < 25
+    lqg = lfc.design_lqg(plant, sample_time=2, effort_weight=mpc.origin.figures["effort_weight"])
+    assert lfc.simulate(plant, lqg, step, duration=300, model="nonlinear").metrics.failure
+
+
+@pytest.mark.parametrize("delay", [0, 0.7])
+def test_the_predicted_rates_within_a_sample_are_those_of_a_run(delay):
+    plant, step = rate_limited("100 %/s"), lfc.LoadStep("north", "0.01 pu")
+    mpc = quick(plant, delay=delay)
+    prediction = mpc.planning.prediction
+    # With the step in the forecast, the estimate is exact. A step at 0 is not foreseen any earlier.
+    _, run = commands(plant, mpc, step, step)
+    state, predicted = prediction.from_loads[:, 0] * 0.01, []
+    on_state, on_moves = prediction.mean_rates(["turbine_north_coal"], 4)
+    for sent in np.transpose([run.at(SAMPLES[:5], f"command_{area}") for area in plant.areas]):
+        departure = sent - prediction.commands @ state
+        predicted += list(on_state[0] @ state + on_moves[0] @ departure)
+        state = prediction.transition @ state + prediction.from_moves @ departure
+    turbine = run.at(np.arange(21) / 2, "turbine_north_coal")
+    assert predicted == pytest.approx(2 * np.diff(turbine), abs=1e-6)

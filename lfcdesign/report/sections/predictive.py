@@ -81,6 +81,9 @@ def planning_parts(result: ControllerResult) -> list[Part]:
                 f"{law.options.soft_weight:g} times as much as an ACE of the same size, so they can be passed."
             )
         )
+    if law.unit_rates:
+        states = listed((rate.state for rate in law.unit_rates), most=MOST_ROWS)
+        parts.append(Paragraph(f"The units' own rate limits are soft limits too, on the states {states}."))
     rows = [
         [scenario, *(f"{_summed(result.points, [scenario])[key]:,}" for key in _COUNTS)]
         for scenario in result.nominal.evaluation.metrics

@@ -16,8 +16,8 @@ from lfcdesign.linear import signals
 from lfcdesign.plant.model import Model
 from lfcdesign.synthesis.effort_matching import EffortTarget, at_chosen_effort
 from lfcdesign.synthesis.lqg import LqgParts
-from lfcdesign.synthesis.mpc.law import PredictiveLaw
-from lfcdesign.synthesis.mpc.limits import CommandLimits, SoftLimit, command_limits, soft_limits
+from lfcdesign.synthesis.mpc.law import RATE_PARTS, PredictiveLaw
+from lfcdesign.synthesis.mpc.limits import CommandLimits, SoftLimit, command_limits, soft_limits, unit_rates
 from lfcdesign.synthesis.mpc.options import MpcOptions
 from lfcdesign.synthesis.mpc.prediction import Prediction
 
@@ -61,7 +61,8 @@ def design_mpc(model: Model, options: MpcOptions, match: EffortTarget | None = N
     model = options.fitting(model)
     hard = command_limits(model, options)
     soft = soft_limits(model, options)
-    most_steps = _most_steps(len(hard), len(soft))
+    rates = unit_rates(model, options)
+    most_steps = _most_steps(len(hard), len(soft) + RATE_PARTS * len(rates))
     _check_horizon(options, period, most_steps, bool(soft))
 
     parts = LqgParts(options.apply(model, options.nominal), options)
@@ -82,6 +83,7 @@ def design_mpc(model: Model, options: MpcOptions, match: EffortTarget | None = N
         steps=min(steps, most_steps),
         hard=list(hard.values()),
         soft=soft,
+        unit_rates=rates,
         loads=signals("load", model.areas),
         options=options,
     )
@@ -94,7 +96,10 @@ def _samples(seconds: float, period: float) -> int:
 
 
 def _most_steps(command_count: int, soft_count: int) -> int:
-    return min(MOST_STEPS, MOST_MOVES // max(command_count, 1), MOST_SOFT_ROWS // max(soft_count, 1))
+    steps = min(MOST_STEPS, MOST_MOVES // max(command_count, 1), MOST_SOFT_ROWS // max(soft_count, 1))
+    if not steps:
+        raise InputError(f"the plan would have {soft_count} soft limits in each sample, and the limit is {MOST_SOFT_ROWS}.")
+    return steps
 
 
 def _check_horizon(options: MpcOptions, period: float, most_steps: int, has_soft_limits: bool) -> None:
@@ -127,11 +132,11 @@ def _default_steps(model: Model, options: MpcOptions, prediction: Prediction, ha
 
 def _origin(model: Model, law: PredictiveLaw, hard: Mapping[str, CommandLimits], linear: Origin) -> Origin:
     options = law.options
-    is_limited = any(math.isfinite(bound.size) for own in hard.values() for bound in own)
+    is_limited = law.soft or law.unit_rates or any(math.isfinite(bound.size) for own in hard.values() for bound in own)
     late = f", or takes over {options.time_limit:g} s" if options.time_limit else ""
     sentences = [
         f"It plans its commands {law.steps * law.dt:g} s ahead, in {law.steps} moves.",
-        "" if is_limited or law.soft else "It has no limit to keep, so only a forecast can make it differ from an LQG.",
+        "" if is_limited else "It has no limit to keep, so only a forecast can make it differ from an LQG.",
         _FORECASTS[options.forecast],
         f"If a solve fails within {options.max_iterations} iterations{late}, it sends the command of its "
         "unconstrained form, cut to the hard limits.",
@@ -146,6 +151,7 @@ def _origin(model: Model, law: PredictiveLaw, hard: Mapping[str, CommandLimits],
         "margins_of": PredictiveController.LINEAR_FORM,
         "hard_limits": {area: _hard_record(own, model.base.power_mw) for area, own in hard.items()},
         "soft_limits": _soft_record(law.soft, model.base.power_mw),
+        "soft_rate_limits_on": [rate.state for rate in law.unit_rates],
     }
     return Origin(" ".join(filter(None, sentences)), {**linear.figures, **figures})
 

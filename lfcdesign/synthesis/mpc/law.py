@@ -12,12 +12,16 @@ import numpy as np
 
 from lfcdesign.controllers.stepping_law import Outlook, Stepper, SteppingLaw
 from lfcdesign.linear import Array
-from lfcdesign.synthesis.mpc.limits import CommandLimits, SoftLimit
+from lfcdesign.synthesis.mpc.limits import CommandLimits, SoftLimit, UnitRate
 from lfcdesign.synthesis.mpc.options import MpcOptions
 from lfcdesign.synthesis.mpc.prediction import Prediction
 from lfcdesign.synthesis.mpc.program import Horizon, Limit, Program, Solver
 
 _TARGET_ITERATIONS = 10_000
+# A unit's excess of rate counts as the power by which the unit would fall behind in this time, in seconds.
+_BEHIND_S = 30.0
+# The mean rate over a whole sample would miss a swing between the areas.
+RATE_PARTS = 4
 
 
 class _Target(NamedTuple):
@@ -46,6 +50,7 @@ class PredictiveLaw(SteppingLaw):
     steps: int
     hard: Sequence[CommandLimits]
     soft: Sequence[SoftLimit]
+    unit_rates: Sequence[UnitRate]
     loads: Sequence[str]
     options: MpcOptions
 
@@ -71,6 +76,11 @@ class PredictiveLaw(SteppingLaw):
         for name, size, as_power in self.soft:
             later = range(1, self.steps + 1)
             limits.append(Limit(prediction.row(name), no_move, -size, size, later, weight * as_power**2))
+        if self.unit_rates:
+            rows = prediction.mean_rates([rate.state for rate in self.unit_rates], RATE_PARTS)
+            for (_, fall, rise, rating), on_states, on_moves in zip(self.unit_rates, *rows, strict=True):
+                each = weight * (rating * _BEHIND_S) ** 2 / RATE_PARTS
+                limits += [Limit(*part, -fall, rise, moves, each) for part in zip(on_states, on_moves, strict=True)]
         return Program(self.horizon, prediction.move_weight, _finite(limits), prediction.from_loads)
 
     @cached_property

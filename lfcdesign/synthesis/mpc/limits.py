@@ -40,6 +40,15 @@ class SoftLimit(NamedTuple):
     as_power: float
 
 
+class UnitRate(NamedTuple):
+    """A soft limit on the change of a unit's `state` over a sample, in pu/s of the unit's `rating`, which is in pu."""
+
+    state: str
+    fall: float
+    rise: float
+    rating: float
+
+
 def command_limits(model: Model, options: MpcOptions) -> dict[str, CommandLimits]:
     def given(key: str, convert: Callable[..., float]) -> dict[str, Bound]:
         stated = _by_name(options, key, "area under secondary control", model.controlled)
@@ -73,6 +82,23 @@ def soft_limits(model: Model, options: MpcOptions) -> list[SoftLimit]:
     for tie, text in _by_name(options, "flow_limit", "tie", model.ties).items():
         limits.append(SoftLimit(signal("flow", tie), POWER(text, model.base), 1.0))
     return limits
+
+
+def unit_rates(model: Model, options: MpcOptions) -> list[UnitRate]:
+    """A rate limit also holds back the unit's governor, so a limit on the command alone does not keep it.
+
+    A reduced model has no state of a single unit, and so has none of these limits.
+    """
+    if not options.plant_limits:
+        return []
+    units = {place.owner: place for place in model.placements if place.command_share and isinstance(place.device, Unit)}
+    rates = []
+    for element in model.elements:
+        state = signal(element.label.removesuffix(" rate"), *element.owner)
+        if element.owner in units and element.limit.endswith("rate limit") and state in model.system.states:
+            low, high = element.shape.parameters
+            rates.append(UnitRate(state, -low, high, units[element.owner].device.size(model.base)))
+    return rates
 
 
 def _by_name(options: MpcOptions, key: str, what: str, names: Collection[str]) -> Mapping[str, str]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.linalg import block_diag
 
@@ -25,6 +27,7 @@ class Prediction:
         cost, gain, cost_matrix = parts.optimum(effort_weight)
         n, own, count = len(design.states), len(parts.states), len(design.commands)
         self._design = design
+        self._load_names = parts.loads
         self.loads = slice(n, own)
         self.ace_offsets = slice(own, own + count)
         state = np.eye(own + 2 * count)
@@ -64,6 +67,18 @@ class Prediction:
         """A signal of the plant, as a row over the state."""
         n = self.loads.start
         return np.pad(self._design.rows([name])[0, :n], (0, len(self.transition) - n))
+
+    def mean_rates(self, states: Sequence[str], parts: int) -> tuple[Array, Array]:
+        """The rates of these states in equal parts of a sample, indexed [state, part]: over the state, and over v."""
+        design = self._design
+        times = np.linspace(0, design.period, parts + 1)
+        chosen = design.plant.states.find(states)
+        moved = np.stack([design.within_sample(time, self._load_names)[chosen] for time in times], axis=1)
+        rates = np.diff(moved, axis=1) / times[1]
+        on_own, on_commands, on_loads = np.split(rates, [self.loads.start, design.size], axis=2)
+        on_state = on_commands @ self.commands
+        on_state[:, :, : self.loads.stop] += np.concatenate([on_own, on_loads], axis=2)
+        return on_state, on_commands
 
     def final_commands(self) -> Array:
         """Where the LQG would bring the commands, as rows over the state."""
