@@ -16,6 +16,7 @@ from lfcdesign.analysis.requirements import NOT_JUDGED, Verdict
 from lfcdesign.controllers.gains import continental
 from lfcdesign.controllers.linear import StateFeedback
 from lfcdesign.controllers.pid import PI
+from lfcdesign.controllers.structures.base import Parametric
 from lfcdesign.core.spec import FORMAT
 from lfcdesign.studies.control.ensembles import PERCENTILES, EnsembleResult
 from lfcdesign.studies.control.further_analyses import ControllerWindLimits
@@ -110,6 +111,8 @@ def _controller_record(result: ControllerResult) -> dict[str, Any]:
     stepping = result.nominal.closed.stepping
     if stepping and not result.is_linear:
         record |= {"not_applicable": _NEED_A_LINEAR_LAW, "approximation": stepping.remark or None}
+    if isinstance(controller, Parametric):
+        record["structure"] = {"parameters": controller.parameters, **controller.settings}
     if isinstance(controller, StateFeedback):
         record["state_feedback"] = {
             "commands": controller.commands,

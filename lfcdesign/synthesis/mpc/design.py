@@ -98,7 +98,7 @@ def _samples(seconds: float, period: float) -> int:
 def _most_steps(command_count: int, soft_count: int) -> int:
     steps = min(MOST_STEPS, MOST_MOVES // max(command_count, 1), MOST_SOFT_ROWS // max(soft_count, 1))
     if not steps:
-        raise InputError(f"the plan would have {soft_count} soft limits in each sample, and the limit is {MOST_SOFT_ROWS}.")
+        raise InputError(f"each sample would have {soft_count} soft limits, and the most is {MOST_SOFT_ROWS}.")
     return steps
 
 

@@ -11,6 +11,7 @@ from lfcdesign.studies.control.recipes.base import DesignContext, GivenRecipe, M
 from lfcdesign.studies.control.recipes.optimal import LqgRecipe, LqrRecipe, MixedRecipe, RobustRecipe, StaticRecipe
 from lfcdesign.studies.control.recipes.pi import PidRecipe, PiRecipe
 from lfcdesign.studies.control.recipes.predictive import MpcRecipe
+from lfcdesign.studies.control.recipes.structures import STRUCTURE_RECIPES
 
 __all__ = ["RECIPE_TYPES", "DesignContext", "GivenRecipe", "Recipe", "as_recipe"]
 
@@ -18,6 +19,7 @@ RECIPE_TYPES: tuple[type[Recipe], ...] = (
     NoneRecipe,
     PiRecipe,
     PidRecipe,
+    *STRUCTURE_RECIPES,
     LqrRecipe,
     LqgRecipe,
     MpcRecipe,

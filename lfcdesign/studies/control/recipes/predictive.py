@@ -47,7 +47,7 @@ def _coming_to_rest(model: Model, options: MpcOptions) -> PredictiveController:
         weight = factor * first.origin.figures["effort_weight"]
         controller = first if factor == 1 else design_mpc(model, options.replace(effort_weight=weight))
         if not is_upset_by_rate_limits(model, controller, ()):
-            sentence = f"Its weight is {factor} times what the margins need, so that it comes to rest with the rate limits."
+            sentence = f"Its weight is {factor} times what the margins need, to come to rest with the rate limits."
             return first if factor == 1 else _remarked(controller, sentence)
     return _remarked(first, "With the units' rate limits, no weight brings it to rest after a default step.")
 
