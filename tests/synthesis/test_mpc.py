@@ -218,7 +218,7 @@ def test_a_study_counts_the_fallbacks_and_labels_the_margins(tmp_path):
     for words in (f"fallback after {failed} failed solves", "true future of the loads", "Hard limits"):
         assert words in page
     assert page.count("are those of the unconstrained form") >= 4
-    assert "only its unconstrained form" in (tmp_path / "out/controllers/MPC.json").read_text("utf-8")
+    assert "only its unconstrained form" in (tmp_path / "out/controllers/mpc.json").read_text("utf-8")
 
 
 def test_a_draft_does_not_turn_it_into_its_lqg(tmp_path):
@@ -229,9 +229,9 @@ def test_a_draft_does_not_turn_it_into_its_lqg(tmp_path):
     assert draft.assess("MPC").simulate().metrics.counts["solves"] > 1
 
 
-def rate_limited(rate="10 %/min"):
+def rate_limited():
     reheat = {"droop": "4 %", "governor_time": 0.08, "turbine_time": 0.3, "reheat_time": 10}
-    unit = lfc.ReheatUnit(**reheat, high_pressure_fraction=0.5, rate_limit=rate)
+    unit = lfc.ReheatUnit(**reheat, high_pressure_fraction=0.5, rate_limit="10 %/min")
     plant = lfc.load_plant("two-area")
     return plant.replace(areas={name: area.replace(units={"coal": unit}) for name, area in plant.areas.items()})
 
@@ -248,9 +248,17 @@ def test_the_default_keeps_the_units_within_rates_that_upset_its_lqg():
     assert lfc.simulate(plant, lqg, step, duration=300, model="nonlinear").metrics.failure
 
 
+@pytest.mark.slow
+def test_a_default_too_slow_to_keep_those_rates_is_detuned_until_it_comes_to_rest():
+    mpc = lfc.design_mpc(rate_limited(), sample_time=8, delay=2)
+    assert "times what the margins need" in mpc.origin.method
+    assert not lfc.simulate(rate_limited(), mpc, lfc.LoadStep("north", "0.01 pu"), model="nonlinear").metrics.failure
+
+
 @pytest.mark.parametrize("delay", [0, 0.7])
 def test_the_predicted_rates_within_a_sample_are_those_of_a_run(delay):
-    plant, step = rate_limited("100 %/s"), lfc.LoadStep("north", "0.01 pu")
+    plant = grid(units={"coal": lfc.SteamUnit(**STEAM, rate_limit="100 %/s")})
+    step = lfc.LoadStep("north", "0.01 pu")
     mpc = quick(plant, delay=delay)
     prediction = mpc.planning.prediction
     # With the step in the forecast, the estimate is exact. A step at 0 is not foreseen any earlier.
@@ -261,5 +269,5 @@ def test_the_predicted_rates_within_a_sample_are_those_of_a_run(delay):
         departure = sent - prediction.commands @ state
         predicted += list(on_state[0] @ state + on_moves[0] @ departure)
         state = prediction.transition @ state + prediction.from_moves @ departure
-    turbine = run.at(np.arange(21) / 2, "turbine_north_coal")
+    turbine = run.at(np.arange(21) / 2, "unit_power_north_coal")
     assert predicted == pytest.approx(2 * np.diff(turbine), abs=1e-6)

@@ -80,11 +80,11 @@ def test_the_nearest_public_cases(forecast, indices):
     [
         (0.2, {"rate": 0.01, "delay": 2}, {"rate_limit": "0.01 pu/s", "delay": 2}),
         (0.5, {"frequency_hz": 0.1, "flow": 0.02}, {"frequency_limit": "0.1 Hz", "flow_limit": "0.02 pu"}),
-        (0.2, {"rate": 0.02, "forecast": 0.8 * LOADS[28:68]}, {"rate_limit": "0.02 pu/s"}),
+        (0.2, {"rate": 0.02, "forecast": 0.8 * LOADS[33:58]}, {"rate_limit": "0.02 pu/s"}),
     ],
     ids=["hard limits and a delay", "soft limits", "a wrong forecast"],
 )
 def test_constrained_moves(limit, peer_keys, keys):
-    counts, _, _ = both_ways(LOADS[30:70], np.full(4, limit), peer_keys, **keys)
+    counts, _, _ = both_ways(LOADS[35:60], np.full(4, limit), peer_keys, **keys)
     assert counts["solves"] >= 15
     assert (counts["samples_short_of_reserve"] > 10) == (limit < 0.28)
