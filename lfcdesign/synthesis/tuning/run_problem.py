@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 from functools import cache
 from itertools import product, repeat
+from statistics import median
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from lfcdesign.synthesis.tuning.optimiser import GainTrial, descend
 from lfcdesign.synthesis.tuning.options import Tuning
 from lfcdesign.synthesis.tuning.problem import Problem
 from lfcdesign.synthesis.tuning.rows import ConstraintRows, stacked
-from lfcdesign.synthesis.tuning.run_costs import EFFORT_KEYS, Member, Outcome, RunCase
+from lfcdesign.synthesis.tuning.run_costs import EFFORT_KEYS, RunCase, RunOutcome, TuningRun
 
 # The search plans this much work for each second of its time limit, which is about a third of what one core does.
 # So the plan, and not the clock, ends a long search, and the gains are the same on every machine.
@@ -38,19 +39,22 @@ _CUSHION = 2e-4
 _TOLERANCE = 1e-4
 _CHECKED_INERTIAS = 5
 _MOST_ROUNDS = 6
+_LOCAL_TRIALS_A_GAIN = 30
 _TO_REST = repeat(math.inf)
 
 
 class _Plan(Deadline):
-    """Passes when the search has done this much work in all, or at its real deadline."""
+    """Passes when the search has done this much work or this many local trials in all, or at its real deadline."""
 
-    def __init__(self, problem: RunProblem, work: float) -> None:
+    def __init__(self, problem: RunProblem, work: float, trial_count: float = math.inf) -> None:
+        self._trial_count = trial_count
         self._problem = problem
         self._work = work
 
     @property
     def passed(self) -> bool:
-        return self._problem.work >= self._work or self._problem.linear.deadline.passed
+        problem = self._problem
+        return problem.work >= self._work or problem.trial_count >= self._trial_count or problem.linear.deadline.passed
 
 
 class RunProblem:
@@ -59,11 +63,12 @@ class RunProblem:
     At every inertia of the search, their runs must also come to rest, and keep the limits on the commands.
     """
 
-    def __init__(self, linear: Problem, tuning: Tuning, members: Sequence[Member], work: int = 0) -> None:
+    def __init__(self, linear: Problem, tuning: Tuning, members: Sequence[TuningRun], work: int = 0) -> None:
         """`work` is what earlier stages of the same tuning have done."""
         self.linear = linear
         self.work = work
         self.run_count = 0
+        self.trial_count = 0
         self.is_global = False
         self.is_cut_short = False
         self.tuning = tuning
@@ -73,14 +78,16 @@ class RunProblem:
         self._limits = {key: limit for key, limit in tuning.limits(linear.model.base).items() if key in EFFORT_KEYS}
         self._cases_at = cache(lambda inertia: [RunCase(each, linear.structure, tuning, inertia) for each in members])
         self._exact = False
-        self._checked: tuple[list[RunCase], list[Outcome]] = [], []
+        # The work of each run that has reached its end.
+        self._whole_runs: list[int] = []
+        self._checked: tuple[list[RunCase], list[RunOutcome]] = [], []
 
     def _cases(self, inertias: Sequence[float]) -> list[RunCase]:
         return [case for inertia in inertias for case in self._cases_at(inertia)]
 
     def _run(
         self, candidates: Sequence[Array], cases: Sequence[RunCase], bounds: Iterable[float], is_check: bool = False
-    ) -> list[list[Outcome]]:
+    ) -> list[list[RunOutcome]]:
         """Indexed [candidate][case]. A run whose cost reaches its candidate's bound is not tested for rest.
 
         A check builds each loop anew, and has no deadline.
@@ -92,11 +99,14 @@ class RunProblem:
         outcomes = in_threads(runs)
         self.run_count += len(outcomes)
         self.work += sum(outcome.work for outcome in outcomes)
+        self._whole_runs += [outcome.work for outcome in outcomes if outcome.cost < math.inf]
         announce_detail(f"searching {len(self.linear.structure.free_gains)} gains, run {self.run_count}")
-        outcomes += [Outcome(math.inf, dict.fromkeys(self._limits, math.inf), True, 0)] * (len(pairs) - len(outcomes))
+        outcomes += [RunOutcome(math.inf, dict.fromkeys(self._limits, math.inf), True, 0)] * (
+            len(pairs) - len(outcomes)
+        )
         return [outcomes[first : first + len(cases)] for first in range(0, len(outcomes), len(cases))]
 
-    def _cost(self, outcomes: Sequence[Outcome]) -> float:
+    def _cost(self, outcomes: Sequence[RunOutcome]) -> float:
         costs = [outcome.cost for outcome in outcomes[: len(self.members)]]
         if not self.tuning.has_ensemble:
             return sum(costs)
@@ -107,7 +117,7 @@ class RunProblem:
         is_mean = self.tuning.has_ensemble and self.tuning.statistic == "mean"
         return math.inf if rival.violation else math.exp(rival.cost) * (len(self.members) if is_mean else 1)
 
-    def _scores(self, outcomes: Sequence[Outcome]) -> Array:
+    def _scores(self, outcomes: Sequence[RunOutcome]) -> Array:
         """The logarithm of the cost, and then the slack of each limit on the commands."""
         efforts = [max(outcome.efforts[key] for outcome in outcomes) for key in self._limits]
         cost, *logarithms = np.log(np.maximum([self._cost(outcomes), *efforts], 1e-300))
@@ -118,7 +128,7 @@ class RunProblem:
         stable, rows = self.linear.rows(gains, self.linear.limits, with_gradient=False)
         return stacked(list(rows.values())) if stable else None
 
-    def _violation(self, outcomes: Sequence[Outcome]) -> float:
+    def _violation(self, outcomes: Sequence[RunOutcome]) -> float:
         if failed := [outcome for outcome in outcomes if outcome.fails]:
             return _STOPPED if self._cost(outcomes) == math.inf else _RESTLESS + len(failed) / len(outcomes)
         return _violation(self._scores(outcomes)[1:])
@@ -153,6 +163,7 @@ class RunProblem:
 
     def _evaluate(self, gains: Array) -> GainTrial:
         """For the local search. The runs give their gradients by differences, and the margins give theirs exactly."""
+        self.trial_count += 1
         stable, by_key = self.linear.rows(gains, self.linear.limits)
         scores = np.full(1 + len(self._limits), -1.0)
         slopes = np.zeros((len(scores), len(gains)))
@@ -176,7 +187,7 @@ class RunProblem:
         return np.where(np.isfinite(nudged), nudged - scores, 0.0).T / np.where(steps, steps, np.inf)
 
     def _first_to_rest(self, best: Ranked) -> Ranked:
-        """For runs that are too long for a global search: the gentlest trials, a few at a time, until one passes."""
+        """A start that comes to rest, from the gentlest trials, a few at a time."""
         trials = sorted(self.linear.structure.trials(), key=lambda gains: float(np.abs(gains).sum()))
         for first in range(0, len(trials), 4):
             if best.violation < _RESTLESS or (self._plan(1.0).passed and first):
@@ -193,16 +204,15 @@ class RunProblem:
         """The best gains from these starts, with this share of the work that is left."""
         structure = self.linear.structure
         self._planned_work = self.work + share * (self._planned_work - self.work)
-        before = self.work
         found = sorted(self._judge(starts, [NO_RIVAL] * len(starts)), key=lambda each: each.rank)
-        first_generation = len(structure.trials()) + 1.5 * population_size(len(starts[0]))
-        evaluations = first_generation + _GENERATIONS * population_size(len(starts[0]))
-        is_affordable = evaluations * (self.work - before) / len(starts) < self._planned_work - self.work
+        if found[0].violation >= _RESTLESS:
+            found.insert(0, self._first_to_rest(found[0]))
+        size = population_size(len(starts[0]))
+        runs = (len(structure.trials()) + (1.5 + _GENERATIONS) * size) * len(self.members)
+        is_affordable = runs * median(self._whole_runs or [0]) < self._planned_work - self.work
         self.is_global = is_affordable and len(starts[0]) <= _MOST_EVOLVED_GAINS
         if self.is_global:
             found = evolve(self._judge, found, structure.trials(), structure.free_gains, self._plan(0.8)) + found
-        else:
-            found.insert(0, self._first_to_rest(found[0]))
 
         best = found[0]
         for _ in range(_MOST_ROUNDS):
@@ -219,7 +229,8 @@ class RunProblem:
         if best.violation >= _RESTLESS or self.linear.deadline.passed:
             return best
         # Gains that miss a limit are worth more work than was planned.
-        plan = self.linear.deadline if best.violation else self._plan(1.0)
+        work = math.inf if best.violation else self._planned_work
+        plan = _Plan(self, work, self.trial_count + _LOCAL_TRIALS_A_GAIN * len(best.gains))
         if not plan.passed:
             trial = descend(
                 self._evaluate, self._evaluate(best.gains), self.linear.structure.free_gains, plan, _TOLERANCE
@@ -257,7 +268,7 @@ class RunProblem:
         check = self.linear.check(gains)
         return check._replace(worst={**check.worst, **self._worst_efforts(*self._checked)})
 
-    def _worst_efforts(self, cases: Sequence[RunCase], outcomes: Sequence[Outcome]) -> dict[str, WorstCase]:
+    def _worst_efforts(self, cases: Sequence[RunCase], outcomes: Sequence[RunOutcome]) -> dict[str, WorstCase]:
         worst = {}
         for key, limit in self._limits.items():
             k = int(np.argmax([outcome.efforts[key] for outcome in outcomes]))
