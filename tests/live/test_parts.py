@@ -243,3 +243,12 @@ def test_a_slider_sets_only_the_chosen_area_when_gains_are_by_area():
 def test_a_value_that_fails_narrowly_does_not_look_like_its_limit():
     check = lfc.RequirementCheck("max_sensitivity", "Ms", "", limit=1.6, value=1.60004, where="", passed=False)
     assert words.checked_value(check) == "1.60004"
+
+
+def test_the_page_says_which_form_of_a_predictive_controller_it_shows(monkeypatch, tmp_path):
+    mpc = '{ type = "mpc", sample_time = 2, effort_weight = 5, rate_limit = "1 %/min" }'
+    (tmp_path / "design.toml").write_text(f'format = 1\nplant = "one-area"\ncontrollers.MPC = {mpc}')
+    held = HeldTab(lfc.draft(tmp_path / "design.toml").designed("MPC"), monkeypatch)
+    held.settle()
+    assert held.tab.choice.name == "MPC"
+    assert "unconstrained form" in words.settings_remark(held.tab.choice)
