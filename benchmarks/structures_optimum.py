@@ -15,18 +15,22 @@ DELAY_MARGIN = 1.0
 CASES = {"two-area": (50, {}), "hydro": (300, {}), "one-area": (100, {"sample_time": 2, "delay": 1})}
 
 
-def compare(plant: str) -> None:
+STRUCTURES = {"adrc1": lfc.ADRC(), "adrc2": lfc.ADRC(order=2), "pi_pd": lfc.PIPD(), "fopid": lfc.FOPID()}
+
+
+def compare(plant: str, names: list[str]) -> None:
     duration, timing = CASES[plant]
     model = as_model(plant)
     scenario = lfc.Scenario(events=[lfc.LoadStep(model.areas[0], "0.01 pu", at=0)], duration=duration)
-    for template in (lfc.ADRC(**timing), lfc.PIPD(**timing), lfc.FOPID(**timing)):
+    for name in names:
+        template = STRUCTURES[name].replace(**timing)
         began = time.process_time()
         tuned = lfc.tune_structure(plant, template, scenario, max_sensitivity=MS, min_delay_margin=DELAY_MARGIN)
         between = time.process_time()
         own = math.exp(log_itae(model, tuned, scenario, MS, DELAY_MARGIN))
         best, found, count = best_itae(plant, template, scenario, MS, DELAY_MARGIN, generations=100)
         print(
-            f"{plant}, {tuned.kind}: {own:.5g} in {between - began:.1f} s; PI "
+            f"{plant}, {name}: {own:.5g} in {between - began:.1f} s; PI "
             f"{tuned.origin.figures['simpler_costs']['PI']:.5g}; global search {best:.5g} with {count} trials in "
             f"{time.process_time() - between:.0f} s; ratio {own / best:.4f}\n  {tuned!r}\n  {found!r}",
             flush=True,
@@ -35,5 +39,6 @@ def compare(plant: str) -> None:
 
 if __name__ == "__main__":
     with one_blas_thread():
-        for name in sys.argv[1:] or CASES:
-            compare(name)
+        # Arguments may name some of the plants and some of the structures.
+        for case in [word for word in sys.argv if word in CASES] or CASES:
+            compare(case, [word for word in sys.argv if word in STRUCTURES] or list(STRUCTURES))

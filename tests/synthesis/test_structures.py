@@ -29,7 +29,7 @@ STEP = lfc.Scenario(events=[lfc.LoadStep(AREA, "0.01 pu", at=0)], duration=60)
 PI_RANGES = {"kp": (-1, 3), "ki": (0, 3)}
 FOPID = lfc.FOPID(kp=0.1, ki=0.3, kd=0.2, integral_order=0.8, derivative_order=1.3)
 PIPD = lfc.PIPD(kp=0.1, ki=0.3, kf=0.2, derivative_time=0.4)
-ADRC = lfc.ADRC(b0=40, controller_bandwidth=1.5, observer_bandwidth=6)
+ADRC = lfc.ADRC(order=2, b0=40, controller_bandwidth=1.5, observer_bandwidth=6)
 
 
 def response(controller, measured="ace"):
@@ -240,8 +240,8 @@ def test_a_tuned_structure_is_no_worse_than_the_pi_that_it_contains(template):
 
 @pytest.mark.slow
 def test_tuned_adrc_is_within_2_percent_of_a_global_search():
-    tuned = lfc.tune_structure(ONE_AREA, lfc.ADRC(), STEP, max_sensitivity=1.6, min_delay_margin=1)
-    best, _, _ = best_itae(ONE_AREA, lfc.ADRC(), STEP, 1.6, 1, generations=40)
+    tuned = lfc.tune_structure(ONE_AREA, lfc.ADRC(order=2), STEP, max_sensitivity=1.6, min_delay_margin=1)
+    best, _, _ = best_itae(ONE_AREA, lfc.ADRC(order=2), STEP, 1.6, 1, generations=40)
     assert math.exp(log_itae(as_model(ONE_AREA), tuned, STEP, 1.6, 1)) == pytest.approx(best, rel=0.02)
 
 

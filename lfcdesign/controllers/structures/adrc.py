@@ -26,6 +26,7 @@ class AdrcKeys(Spec):
     ----------
     order
         The order n of the model d^n ACE/dt^n = disturbance + b0·command, from 1 to 3. The observer has n + 1 states.
+        Order 1 is a PI behind a lag. Higher orders differentiate, and do poorly with a sample time.
     b0
         The gain of the command in that model, in 1/s^n. This and the two bandwidths are each one number, or a table by
         area. Each must be given or tuned.
@@ -35,7 +36,7 @@ class AdrcKeys(Spec):
         The rate ωo at which the extended state observer has all its poles, in rad/s.
     """
 
-    order: Annotated[int, whole(1, 3)] = 2
+    order: Annotated[int, whole(1, 3)] = 1
     b0: Annotated[Stored[float | Mapping[str, float]], _ABOVE_ZERO] | None = None
     controller_bandwidth: _Bandwidth | None = None
     observer_bandwidth: _Bandwidth | None = None
