@@ -74,6 +74,7 @@ __all__ = [
     "StateFeedback",
     "StateSpaceUnit",
     "SteamUnit",
+    "StepController",
     "Storage",
     "Tgov1Unit",
     "Tie",

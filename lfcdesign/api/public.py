@@ -29,6 +29,7 @@ from lfcdesign.api.tuning import tune_pi, tune_pid
 from lfcdesign.api.verification import verify
 from lfcdesign.controllers.base import Controller, Origin
 from lfcdesign.controllers.linear import StateFeedback
+from lfcdesign.controllers.own.controller import StepController
 from lfcdesign.controllers.pid import PI, PID
 from lfcdesign.controllers.structures.adrc import ADRC
 from lfcdesign.controllers.structures.fopid import FOPID

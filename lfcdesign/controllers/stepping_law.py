@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +47,13 @@ class SteppingLaw(ABC):
     inputs: Labels
     outputs: Labels
     dt: float
+    # What a run approximates of the law, as a clause for the reader.
+    remark: str = field(default="", kw_only=True)
+
+    @property
+    def sensed(self) -> Labels:
+        """The inputs that come from the plant."""
+        return Labels(name for name in self.inputs if name not in self.outputs)
 
     @abstractmethod
     def start(self, outlook: Outlook) -> Stepper:
@@ -57,7 +64,7 @@ class SteppingLaw(ABC):
 
         So the queue of the delay, the limits and the meters are those of any sampled law.
         """
-        sensed = Labels(name for name in self.inputs if name not in self.outputs)
+        sensed = self.sensed
         count = len(self.outputs)
         size = count + len(sensed)
         return LinearSystem(
