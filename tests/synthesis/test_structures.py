@@ -207,6 +207,7 @@ def test_limits_that_cannot_be_met_are_explained():
         lfc.tune_structure(ONE_AREA, lambda ki: ki / s, STEP, ranges={"ki": (0.3, 0.5)}, max_sensitivity=1.05)
 
 
+@pytest.mark.slow
 def test_a_design_file_reports_and_exports_given_and_held_parameters():
     Path("design.toml").write_text(
         'format = 1\nplant = "one-area"\n[sweep]\ninertia = [1]\n'

@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
-from lfcdesign.controllers.structures.base import Block, BuiltIn, Values
+from lfcdesign.controllers.structures.base import BuiltIn, LocalLaw, Values
 from lfcdesign.core.quantities import NUMBER
 from lfcdesign.core.spec import Spec, Stored, each_area, whole
 from lfcdesign.plant.model import Model
@@ -61,7 +61,7 @@ class ADRC(BuiltIn, AdrcKeys):
     def kind(self) -> str:
         return "linear ADRC"
 
-    def area_law(self, values: Values, model: Model, area: str) -> Block:
+    def area_law(self, values: Values, model: Model, area: str) -> LocalLaw:
         """State k is the estimate of derivative k over ωo^k, which keeps the entries of A of one size."""
         n = self.order
         observer = values["observer_bandwidth"]
@@ -72,7 +72,9 @@ class ADRC(BuiltIn, AdrcKeys):
         A[:, 0] -= corrections
         # The command cancels the estimated disturbance. So its column is exactly 0, which is the integrator.
         A[n - 1] -= feedback
-        return Block(observer * A, observer * corrections[:, None], observer**n / values["b0"] * feedback, np.zeros(1))
+        return LocalLaw(
+            observer * A, observer * corrections[:, None], observer**n / values["b0"] * feedback, np.zeros(1)
+        )
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -59,7 +59,7 @@ def of_area(parameters: Parameters, area: str) -> dict[str, float]:
     return {name: value[area] if isinstance(value, Mapping) else value for name, value in parameters.items()}
 
 
-class Block(NamedTuple):
+class LocalLaw(NamedTuple):
     """A system with one output. `C` and `D` are flat, and `B` has a column for each input."""
 
     A: Array
@@ -68,21 +68,23 @@ class Block(NamedTuple):
     D: Array
 
     @classmethod
-    def gain(cls, *by_input: float) -> Block:
+    def gain(cls, *by_input: float) -> LocalLaw:
         return cls(np.zeros((0, 0)), np.zeros((0, len(by_input))), np.zeros(0), np.array(by_input, float))
 
     @classmethod
-    def first_order(cls, rate: float, into_state: float, from_state: float, direct: float = 0.0) -> Block:
+    def first_order(cls, rate: float, into_state: float, from_state: float, direct: float = 0.0) -> LocalLaw:
         """direct + from_state·into_state/(s + rate)."""
         return cls(np.array([[0.0 - rate]]), np.array([[into_state]]), np.array([from_state]), np.array([direct]))
 
-    def then(self, after: Block) -> Block:
+    def then(self, after: LocalLaw) -> LocalLaw:
         A = _diagonal([self.A, after.A])
         A[len(self.A) :, : len(self.A)] = after.B * self.C
-        return Block(A, np.vstack([self.B, after.B * self.D]), np.append(after.D * self.C, after.C), after.D * self.D)
+        return LocalLaw(
+            A, np.vstack([self.B, after.B * self.D]), np.append(after.D * self.C, after.C), after.D * self.D
+        )
 
-    def plus(self, other: Block) -> Block:
-        return Block(
+    def plus(self, other: LocalLaw) -> LocalLaw:
+        return LocalLaw(
             _diagonal([self.A, other.A]), np.vstack([self.B, other.B]), np.append(self.C, other.C), self.D + other.D
         )
 
@@ -99,7 +101,7 @@ def _diagonal(blocks: Sequence[Array]) -> Array:
     return matrix
 
 
-def local_laws(by_area: Mapping[str, Block], measured: Sequence[str] = ("ace",)) -> LinearSystem:
+def local_laws(by_area: Mapping[str, LocalLaw], measured: Sequence[str] = ("ace",)) -> LinearSystem:
     """Each block is C in command = −C·(the `measured` quantities of its own area)."""
     blocks = by_area.values()
     states = [signal(f"controller{k + 1}", area) for area, block in by_area.items() for k in range(len(block.A))]
@@ -132,7 +134,7 @@ class BuiltIn(Parametric):
         return {name: getattr(self, name) for name in self.NAMES}
 
     @abstractmethod
-    def area_law(self, values: Values, model: Model, area: str) -> Block: ...
+    def area_law(self, values: Values, model: Model, area: str) -> LocalLaw: ...
 
     @abstractmethod
     def ranges(self) -> dict[str, tuple[float, float]]:

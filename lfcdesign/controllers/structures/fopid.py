@@ -11,7 +11,7 @@ from pydantic import model_validator
 
 from lfcdesign.controllers.gains import Gain
 from lfcdesign.controllers.pid import PI, PID
-from lfcdesign.controllers.structures.base import Block, BuiltIn, Values
+from lfcdesign.controllers.structures.base import BuiltIn, LocalLaw, Values
 from lfcdesign.core.errors import InputError
 from lfcdesign.core.quantities import NUMBER
 from lfcdesign.core.spec import PositiveSeconds, Spec, Stored, each_area, number, whole
@@ -89,14 +89,14 @@ class FOPID(BuiltIn, FopidKeys):
     def kind(self) -> str:
         return "fractional-order PID"
 
-    def area_law(self, values: Values, model: Model, area: str) -> Block:
-        law = Block.gain(values["kp"])
+    def area_law(self, values: Values, model: Model, area: str) -> LocalLaw:
+        law = LocalLaw.gain(values["kp"])
         if values["ki"]:
-            integral = Block.first_order(0.0, 1.0, values["ki"])
+            integral = LocalLaw.first_order(0.0, 1.0, values["ki"])
             law = law.plus(self._power(1 - values["integral_order"]).then(integral))
         if values["kd"]:
             rate = 1 / self.filter_time
-            derivative = Block.first_order(rate, rate, -rate * values["kd"], rate * values["kd"])
+            derivative = LocalLaw.first_order(rate, rate, -rate * values["kd"], rate * values["kd"])
             law = law.plus(derivative.then(self._power(values["derivative_order"] - 1)))
         return law
 
@@ -107,14 +107,14 @@ class FOPID(BuiltIn, FopidKeys):
         shift = power / (2 * self.order)
         return low * (high / low) ** (middles - shift), low * (high / low) ** (middles + shift), high**power
 
-    def _power(self, power: float) -> Block:
+    def _power(self, power: float) -> LocalLaw:
         """A chain of lead-lag sections, each with a state that follows its input at low frequency."""
         if not power:
-            return Block.gain(1.0)
+            return LocalLaw.gain(1.0)
         zeros, poles, gain = self._corners(power)
         from_states = zeros / poles - 1
         A = np.tril(np.outer(poles, from_states), -1) - np.diag(poles)
-        return Block(A, poles[:, None], gain * from_states, np.array([gain]))
+        return LocalLaw(A, poles[:, None], gain * from_states, np.array([gain]))
 
     def _errors(self, inside: float) -> tuple[float, float]:
         """The largest error of any power that the law uses, in dB and degrees, this factor inside the band's ends."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from lfcdesign.controllers.base import Timing
 from lfcdesign.controllers.linear import LinearController, has_no_names, on_each_ace
-from lfcdesign.controllers.structures.base import Block, Parameters, Parametric, Values, local_laws, of_area
+from lfcdesign.controllers.structures.base import LocalLaw, Parameters, Parametric, Values, local_laws, of_area
 from lfcdesign.core.errors import InputError, listed, shown
 from lfcdesign.core.spec import Stored
 from lfcdesign.linear import Labels, LinearSystem
@@ -66,7 +66,7 @@ class OwnFunction:
         law = systems[model.controlled[0]]
         is_on_ace = has_no_names(law.inputs) and has_no_names(law.outputs)
         if is_on_ace and law.D.shape == (1, 1):
-            law = local_laws({area: Block(own.A, own.B, own.C[0], own.D[0]) for area, own in systems.items()})
+            law = local_laws({area: LocalLaw(own.A, own.B, own.C[0], own.D[0]) for area, own in systems.items()})
         elif any(isinstance(value, Mapping) for value in parameters.values()):
             raise InputError(
                 "each area can have its own copy only of a system with one input, one output and no signal names. "

@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 
 from lfcdesign.controllers.gains import Gain
-from lfcdesign.controllers.structures.base import Block, BuiltIn, Values
+from lfcdesign.controllers.structures.base import BuiltIn, LocalLaw, Values
 from lfcdesign.core.quantities import TIME
 from lfcdesign.core.spec import PositiveSeconds, Spec, Stored, each_area
 from lfcdesign.plant.model import Model
@@ -62,13 +62,13 @@ class PIPD(BuiltIn, PiPdKeys):
     def kind(self) -> str:
         return "cascade PI-PD"
 
-    def area_law(self, values: Values, model: Model, area: str) -> Block:
-        law = Block.gain(values["kp"], values["kf"] * model.described_error_bias(area) / model.nominal_hz(area))
+    def area_law(self, values: Values, model: Model, area: str) -> LocalLaw:
+        law = LocalLaw.gain(values["kp"], values["kf"] * model.described_error_bias(area) / model.nominal_hz(area))
         if values["ki"]:
-            law = Block(np.zeros((1, 1)), np.array([[1.0, 0.0]]), np.array([values["ki"]]), law.D)
+            law = LocalLaw(np.zeros((1, 1)), np.array([[1.0, 0.0]]), np.array([values["ki"]]), law.D)
         if lead := values["derivative_time"] / self.filter_time:
             rate = 1 / self.filter_time
-            law = law.then(Block.first_order(rate, rate, -lead, 1 + lead))
+            law = law.then(LocalLaw.first_order(rate, rate, -lead, 1 + lead))
         return law
 
     @property
