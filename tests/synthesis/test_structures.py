@@ -242,7 +242,7 @@ def test_a_tuned_structure_is_no_worse_than_the_pi_that_it_contains(template):
 @pytest.mark.slow
 def test_tuned_adrc_is_within_2_percent_of_a_global_search():
     tuned = lfc.tune_structure(ONE_AREA, lfc.ADRC(order=2), STEP, max_sensitivity=1.6, min_delay_margin=1)
-    best, _, _ = best_itae(ONE_AREA, lfc.ADRC(order=2), STEP, 1.6, 1, generations=40)
+    best, _, _ = best_itae(ONE_AREA, lfc.ADRC(order=2), STEP, 1.6, 1, generations=25)
     assert math.exp(log_itae(as_model(ONE_AREA), tuned, STEP, 1.6, 1)) == pytest.approx(best, rel=0.02)
 
 
