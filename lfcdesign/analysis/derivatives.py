@@ -25,6 +25,7 @@ from lfcdesign.plant.equations import Tap
 from lfcdesign.plant.model import Model
 from lfcdesign.simulation.linear import linear_response
 from lfcdesign.simulation.scenario import Scenario
+from lfcdesign.simulation.stepped import stepped_run
 from lfcdesign.simulation.traces import Traces
 
 
@@ -192,7 +193,11 @@ def envelope(
         if not closed.stable:
             return None
         names = Labels(signals("frequency", closed.model.areas))
-        traces = linear_response(closed, scenario.drive(closed.model), names)
+        drive = scenario.drive(closed.model)
+        if closed.stepping:
+            traces, _, _ = stepped_run(closed.as_run, scenario, drive, names)
+        else:
+            traces = linear_response(closed, drive, names)
         runs.append(traces.select(names).values_at(times))
     between = np.abs(np.diff(runs, 2, axis=0)).max(axis=0) / 4
     return Envelope(times, np.min(runs, axis=0) - between, np.max(runs, axis=0) + between)
