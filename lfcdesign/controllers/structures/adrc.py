@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
-from lfcdesign.controllers.structures.base import Block, BuiltIn, Values
+from lfcdesign.controllers.structures.base import BuiltIn, LocalLaw, Values
 from lfcdesign.core.quantities import NUMBER
 from lfcdesign.core.spec import Spec, Stored, each_area, whole
 from lfcdesign.plant.model import Model
@@ -26,6 +26,7 @@ class AdrcKeys(Spec):
     ----------
     order
         The order n of the model d^n ACE/dt^n = disturbance + b0·command, from 1 to 3. The observer has n + 1 states.
+        Order 1 is a PI behind a lag. Higher orders differentiate, and do poorly with a sample time.
     b0
         The gain of the command in that model, in 1/s^n. This and the two bandwidths are each one number, or a table by
         area. Each must be given or tuned.
@@ -35,7 +36,7 @@ class AdrcKeys(Spec):
         The rate ωo at which the extended state observer has all its poles, in rad/s.
     """
 
-    order: Annotated[int, whole(1, 3)] = 2
+    order: Annotated[int, whole(1, 3)] = 1
     b0: Annotated[Stored[float | Mapping[str, float]], _ABOVE_ZERO] | None = None
     controller_bandwidth: _Bandwidth | None = None
     observer_bandwidth: _Bandwidth | None = None
@@ -60,7 +61,7 @@ class ADRC(BuiltIn, AdrcKeys):
     def kind(self) -> str:
         return "linear ADRC"
 
-    def area_law(self, values: Values, model: Model, area: str) -> Block:
+    def area_law(self, values: Values, model: Model, area: str) -> LocalLaw:
         """State k is the estimate of derivative k over ωo^k, which keeps the entries of A of one size."""
         n = self.order
         observer = values["observer_bandwidth"]
@@ -71,7 +72,9 @@ class ADRC(BuiltIn, AdrcKeys):
         A[:, 0] -= corrections
         # The command cancels the estimated disturbance. So its column is exactly 0, which is the integrator.
         A[n - 1] -= feedback
-        return Block(observer * A, observer * corrections[:, None], observer**n / values["b0"] * feedback, np.zeros(1))
+        return LocalLaw(
+            observer * A, observer * corrections[:, None], observer**n / values["b0"] * feedback, np.zeros(1)
+        )
 
     @property
     def settings(self) -> dict[str, Any]:
