@@ -129,7 +129,8 @@ class Candidate:
         """The table whose keys are the settings. A controller that is not yet designed starts from no tuning."""
         if self.kept is not None:
             assert self.recipe is not None
-            return _as_matrices(self.kept, model)
+            # Matrices would drop what time runs add to the linear law.
+            return self.recipe if self.kept.LINEAR_FORM else _as_matrices(self.kept, model)
         if self.recipe is not None:
             return self.recipe
         if isinstance(self.stated, PiRecipe):

@@ -19,14 +19,12 @@ from lfcdesign.studies.control.design import Design, Sweep
 from lfcdesign.studies.control.design_files import PlantSource
 from lfcdesign.studies.control.nonlinear_check import is_upset_by_rate_limits
 from lfcdesign.studies.control.recipes import DesignContext, GivenRecipe, Recipe, as_recipe
+from lfcdesign.studies.control.recipes.base import DEFAULT_LIMITS, DEFAULT_SWEEP
 from lfcdesign.studies.control.recipes.pi import PiRecipe
 from lfcdesign.studies.control.results import ControlResult
 from lfcdesign.studies.control.study import ControlStudy, check_against
 
-DEFAULT_SWEEP = (1.0, 0.75, 0.5)
 PRIMARY_CONTROL = {"droop": {"type": "none"}}
-# Every default controller meets these limits, from the lowest to the highest inertia of its sweep.
-DEFAULT_LIMITS = {"max_sensitivity": 1.6, "min_delay_margin": 2}
 _DEFAULT_KINDS = ("PI", "LQG", "LQR")
 _DEFAULT_OBJECTIVE = "itae_mw"
 _RETUNING_TIME_LIMIT_S = 90
@@ -104,7 +102,7 @@ def _with_gains(pi: PI, request: ControllerRequest) -> Recipe:
 def _fits_in_a_file(design: Design) -> bool:
     """A file cannot describe a controller or an event that was made in Python."""
     for scenario in design.scenarios.values():
-        if any(isinstance(event, CustomEvent) for event in scenario.events):
+        if any(isinstance(event, CustomEvent) for event in (*scenario.events, *(scenario.forecast or ()))):
             return False
     return not any(isinstance(recipe, GivenRecipe) for recipe in design.controllers.values())
 
