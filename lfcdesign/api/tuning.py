@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
 from lfcdesign.api.arguments import PlantLike, Ratio, ScenariosLike, Time
 from lfcdesign.api.building import build_controller
-from lfcdesign.controllers.base import Timing
+from lfcdesign.controllers.base import Controller, Timing
 from lfcdesign.controllers.pid import PI, PID
 from lfcdesign.core.docstrings import keys_from
 from lfcdesign.core.spec import stated_keys
@@ -103,7 +104,7 @@ def tune_pi(
         time_limit=time_limit,
     )
     recipe = PiRecipe(tune=TuneTable(**tuning), delay=delay, sample_time=sample_time)
-    return cast(PI, build_controller(plant, recipe, scenario, reduction=reduction))
+    return cast(PI, _with_warning(build_controller(plant, recipe, scenario, reduction=reduction)))
 
 
 @keys_from(TuneTable, PID, Analysis)
@@ -191,4 +192,11 @@ def tune_pid(
         time_limit=time_limit,
     )
     recipe = PidRecipe(tune=TuneTable(**tuning), filter_time=filter_time, delay=delay, sample_time=sample_time)
-    return cast(PID, build_controller(plant, recipe, scenario, reduction=reduction))
+    return cast(PID, _with_warning(build_controller(plant, recipe, scenario, reduction=reduction)))
+
+
+def _with_warning(tuned: Controller) -> Controller:
+    """A script may never read `origin`."""
+    if tuned.origin and tuned.origin.figures.get("failed_on_runs"):
+        warnings.warn(tuned.origin.method, stacklevel=3)
+    return tuned

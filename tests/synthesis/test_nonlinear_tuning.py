@@ -118,9 +118,20 @@ def test_long_runs_get_a_local_search_and_the_answer_says_so():
         pytest.param("0.01 pu", {"max_command": "1e-6 pu"}, "nearest had max_command", marks=pytest.mark.slow),
     ],
 )
-def test_gains_that_fail_are_never_returned(size, keys, said):
+def test_gains_that_fail_are_refused_if_the_nonlinear_model_is_asked_for(size, keys, said):
     with pytest.raises(lfc.InfeasibleError, match=said):
-        lfc.tune_pi(SLOW_UNIT, nonlinear(lfc.LoadStep("grid", size), 60), **keys)
+        lfc.tune_pi(SLOW_UNIT, nonlinear(lfc.LoadStep("grid", size), 60), model="nonlinear", **keys)
+
+
+def test_a_scenario_that_no_gains_survive_gets_the_linear_gains_and_a_warning():
+    too_large = nonlinear(lfc.LoadStep("grid", "3 pu"), 60)
+    with pytest.warns(UserWarning, match="The tuning on nonlinear runs failed: no PI was found"):
+        pi = lfc.tune_pi(SLOW_UNIT, too_large)
+    linear = lfc.tune_pi(SLOW_UNIT, too_large, model="linear")
+    assert (pi.kp, pi.ki) == (linear.kp, linear.ki)
+    results = lfc.compare(SLOW_UNIT, {"PI": pi}, too_large, inertia=1)
+    assert not results.passed
+    assert "found no gains that hold" in results._repr_html_()
 
 
 @pytest.mark.parametrize(

@@ -116,4 +116,6 @@ def tuning_model_in_words(study: ControlResult) -> str:
     for model, words in (("nonlinear", "nonlinear runs"), ("linear", "the linear model, with no limits or dead bands")):
         if names := [name for name, origin in origins.items() if origin and origin.figures.get("tuned_on") == model]:
             sentences.append(f"{listed(names)} {'was' if len(names) == 1 else 'were'} tuned on {words}.")
+    if failed := [name for name, origin in origins.items() if origin and origin.figures.get("failed_on_runs")]:
+        sentences.append(f"The tuning of {listed(failed)} on nonlinear runs found no gains that hold.")
     return joined(*sentences)

@@ -299,7 +299,7 @@ class RunProblem:
         where = f" The best gains fail in {listed(list(dict.fromkeys(failed)), most=3)}." if failed else ""
         return InfeasibleError(
             f"no {kind} was found that keeps its limits and comes to rest in every run {span}.{where} Check that the "
-            'units can cover the disturbance, or tune with model = "linear" and look at the run.'
+            "units can cover the disturbance."
         )
 
 

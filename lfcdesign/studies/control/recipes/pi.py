@@ -11,10 +11,11 @@ from pydantic import model_validator
 from lfcdesign.controllers.base import Controller, Timing
 from lfcdesign.controllers.gains import Gain, PiGains
 from lfcdesign.controllers.pid import PI, PID
-from lfcdesign.core.errors import InputError, located, shown
+from lfcdesign.core.errors import InfeasibleError, InputError, located, shown
 from lfcdesign.core.spec import Check, PositiveSeconds
 from lfcdesign.studies.control.recipes.base import DesignContext, Recipe
 from lfcdesign.studies.control.recipes.tuning_runs import TuneTable
+from lfcdesign.synthesis.tuning.on_runs import members_to_run
 from lfcdesign.synthesis.tuning.tune import tune
 
 
@@ -84,10 +85,18 @@ class PiRecipe(Timing, PiGains, Recipe):
 
     def _tuned(self, context: DesignContext, tuning: TuneTable) -> Controller:
         with located("tune"):
-            scenarios = tuning.scenarios_in(context)
-            return tune(
-                context.model, self.template(), context.following_sweep(tuning), scenarios, tuning.drawn_in(context)
-            )
+            model, scenarios = context.model, tuning.scenarios_in(context)
+            tuning = context.following_sweep(tuning)
+            try:
+                return tune(model, self.template(), tuning, scenarios, tuning.drawn_in(context))
+            except InfeasibleError as refusal:
+                if tuning.model or tuning.has_ensemble or not members_to_run(model, tuning, scenarios):
+                    raise
+                # Only the scenario asked for nonlinear runs. A study of the linear gains shows how those runs fail.
+                pi = tune(model, self.template(), tuning.replace(model="linear"), scenarios)
+                assert pi.origin is not None
+                sentence = f"The tuning on nonlinear runs failed: {refusal.problem}"
+                return pi.replace(origin=pi.origin.extended(sentence, failed_on_runs=True))
 
 
 class PidRecipe(PiRecipe):
