@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from scipy.special import betaincinv
@@ -78,6 +78,7 @@ class EnsembleResult:
     """The result of an `Ensemble` for one controller.
 
     `bands` is indexed [percentile, area, time]. Runs that diverged are left out of `bands` and `nadirs_hz`.
+    `by_run` has each run's `factors`, `nadir_hz` and `itae`. The last two are NaN if it diverged.
     """
 
     scenario: str
@@ -87,13 +88,16 @@ class EnsembleResult:
     areas: Sequence[str]
     times: Array
     bands: Array
+    by_run: Sequence[Mapping[str, Any]] = ()
 
 
 class _EnsembleRun(NamedTuple):
     # The keys of the requirements that failed, and one more if the run diverged.
     failures: list[str]
     judged: list[str]
+    factors: dict[str, float]
     nadir_hz: float
+    itae: float
     # Indexed [area, time]. None if the run diverged.
     frequency_hz: Array | None
 
@@ -107,16 +111,17 @@ def run_ensemble(evaluator: SweepEvaluator, spec: Ensemble, scenario_name: str, 
     runaway = STABILITY if loop.context.built[loop.name].HAS_LINEAR_LAW else DIVERGENCE
 
     def run_once(number: int) -> _EnsembleRun:
-        drawn_scenario, changes = draw(spec, scenario, number)
+        drawn_scenario, changes, factors = draw(spec, scenario, number)
         with located("uncertain"):
             closed = loop.changed([change for change in changes if loop.has(change.parameter)]).closed
         evaluation, traces = Evaluation.with_traces(closed, scenario_name, drawn_scenario)
         verdicts = {verdict.criterion.key: verdict for verdict in requirements.verdicts(evaluation)}
         failures = [key for key, verdict in verdicts.items() if not verdict.passed]
         if evaluation.diverges or closed.unstable:
-            return _EnsembleRun([*failures, runaway], list(verdicts), np.nan, None)
+            return _EnsembleRun([*failures, runaway], list(verdicts), factors, np.nan, np.nan, None)
         frequency_hz = traces.select(signals("frequency", areas)).values_at(times).astype(np.float32)
-        return _EnsembleRun(failures, list(verdicts), evaluation.metrics[scenario_name].worst("nadir_hz"), frequency_hz)
+        metrics = evaluation.metrics[scenario_name]
+        return _EnsembleRun(failures, list(verdicts), factors, metrics.worst("nadir_hz"), metrics.itae, frequency_hz)
 
     runs = spread(run_once, range(spec.runs), f"Running the ensemble of {loop.name}")
     violations = {}
@@ -129,15 +134,24 @@ def run_ensemble(evaluator: SweepEvaluator, spec: Ensemble, scenario_name: str, 
     if not curves:
         curves = [np.full((len(areas), _TIME_POINTS), np.nan)]
     bands = np.percentile(curves, PERCENTILES, axis=0)
-    return EnsembleResult(scenario_name, spec.runs, violations, nadirs_hz[~np.isnan(nadirs_hz)], areas, times, bands)
+    by_run = [{"factors": run.factors, "nadir_hz": run.nadir_hz, "itae": run.itae} for run in runs]
+    return EnsembleResult(scenario_name, spec.runs, violations, nadirs_hz[~np.isnan(nadirs_hz)], areas, times, bands, by_run)
 
 
-def draw(spec: Ensemble, scenario: Scenario, number: int) -> tuple[Scenario, list[ParameterChange]]:
+class Draw(NamedTuple):
+    """`changes` are the `factors` other than that on the disturbance, which is in `scenario`."""
+
+    scenario: Scenario
+    changes: list[ParameterChange]
+    factors: dict[str, float]
+
+
+def draw(spec: Ensemble, scenario: Scenario, number: int) -> Draw:
     """One run. It has its own random stream, so the order of the runs and the number of workers do not matter."""
     rng = np.random.default_rng([spec.seed, number])
     factors = {key: float(rng.uniform(min(ends), max(ends))) for key, ends in sorted(spec.uncertain.items())}
-    drawn_scenario = _redrawn(scenario, factors.pop(DISTURBANCE, 1.0), rng)
-    return drawn_scenario, [ParameterChange(key, factor, is_factor=True) for key, factor in factors.items()]
+    changes = [ParameterChange(key, factor, is_factor=True) for key, factor in factors.items() if key != DISTURBANCE]
+    return Draw(_redrawn(scenario, factors.get(DISTURBANCE, 1.0), rng), changes, factors)
 
 
 def _redrawn(scenario: Scenario, size_factor: float, rng: np.random.Generator) -> Scenario:

@@ -245,6 +245,7 @@ def _ensemble_record(ensemble: EnsembleResult, not_judged: list[str]) -> dict[st
         "violations": ensemble.violations,
         **({"not_judged": not_judged} if not_judged else {}),
         "deviation_percentiles_hz": deviations,
+        "by_run": ensemble.by_run,
     }
 
 

@@ -15,6 +15,8 @@ from lfcdesign.synthesis.tuning.structure import FreeGain
 # The search has converged once the logarithms of the costs in the better half of its population are this close, over
 # the square of the number of gains: with more gains, a population can be level in a long valley.
 _CONVERGED = 4e-2
+# A local search cannot follow an edge that has no slope, so there the population must come this much closer.
+_CLOSER_AT_EDGE = 0.1
 _CROSSOVER = 0.9
 
 
@@ -46,6 +48,7 @@ def evolve(
     free_gains: Sequence[FreeGain],
     deadline: Deadline,
     most_generations: int | None = None,
+    is_at_edge: Callable[[], bool] = lambda: False,
 ) -> list[Ranked]:
     """The last population, best first. The first is the best of `starts`, `trials` and points among and around them."""
     rng = np.random.default_rng(0)
@@ -70,7 +73,8 @@ def evolve(
 
     for generation in range(most_generations or 20 + 20 * len(free_gains)):
         best, middle = population[0], population[size // 2]
-        is_level = math.isclose(middle.cost, best.cost, abs_tol=_CONVERGED / len(free_gains) ** 2)
+        spread = _CONVERGED / len(free_gains) ** 2 * (_CLOSER_AT_EDGE if is_at_edge() else 1)
+        is_level = math.isclose(middle.cost, best.cost, abs_tol=spread)
         has_converged = is_level and middle.violation - best.violation < 1e-3
         if deadline.passed or (has_converged and generation > 4):
             break

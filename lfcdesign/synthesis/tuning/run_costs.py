@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
 from itertools import takewhile
+from types import MappingProxyType
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -27,17 +28,20 @@ if TYPE_CHECKING:
     from lfcdesign.simulation.nonlinear.reruns import Rerunner
 
 EFFORT_KEYS = ("max_command", "max_effort")
+# The name of a run at the ends of an ensemble's ranges starts with this.
+CORNER = "corner"
 # What it takes to build a loop, and to start and score a run, in the units of `RunOutcome.work`.
 _WORK_OF_BUILDING = 60_000
 _WORK_OF_SCORING = 10_000
 
 
 class TuningRun(NamedTuple):
-    """One run to tune on: a scenario, on a plant whose parameters may have been drawn at random."""
+    """One run to tune on: a scenario, on a plant whose parameters may have been drawn at random, as `factors`."""
 
     name: str
     scenario: Scenario
     model: Model
+    factors: Mapping[str, float] = MappingProxyType({})
 
 
 class RunOutcome(NamedTuple):
@@ -50,10 +54,11 @@ class RunOutcome(NamedTuple):
 
 
 class RunCase:
-    """One member at one inertia, for any gains."""
+    """One member at one inertia, for any gains. `further_delay` is added to that of every command, in seconds."""
 
-    def __init__(self, member: TuningRun, structure: Structure, tuning: Tuning, inertia: float) -> None:
-        self.name = member.name
+    def __init__(self, member: TuningRun, structure: Structure, tuning: Tuning, inertia: float, further_delay: float = 0.0) -> None:
+        self.name = member.name + (f" with {further_delay:g} s of further delay" if further_delay else "")
+        self._further_delay = further_delay
         self.inertia = inertia
         self._scenario = member.scenario
         self._is_linear = member.scenario.model == "linear"
@@ -62,13 +67,17 @@ class RunCase:
         self._tuning = tuning
         self._drive = member.scenario.drive(self._model)
         self._commands = signals("command", self._model.areas)
-        self._effort_keys = [key for key in EFFORT_KEYS if getattr(tuning, key) is not None]
+        self._effort_keys = [key for key in EFFORT_KEYS if getattr(tuning, key) is not None and not further_delay]
         in_megawatts = tuning.objective == "itae_mw"
         self._factors = megawatt_factors(self._model) if in_megawatts else dict.fromkeys(error_signals(self._model), 1)
         self._at_inertia = tuning.apply(self._model, inertia)
 
     def _closed(self, gains: Array) -> ClosedLoop:
         controller = self._structure.controller(gains)
+        if further := self._further_delay:
+            delay = controller.timed_for(self._model.plant).delay
+            later = {area: own + further for area, own in delay.items()} if isinstance(delay, Mapping) else delay + further
+            controller = controller.model_copy(update={"delay": later})
         if not controller.wind_support:
             return close_loop(self._at_inertia, controller)
         return close_loop(self._tuning.apply(controller.host(self._model), self.inertia), controller)

@@ -61,6 +61,8 @@ class RunProblem:
     """The cost is that of the members at nominal inertia.
 
     At every inertia of the search, their runs must also come to rest, and keep the limits on the commands.
+    The best gains tend to lie at the very edge of a limit cycle, which no linear margin sees. So the nonlinear runs must
+    also come to rest with the further delay that `min_delay_margin` asks for.
     """
 
     def __init__(self, linear: Problem, tuning: Tuning, members: Sequence[TuningRun], work: int = 0) -> None:
@@ -77,6 +79,14 @@ class RunProblem:
         self._inertias = list(dict.fromkeys([tuning.nominal, *tuning.inertia]))
         self._limits = {key: limit for key, limit in tuning.limits(linear.model.base).items() if key in EFFORT_KEYS}
         self._cases_at = cache(lambda inertia: [RunCase(each, linear.structure, tuning, inertia) for each in members])
+        nonlinear = [member for member in members if member.scenario.model == "nonlinear"]
+        self.further_delay = tuning.limits(linear.model.base).get("min_delay_margin", 0.0) if nonlinear else 0.0
+        delayed = nonlinear if self.further_delay else []
+        self._delayed_at = cache(
+            lambda inertia: [RunCase(each, linear.structure, tuning, inertia, self.further_delay) for each in delayed]
+        )
+        # Whether gains that would have won in the latest generation failed only to come to rest.
+        self._is_at_edge = False
         self._exact = False
         # The work of each run that has reached its end.
         self._whole_runs: list[int] = []
@@ -84,6 +94,23 @@ class RunProblem:
 
     def _cases(self, inertias: Sequence[float]) -> list[RunCase]:
         return [case for inertia in inertias for case in self._cases_at(inertia)]
+
+    def _delayed(self, inertias: Sequence[float]) -> list[RunCase]:
+        return [case for inertia in inertias for case in self._delayed_at(inertia)]
+
+    def _failing_with_delay(self, gains: Array, inertias: Sequence[float]) -> list[RunCase]:
+        """By a check."""
+        cases = self._delayed(inertias)
+        outcomes = self._run([gains], cases, _TO_REST, is_check=True)[0] if cases else []
+        return [case for case, outcome in zip(cases, outcomes, strict=True) if outcome.fails]
+
+    def _rest_with_delay(self, candidates: Sequence[Array]) -> list[bool]:
+        """A run that does not rest is the dearest of all, so each candidate is dropped at its first."""
+        resting = list(range(len(candidates)))
+        for case in self._delayed(sorted(self._inertias)):
+            outcomes = self._run([candidates[k] for k in resting], [case], _TO_REST)
+            resting = [k for k, (outcome,) in zip(resting, outcomes, strict=True) if not outcome.fails]
+        return [k in resting for k in range(len(candidates))]
 
     def _run(
         self, candidates: Sequence[Array], cases: Sequence[RunCase], bounds: Iterable[float], is_check: bool = False
@@ -159,6 +186,13 @@ class RunProblem:
             ahead = [k for k in still_ahead() if ranked[k].violation < _RESTLESS]
             for k, outcomes in zip(ahead, self._run([candidates[k] for k in ahead], others, _TO_REST), strict=True):
                 add(k, min(self._violation(outcomes), _RESTLESS))
+        ahead = [k for k in still_ahead() if ranked[k].violation < _RESTLESS]
+        for k, rests in zip(ahead, self._rest_with_delay([candidates[k] for k in ahead]), strict=True):
+            add(k, 0.0 if rests else _RESTLESS)
+        self._is_at_edge = any(
+            _RESTLESS <= own.violation < _STOPPED and own.cost < rival.cost
+            for own, rival in zip(ranked, rivals, strict=True)
+        )
         return [own._replace(cost=math.inf) if own.cost == -math.inf else own for own in ranked]
 
     def _evaluate(self, gains: Array) -> GainTrial:
@@ -168,7 +202,7 @@ class RunProblem:
         scores = np.full(1 + len(self._limits), -1.0)
         slopes = np.zeros((len(scores), len(gains)))
         outcomes = self._run([gains], self._cases(self._inertias), _TO_REST)[0] if stable else []
-        if not stable or any(outcome.fails for outcome in outcomes):
+        if not stable or any(outcome.fails for outcome in outcomes) or not self._rest_with_delay([gains])[0]:
             scores[0] = math.inf
         else:
             scores = self._scores(outcomes)
@@ -212,7 +246,8 @@ class RunProblem:
         is_affordable = runs * median(self._whole_runs or [0]) < self._planned_work - self.work
         self.is_global = is_affordable and len(starts[0]) <= _MOST_EVOLVED_GAINS
         if self.is_global:
-            found = evolve(self._judge, found, structure.trials(), structure.free_gains, self._plan(0.8)) + found
+            trials, plan = structure.trials(), self._plan(0.8)
+            found = evolve(self._judge, found, trials, structure.free_gains, plan, is_at_edge=lambda: self._is_at_edge) + found
 
         best = found[0]
         for _ in range(_MOST_ROUNDS):
@@ -245,7 +280,8 @@ class RunProblem:
         if self.linear.tighten(gains):
             return True
         between = self.tuning.spread(_CHECKED_INERTIAS)[1:-1] if self.is_global else []
-        cases = self._cases([*self._inertias, *(inertia for inertia in between if inertia not in self._inertias)])
+        inertias = list(dict.fromkeys([*self._inertias, *between]))
+        cases = self._cases(inertias)
         (outcomes,) = self._run([gains], cases, _TO_REST, is_check=True)
         self._checked = cases, outcomes
         failing = {
@@ -253,6 +289,7 @@ class RunProblem:
             for case, outcome in zip(cases, outcomes, strict=True)
             if outcome.fails or any(outcome.efforts[key] > limit for key, limit in self._limits.items())
         }
+        failing |= {case.inertia for case in self._failing_with_delay(gains, inertias)}
         # Gains at the very edge of coming to rest can pass the quick run and fail this one.
         self._exact |= not failing.isdisjoint(self._inertias)
         self._inertias += sorted(failing.difference(self._inertias))
@@ -262,6 +299,11 @@ class RunProblem:
     def cost(self) -> float:
         """Of the gains that were found."""
         return self._cost(self._checked[1])
+
+    @property
+    def costs(self) -> list[float]:
+        """Of the gains that were found, in each member."""
+        return [outcome.cost for outcome in self._checked[1][: len(self.members)]]
 
     def check(self, gains: Array) -> RangeCheck:
         """Of the gains that were found: the margins over the range, and the limits on the commands in the runs."""
@@ -289,6 +331,7 @@ class RunProblem:
         cases = self._cases(self._inertias)
         (outcomes,) = self._run([best.gains], cases, _TO_REST, is_check=True)
         failed = [case.name for case, outcome in zip(cases, outcomes, strict=True) if outcome.fails]
+        failed = failed or [case.name for case in self._failing_with_delay(best.gains, self._inertias)]
         missed = {key: case for key, case in self._worst_efforts(cases, outcomes).items() if not case.verdict.passed}
         if missed and not failed:
             nearest = listed([f"{key} = {relaxed_value(case.verdict)}" for key, case in missed.items()])
@@ -297,9 +340,10 @@ class RunProblem:
                 next(iter(missed)),
             )
         where = f" The best gains fail in {listed(list(dict.fromkeys(failed)), most=3)}." if failed else ""
+        advice = ", or lower min_delay_margin" if self.further_delay else ""
         return InfeasibleError(
             f"no {kind} was found that keeps its limits and comes to rest in every run {span}.{where} Check that the "
-            "units can cover the disturbance."
+            f"units can cover the disturbance{advice}."
         )
 
 

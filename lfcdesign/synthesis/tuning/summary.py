@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,10 @@ from lfcdesign.linear import Array
 from lfcdesign.plant.activation import longest_activation
 from lfcdesign.simulation.defaults import DEFAULT_STEP
 from lfcdesign.simulation.scenario import Scenario
+from lfcdesign.synthesis.tuning.constraints import MARGIN_KEYS
 from lfcdesign.synthesis.tuning.options import Tuning
 from lfcdesign.synthesis.tuning.problem import Problem
+from lfcdesign.synthesis.tuning.run_costs import CORNER
 from lfcdesign.synthesis.tuning.run_problem import RunProblem
 
 LINEAR_TUNING = "The tuner used the linear model, so it did not see the dead bands and limits of the nonlinear run."
@@ -39,13 +41,25 @@ def describe_run_tuning(runs: RunProblem, gains: Array, tuning: Tuning, scenario
     if tuning.has_ensemble:
         source = runs.members[0].name.partition(" of ")[2]
         statistic = "worst-case" if tuning.statistic == "worst" else "mean"
-        objective = f"the least {statistic} {_cost_name(tuning)} of {len(runs.members)} random runs of {source}"
+        corners = sum(member.name.startswith(CORNER) for member in runs.members)
+        objective = f"the least {statistic} {_cost_name(tuning)} of {len(runs.members) - corners} random runs of {source}"
+        objective += f" and {corners} at the ends of its ranges" if corners else ""
     on_model = "each scenario's own model" if len(models) > 1 else f"the {tuned_on} model"
     sentences = _describe_method(runs.linear, tuning, f"{objective}, on {on_model}")
     limit_sentences, values = describe_limits(runs.linear, gains, runs)
     if tuned_on == "nonlinear":
-        sentences.append("Every nonlinear run of the tuning comes to rest with these gains.")
+        further = f", and also with {runs.further_delay:g} s of further delay" if runs.further_delay else ""
+        sentences.append(f"Every nonlinear run of the tuning comes to rest with these gains{further}.")
+    if runs.further_delay:
+        values["rests_with_further_delay_s"] = runs.further_delay
+    if tuning.has_ensemble:
+        values["ensemble_runs"] = [
+            {"name": member.name.partition(" of ")[0], "factors": dict(member.factors), "cost": cost}
+            for member, cost in zip(runs.members, runs.costs, strict=True)
+        ]
+        sentences.append(f"Its {describe_worst_run(values['ensemble_runs'])}.")
     if not runs.is_global or runs.is_cut_short:
+        values.setdefault("search_ended_by", "plan")
         extent = "ended before it had converged" if runs.is_global else "was only local"
         limit_sentences.append(
             f"For a problem of this size, the search {extent}, so better gains may exist. "
@@ -55,6 +69,13 @@ def describe_run_tuning(runs: RunProblem, gains: Array, tuning: Tuning, scenario
         values["tuned_on"] = tuned_on
     figures = {"objective": tuning.objective, "cost": runs.cost, "runs": runs.run_count, **values}
     return Origin(" ".join(sentences + limit_sentences), figures)
+
+
+def describe_worst_run(runs: Sequence[Mapping[str, Any]]) -> str:
+    """Of the figure `ensemble_runs`, such as "worst run is run 3 (inertia × 0.61), with a cost of 29.4"."""
+    worst = max(runs, key=lambda run: run["cost"])
+    factors = ", ".join(f"{name} × {factor:.3g}" for name, factor in worst["factors"].items())
+    return f"worst run is {worst['name']}{f' ({factors})' if factors else ''}, with a cost of {worst['cost']:.4g}"
 
 
 def _describe_method(problem: Problem, tuning: Tuning, objective: str) -> list[str]:
@@ -87,6 +108,9 @@ def describe_limits(problem: Problem, gains: Array, runs: RunProblem | None = No
     check = (runs or problem).check(gains)
     limits_met = check.describe(constraints)
     sentences = [limits_met] if limits_met else []
+    if runs and check.worst.keys() & MARGIN_KEYS and any(each.scenario.model == "nonlinear" for each in runs.members):
+        sentences.append("These margins are those of the linear model.")
+    values: dict[str, Any] = check.figures(constraints)
     if longest_activation(problem.model.plant.areas):
         sentences.append("The tuner asked the same of commands too small to meet a bid's ramp.")
     at_bound = []
@@ -100,7 +124,8 @@ def describe_limits(problem: Problem, gains: Array, runs: RunProblem | None = No
             "If no scenario disturbs an area, integral action there does not lower the cost. Add a load step there."
         )
     if problem.deadline.passed:
+        values["search_ended_by"] = "clock"
         sentences.append(
             f"The search stopped at its time limit of {constraints.time_limit:g} s, so better gains may exist."
         )
-    return sentences, check.figures(constraints)
+    return sentences, values

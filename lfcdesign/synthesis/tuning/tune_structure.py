@@ -210,7 +210,7 @@ def _without_limits(task: Task, controller: Parametric) -> str:
     delay = min((each.delay_margin_s for each in margins), default=math.nan)
     return (
         f"No limit was stated, so only stability and the ranges held the gains back: Ms is {ms:.3g}, and the delay "
-        f"margin is {delay:.3g} s. For a design to use, give max_sensitivity and min_delay_margin."
+        f"margin is {delay:.3g} s, on the linear model. For a design to use, give max_sensitivity and min_delay_margin."
     )
 
 

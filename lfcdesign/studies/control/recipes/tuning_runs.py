@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
+from itertools import product
 from typing import Annotated, Any, Self
 
 from pydantic import model_validator
@@ -15,7 +17,7 @@ from lfcdesign.studies.control.ensembles import Ensemble, draw
 from lfcdesign.studies.control.parameters import changed_model
 from lfcdesign.studies.control.recipes.base import DesignContext
 from lfcdesign.synthesis.tuning.options import Tuning
-from lfcdesign.synthesis.tuning.run_costs import TuningRun
+from lfcdesign.synthesis.tuning.run_costs import CORNER, TuningRun
 
 MOST_TUNING_RUNS = 1000
 # Rate limits draw a response out. In a shorter run, the best gains could be those that never restore the frequency.
@@ -41,10 +43,14 @@ class TuneTable(Tuning):
     ensemble
         The ensemble to tune on: the name of one of the design's `ensembles`, or a table with the keys `scenario`,
         `runs`, `seed` and `uncertain`. By default the scenarios are run as they are stated.
+    corners
+        Whether the worst case of an ensemble also covers each combination of the ends of its ranges, which random
+        draws do not reach. By default it covers only the draws.
     """
 
     scenario: Names | None = None
     ensemble: Annotated[Any, Check(_as_ensemble, takes=(str, Ensemble))] = None
+    corners: bool = False
 
     @property
     def has_ensemble(self) -> bool:
@@ -56,6 +62,8 @@ class TuneTable(Tuning):
             raise InputError("the ensemble names its own scenario, so leave this key out.", "scenario")
         if "statistic" in self.model_fields_set and not self.has_ensemble:
             raise InputError("this applies only with an `ensemble`.", "statistic")
+        if self.corners and self.statistic != "worst":
+            raise InputError('this applies only with an `ensemble` and statistic = "worst".', "corners")
         return self
 
     def scenarios_in(self, context: DesignContext) -> dict[str, Scenario]:
@@ -71,23 +79,32 @@ class TuneTable(Tuning):
         return {name: step.replace(duration=max(step.duration, _RESTORATION_S)) for name, step in steps.items()}
 
     def drawn_in(self, context: DesignContext) -> list[TuningRun]:
-        """The runs of the ensemble, as its study draws them."""
+        """The runs of the ensemble, as its study draws them, and then any corners."""
         if not self.has_ensemble:
             return []
         with located("ensemble"):
             if isinstance(self.ensemble, str) and self.ensemble not in context.ensembles:
                 raise unknown("ensemble", self.ensemble, context.ensembles)
             spec = context.ensembles[self.ensemble] if isinstance(self.ensemble, str) else self.ensemble
-            if spec.runs > MOST_TUNING_RUNS:
-                raise InputError(f"found {spec.runs} runs, but a tuning takes at most {MOST_TUNING_RUNS}.")
+            ends = [sorted(set(pair)) for pair in spec.uncertain.values()]
+            if self.corners and not ends:
+                raise InputError("the ensemble has no `uncertain` range, so it has no `corners`.")
+            count = spec.runs + (math.prod(map(len, ends)) if self.corners else 0)
+            if count > MOST_TUNING_RUNS:
+                included = ", corners included" if self.corners else ""
+                raise InputError(f"found {count} runs{included}, but a tuning takes at most {MOST_TUNING_RUNS}.")
             scenarios = context.scenarios or {"step": default_scenario(context.model)}
             name = spec.scenario or next(iter(scenarios))
             if name not in scenarios:
                 raise unknown("scenario", name, scenarios, "scenario")
+            specs = {f"run {number + 1}": spec for number in range(spec.runs)}
+            for number, corner in enumerate(product(*ends) if self.corners else (), 1):
+                fixed = {key: (end, end) for key, end in zip(spec.uncertain, corner, strict=True)}
+                specs[f"{CORNER} {number}"] = spec.replace(uncertain=fixed)
             members = []
-            for number in range(spec.runs):
-                scenario, changes = draw(spec, scenarios[name], number)
+            for number, (label, own) in enumerate(specs.items()):
+                scenario, changes, factors = draw(own, scenarios[name], number)
                 with located("uncertain"):
                     model = changed_model(context.model, changes, context.displacement)
-                members.append(TuningRun(f"run {number + 1} of scenario {name}", scenario, model))
+                members.append(TuningRun(f"{label} of scenario {name}", scenario, model, factors))
         return members
