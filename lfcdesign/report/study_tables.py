@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +39,7 @@ def study_tables(study: ControlResult) -> list[tuple[str, Tabular]]:
         rows = _rows_of_all_cases(study, rows_of)
         if rows:
             tables.append((topic, rows))
+    tables += [(topic, rows) for topic, rows in _drawn_runs(study).items() if rows]
     if len(study.linear.controllers) < len(study.controllers):
         tables.append(("not-applicable", _not_applicable(study)))
     for name, result in study.controllers.items():
@@ -162,6 +164,27 @@ _CASE_TABLES = {
     "structure-parameters": _parameters,
     "requirements": _requirements,
 }
+
+
+def _drawn_runs(study: ControlResult) -> dict[str, list[Row]]:
+    """The runs of the ensembles that were tuned on, and of those that were studied."""
+
+    def flat(run: Mapping[str, Any]) -> Row:
+        factors = {f"{name}_factor": factor for name, factor in run["factors"].items()}
+        return {**factors, **{key: value for key, value in run.items() if key not in ("name", "factors")}}
+
+    tuned: list[Row] = []
+    for name, result in study.controllers.items():
+        origin = result.controller.origin
+        runs = origin.figures.get("ensemble_runs", ()) if origin else ()
+        tuned += [{"controller": name, "run": run["name"], **flat(run)} for run in runs]
+    studied: list[Row] = [
+        {"ensemble": key, "controller": name, "run": number, **flat(run)}
+        for key, spreads in study.analyses.ensembles.items()
+        for name, spread in spreads.items()
+        for number, run in enumerate(spread.by_run, 1)
+    ]
+    return {"tuning-runs": tuned, "ensemble-runs": studied}
 
 
 def _state_gain(controller: StateFeedback) -> list[Row]:

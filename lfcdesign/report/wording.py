@@ -13,7 +13,7 @@ FUNCTION_LABELS = {"S": "S", "T": "T", "GS": "G·S", "CS": "C·S", "load_to_freq
 NO_CERTIFICATE = "This is a study, and no certificate of compliance."
 DELAY_MARGIN_MEANING = (
     "The delay margin is the smaller of two values: the margin for a delay in all commands together, and the margin "
-    "for a delay in one loop only."
+    "for a delay in one loop only. Both are those of the linear model."
 )
 
 

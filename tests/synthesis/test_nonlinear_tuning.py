@@ -1,5 +1,6 @@
 """Tuning on nonlinear runs and on ensembles. Every result is judged again by the public simulation and margins."""
 
+import control
 import numpy as np
 import pytest
 from scipy.optimize import differential_evolution
@@ -7,6 +8,8 @@ from scipy.optimize import differential_evolution
 import lfcdesign as lfc
 from lfcdesign.api.arguments import as_model
 from lfcdesign.core.progress import Deadline
+from lfcdesign.report.answers.notes import gains_in_words
+from lfcdesign.report.sections.assumptions import delay_margins_in_words, tuning_model_in_words
 from lfcdesign.simulation.defaults import default_step
 from lfcdesign.studies.control.defaults import default_controllers
 from lfcdesign.synthesis.tuning.options import SupportRange, Tuning
@@ -140,6 +143,9 @@ def test_a_scenario_that_no_gains_survive_gets_the_linear_gains_and_a_warning():
         ({"model": "nonlinear", "objective": "h2"}, "belong to the linear model"),
         ({"ensemble": ENSEMBLE, "target": "setpoint"}, "belong to the linear model"),
         ({"statistic": "worst"}, "only with an `ensemble`"),
+        ({"ensemble": ENSEMBLE, "corners": True}, 'statistic = "worst"'),
+        ({"ensemble": {"runs": 2}, "statistic": "worst", "corners": True}, "no `uncertain` range"),
+        ({"ensemble": ENSEMBLE | {"runs": 999}, "statistic": "worst", "corners": True}, "1001 runs, corners included"),
         ({"ensemble": "storms"}, "storms"),
         ({"ensemble": 3}, "name of one of the design's ensembles"),
         ({"ensemble": {"runs": 1001}}, "at most 1000"),
@@ -172,3 +178,86 @@ def test_a_pid_is_within_two_percent_of_a_global_search():
 
     best = differential_evolution(itae, [(-1.5, 2), (-3, 0), (-1, 2)], seed=1, tol=2e-3, popsize=10, polish=False)
     assert lfc.simulate(rate_limited(), lfc.tune_pid(rate_limited(), STEP), STEP).metrics.itae < 1.02 * best.fun
+
+
+def twin_areas():
+    """Their best gains lie at the edge of a limit cycle of the tie."""
+    unit = lfc.SteamUnit(
+        droop="2.4 Hz/pu", governor_time=0.08, turbine_time=0.3, rate_limit="10 %/min", dead_band="18 mHz"
+    )
+    area = lfc.Area(inertia="5 s", damping="0.5 pu", units={"steam": unit})
+    tie = lfc.Tie(between=("a", "b"), stiffness="0.545 pu/s/Hz")
+    return lfc.Plant(nominal_frequency="60 Hz", base_power="2000 MW", areas={"a": area, "b": area}, ties=[tie])
+
+
+TWIN_STEP = nonlinear(lfc.LoadStep("a", "0.01 pu"), 60)
+
+
+@pytest.mark.slow
+def test_the_runs_rest_with_the_delay_margin_that_was_asked_for():
+    def failures(pi):
+        return [
+            lfc.simulate(twin_areas(), pi.replace(delay=delay), TWIN_STEP).metrics.failure
+            for delay in (0, 0.25, 0.5, 1)
+        ]
+
+    assert any(failures(lfc.PI(kp=0.03753, ki=0.0288)))
+    pi = lfc.tune_pi(twin_areas(), TWIN_STEP, min_delay_margin="1 s", time_limit=40)
+    assert not any(failures(pi))
+    assert "margins are those of the linear model" in pi.origin.method
+
+
+@pytest.mark.parametrize(("delay", "later"), [(0.5, 1.5), ({"a": 0, "b": 2}, {"a": 1, "b": 3})])
+def test_further_delay_adds_to_that_of_each_area_and_sets_no_limit_on_commands(delay, later):
+    model = as_model(twin_areas())
+    structure = PidStructure(model, lfc.PI(ki=1, delay=delay), shared=True, wind=None)
+    case = RunCase(TuningRun("", TWIN_STEP, model), structure, Tuning(max_effort=9), 1.0, further_delay=1.0)
+    outcome = case.prepared(np.array([0.01, 0.02]), 0.0, False, Deadline(np.inf))()
+    expected = lfc.simulate(twin_areas(), lfc.PI(kp=0.01, ki=0.02, delay=later), TWIN_STEP).metrics.itae
+    assert (outcome.cost, outcome.efforts) == (pytest.approx(expected, rel=2e-3), {})
+
+
+@pytest.mark.slow
+def test_the_search_follows_the_edge_of_a_limit_cycle():
+    sizes = {"runs": 4, "uncertain": {"disturbance": [0.5, 1.5]}}
+    pi = lfc.tune_pi(twin_areas(), TWIN_STEP, ensemble=sizes, statistic="worst", time_limit=120)
+    largest = max(run["factors"]["disturbance"] for run in pi.origin.figures["ensemble_runs"])
+    step = nonlinear(lfc.LoadStep("a", f"{largest / 100} pu"), 60)
+    known = lfc.simulate(twin_areas(), lfc.PI(kp=0.03392, ki=0.02714), step).metrics.itae
+    assert pi.origin.figures["cost"] < 1.003 * known
+
+
+def test_corners_reach_the_ends_of_the_ranges_and_each_run_is_listed(tmp_path):
+    lfc.save_plant(SLOW_UNIT, tmp_path / "grid.toml")
+    (tmp_path / "design.toml").write_text(
+        'format = 1\nplant = "grid.toml"\nsweep.inertia = [1]\n'
+        'controllers.PI = { type = "pi", tune = { ensemble = "sizes", statistic = "worst", corners = true } }\n'
+        "ensembles.sizes = { runs = 2, uncertain = { disturbance = [0.5, 1.5] } }\n"
+        'scenarios.step = { duration = 40, events = [{ type = "load_step", area = "grid", size = "0.01 pu" }] }\n'
+    )
+    results = lfc.run(tmp_path / "design.toml")
+    pi = results.controllers["PI"]
+    runs = pi.origin.figures["ensemble_runs"]
+    factors = [*(np.random.default_rng([0, run]).uniform(0.5, 1.5) for run in range(2)), 0.5, 1.5]
+    unit_cost = lfc.simulate(
+        SLOW_UNIT, pi, lfc.Scenario(events=lfc.LoadStep("grid", "0.01 pu"), duration=40)
+    ).metrics.itae
+    assert [run["factors"]["disturbance"] for run in runs] == factors
+    assert [run["cost"] for run in runs] == pytest.approx(unit_cost * np.array(factors), rel=1e-3)
+    studied = results.to_dict()["ensembles"]["sizes"]["PI"]["by_run"]
+    assert [run["itae"] for run in studied] == pytest.approx(unit_cost * np.array(factors[:2]), rel=1e-3)
+    assert "worst run is corner 2 (disturbance × 1.5)" in results._repr_html_()
+
+
+def test_the_verdict_names_the_model_of_its_margins_a_time_limit_and_a_structures_gains():
+    stopped = lfc.Origin("Tuned.", {"stopped_at_time_limit": True})
+    cascade = lfc.PIPD(kp=0.01, ki=0.02, kf=0.125, origin=stopped)
+    study = lfc.compare(SLOW_UNIT, {"cascade": cascade}, SMALL_STEP, inertia=1, analysis=BRIEF)._result
+    assert "stays stable on the linear model up to" in delay_margins_in_words(study)
+    assert "The tuning of cascade stopped at its time_limit" in tuning_model_in_words(study)
+    assert "kf\u00a0=\u00a00.125" in gains_in_words(study)
+
+
+def test_a_fractional_power_gets_a_hint():
+    with pytest.raises(lfc.InputError, match="A fractional power"):
+        lfc.tune_structure("one-area", lambda kt: kt * control.tf("s") ** (-1 / 3), ranges={"kt": (0, 1)})

@@ -25,7 +25,17 @@ from lfcdesign.studies.control.recipes.pi import PiRecipe
 _Spec = TypeVar("_Spec", bound=Spec)
 Quadratic = LqrRecipe | LqgRecipe
 # The keys of `tune` that say what is minimised. The others are limits, which come from the requirements.
-_OBJECTIVE_KEYS = ("objective", "target", "noise", "scenario", "time_limit", "model", "ensemble", "statistic")
+_OBJECTIVE_KEYS = (
+    "objective",
+    "target",
+    "noise",
+    "scenario",
+    "time_limit",
+    "model",
+    "ensemble",
+    "statistic",
+    "corners",
+)
 _BY_HAND = "Its settings were chosen by hand."
 
 

@@ -20,6 +20,11 @@ from lfcdesign.linear import Labels, LinearSystem
 from lfcdesign.plant.model import Model
 
 MOST_STATES = 100
+_EVERYWHERE = "It must work everywhere in the ranges, ends included."
+_FRACTIONAL_POWER = (
+    "python-control has no fractional power of s, so approximate it over a band. The manual's page on structures shows "
+    'how, under "A fractional power". `FOPID` has that approximation built in.'
+)
 
 
 class OwnStructure(Parametric, LinearController):
@@ -85,9 +90,9 @@ class OwnFunction:
             system = self._function(**values)
         except Exception as error:
             # To skip such points would hide a mistake in the function.
+            advice = _FRACTIONAL_POWER if "Exponent must be an integer" in str(error) else _EVERYWHERE
             raise InputError(
-                f"at {stated(values)}, the function raised {type(error).__name__}: {str(error).rstrip('.')}. It must "
-                "work everywhere in the ranges, ends included."
+                f"at {stated(values)}, the function raised {type(error).__name__}: {str(error).rstrip('.')}. {advice}"
             ) from error
         try:
             return _realised(system)

@@ -10,6 +10,7 @@ from lfcdesign.report.answers.cells import DEVIATION_HEADER, SETTLING_HEADER, lo
 from lfcdesign.report.answers.notes import gains_in_words, local_swing_in_words, run_notes
 from lfcdesign.report.answers.with_bids import intervention_in_words, nonlinear_contrast
 from lfcdesign.report.page import Cell, Table, TableRow, Tone
+from lfcdesign.report.sections.assumptions import margin_basis
 from lfcdesign.report.sections.code_controllers import NOT_APPLICABLE
 from lfcdesign.report.sections.controller_findings import failures_in_words
 from lfcdesign.report.sections.controllers import measurements
@@ -110,7 +111,7 @@ def _objections(study: ControlResult, colours: Mapping[str, str]) -> list[Line]:
     lines = []
     for name, result in study.controllers.items():
         objection = study.recommendation.objections.get(name)
-        text = _objection_in_words(objection, result, study.worst_margins[name])
+        text = _objection_in_words(objection, result, study.worst_margins[name], margin_basis(study))
         if text:
             lines.append((Cell(name, colour=colours[name]), text))
     chosen, rival = study.recommendation.controller, study.recommendation.rival
@@ -119,7 +120,9 @@ def _objections(study: ControlResult, colours: Mapping[str, str]) -> list[Line]:
     return lines
 
 
-def _objection_in_words(objection: Objection | None, result: ControllerResult, margins: WorstMargins) -> str:
+def _objection_in_words(
+    objection: Objection | None, result: ControllerResult, margins: WorstMargins, basis: str
+) -> str:
     # The first sentence names those that do not come to rest. A later line tells what is not judged.
     if objection in (None, Objection.FAILS, Objection.DOES_NOT_REST, Objection.NOT_JUDGED):
         return failures_in_words(result)
@@ -128,7 +131,7 @@ def _objection_in_words(objection: Objection | None, result: ControllerResult, m
     if objection is Objection.HIGH_PEAK:
         ms = figure(margins.ms)
         return f"has poor robustness: its peak sensitivity Ms reaches {ms}, and up to {HIGHEST_MS:g} is acceptable."
-    delay = amount(margins.delay_margin_s, "s")
+    delay = amount(margins.delay_margin_s, "s") + basis
     return f"has a delay margin of only {delay}, and a control centre needs {exact(LEAST_DELAY_MARGIN_S, 's')} or more."
 
 

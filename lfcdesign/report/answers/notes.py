@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 
 from lfcdesign.controllers.gains import continental
 from lfcdesign.controllers.pid import PI
+from lfcdesign.controllers.structures.base import Parametric
 from lfcdesign.core.errors import listed
 from lfcdesign.report.answers.answer import Line, plain_lines
 from lfcdesign.report.page import Cell
@@ -25,6 +26,7 @@ from lfcdesign.simulation.trips import island_of
 from lfcdesign.studies.control.results import ControllerResult, ControlResult
 
 _GAIN_UNITS = {"kp": "", "ki": "1/s", "kd": "s"}
+_MOST_PARAMETERS = 8
 # Control centres state gains this slow as β and T_n.
 _SHORTEST_CONTINENTAL_S = 50.0
 # A swing is local if it is this many times that of the area with the most inertia.
@@ -91,11 +93,23 @@ def shared_gains(result: ControllerResult) -> str:
     return listed(terms)
 
 
+def _shared_parameters(result: ControllerResult) -> str:
+    """As `shared_gains`, for a structure with one set of a few named parameters."""
+    controller = result.controller
+    if not isinstance(controller, Parametric) or result.is_retuned:
+        return ""
+    values, *others = controller.parameter_rows().values()
+    if others or len(values) > _MOST_PARAMETERS:
+        return ""
+    terms = [f"{key}\u00a0=\u00a0{amount(value, controller.UNITS.get(key, ''), 4)}" for key, value in values.items()]
+    return listed(terms, most=_MOST_PARAMETERS)
+
+
 def gains_in_words(study: ControlResult) -> str:
-    """The gains of each PI, and whether they were tuned here."""
+    """The gains of each PI and each other structure, and whether they were tuned here."""
     sentences = []
     for name, result in study.controllers.items():
-        gains = shared_gains(result)
+        gains = shared_gains(result) or _shared_parameters(result)
         if gains:
             verb = "was tuned to" if result.controller.origin else "has"
             sentences.append(f"{name} {verb} {gains}.")

@@ -17,6 +17,7 @@ from lfcdesign.report.answers.cells import (
 )
 from lfcdesign.report.answers.notes import run_notes, shared_gains, subject, warnings_on
 from lfcdesign.report.page import Table, TableRow
+from lfcdesign.report.sections.assumptions import margin_basis
 from lfcdesign.report.sections.controllers import gains_by_area, gains_table
 from lfcdesign.report.sections.responses import lead_response_figure
 from lfcdesign.report.selection import shown_points
@@ -64,7 +65,7 @@ def _outcome(study: ControlResult, name: str) -> str:
     margins = study.worst_margins[name]
     where = inertias_covered(study.inertias, margins.cover_range)
     delay = amount(margins.delay_margin_s, "s")
-    return f", with at worst an Ms of {figure(margins.ms)} and a delay margin of {delay} {where}"
+    return f", with at worst an Ms of {figure(margins.ms)} and a delay margin of {delay}{margin_basis(study)} {where}"
 
 
 def _inertia_table(study: ControlResult, result: ControllerResult) -> Table:

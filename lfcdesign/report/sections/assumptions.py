@@ -12,6 +12,9 @@ from lfcdesign.report.operating_point import overload_in_words
 from lfcdesign.report.wording import amount, inertias_covered, joined, percent
 from lfcdesign.simulation.direction import is_surplus
 from lfcdesign.studies.control.results import ControllerResult, ControlResult
+from lfcdesign.synthesis.tuning.summary import describe_worst_run
+
+_RESTS = "rests_with_further_delay_s"
 
 
 def timing_in_words(study: ControlResult) -> str:
@@ -29,6 +32,14 @@ def timing_in_words(study: ControlResult) -> str:
     return " ".join(sentences)
 
 
+def margin_basis(study: ControlResult) -> str:
+    """For after a delay margin. A nonlinear run can swing without end at a far shorter delay."""
+    origins = [result.controller.origin for result in study.controllers.values()]
+    is_tuned_on_runs = any(origin and origin.figures.get("tuned_on") == "nonlinear" for origin in origins)
+    has_runs = any(scenario.model == "nonlinear" for scenario in study.scenarios.values())
+    return " on the linear model" if has_runs or is_tuned_on_runs else ""
+
+
 def delay_margins_in_words(study: ControlResult) -> str:
     results = _secondary(study)
     margins = []
@@ -42,7 +53,9 @@ def delay_margins_in_words(study: ControlResult) -> str:
     delay = "additional delay" if has_timing else "delay"
     where = f", {inertias_covered(study.inertias)}" if len(study.inertias) > 1 else ""
     each = "Each design" if all(result.is_linear for result in results.values()) else "Each linear design"
-    return f"{each} stays stable up to this {delay} in all commands{where}: {'; '.join(margins)}."
+    basis = margin_basis(study)
+    caution = " Limits and dead bands can make a nonlinear run fail at far less." if basis else ""
+    return f"{each} stays stable{basis} up to this {delay} in all commands{where}: {'; '.join(margins)}.{caution}"
 
 
 def _secondary(study: ControlResult) -> dict[str, ControllerResult]:
@@ -116,6 +129,15 @@ def tuning_model_in_words(study: ControlResult) -> str:
     for model, words in (("nonlinear", "nonlinear runs"), ("linear", "the linear model, with no limits or dead bands")):
         if names := [name for name, origin in origins.items() if origin and origin.figures.get("tuned_on") == model]:
             sentences.append(f"{listed(names)} {'was' if len(names) == 1 else 'were'} tuned on {words}.")
+    figures = {name: origin.figures for name, origin in origins.items() if origin}
+    delays = [f"{name} {amount(own[_RESTS], 's')}" for name, own in figures.items() if _RESTS in own]
+    if delays:
+        sentences.append(f"Those runs also come to rest with this further delay: {'; '.join(delays)}.")
+    for name, own in figures.items():
+        if runs := own.get("ensemble_runs"):
+            sentences.append(f"{name} was tuned on {len(runs)} runs of an ensemble. Its {describe_worst_run(runs)}.")
+    if stopped := [name for name, own in figures.items() if own.get("stopped_at_time_limit")]:
+        sentences.append(f"The tuning of {listed(stopped)} stopped at its time_limit, so better gains may exist.")
     if failed := [name for name, origin in origins.items() if origin and origin.figures.get("failed_on_runs")]:
         sentences.append(f"The tuning of {listed(failed)} on nonlinear runs found no gains that hold.")
     return joined(*sentences)

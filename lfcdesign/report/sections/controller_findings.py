@@ -99,6 +99,8 @@ def _violation(verdict: Verdict) -> str:
     if math.isnan(verdict.value):
         return f"the frequency does not settle ({verdict.where})"
     value = amount(verdict.value, criterion.unit, distinct_digits(verdict.value, verdict.limit))
+    if criterion.key == "min_delay_margin":
+        value += " on the linear model"
     bound = "maximum" if criterion.is_ceiling else "minimum"
     limit = exact(verdict.limit, criterion.unit)
     if verdict.is_strict:

@@ -32,7 +32,10 @@ def standing_in_words(study: ControlResult) -> str:
     if study.tradeoff is None:
         return ""
     clauses = [f"{name} {_excess_in_words(standing.excess)}" for name, standing in study.tradeoff.designs.items()]
-    return f"Compared with the smallest error that any controller can reach with the same effort, {listed(clauses)}."
+    return (
+        f"Compared with the smallest error that any controller can reach with the same effort, {listed(clauses)}. "
+        "That error is the integral of (B·Δf)² + ACE² after load steps, on the linear model at full inertia."
+    )
 
 
 def _excess_in_words(ratio: float) -> str:

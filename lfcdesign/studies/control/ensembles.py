@@ -135,7 +135,9 @@ def run_ensemble(evaluator: SweepEvaluator, spec: Ensemble, scenario_name: str, 
         curves = [np.full((len(areas), _TIME_POINTS), np.nan)]
     bands = np.percentile(curves, PERCENTILES, axis=0)
     by_run = [{"factors": run.factors, "nadir_hz": run.nadir_hz, "itae": run.itae} for run in runs]
-    return EnsembleResult(scenario_name, spec.runs, violations, nadirs_hz[~np.isnan(nadirs_hz)], areas, times, bands, by_run)
+    return EnsembleResult(
+        scenario_name, spec.runs, violations, nadirs_hz[~np.isnan(nadirs_hz)], areas, times, bands, by_run
+    )
 
 
 class Draw(NamedTuple):

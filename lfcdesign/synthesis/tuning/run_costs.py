@@ -56,7 +56,9 @@ class RunOutcome(NamedTuple):
 class RunCase:
     """One member at one inertia, for any gains. `further_delay` is added to that of every command, in seconds."""
 
-    def __init__(self, member: TuningRun, structure: Structure, tuning: Tuning, inertia: float, further_delay: float = 0.0) -> None:
+    def __init__(
+        self, member: TuningRun, structure: Structure, tuning: Tuning, inertia: float, further_delay: float = 0.0
+    ) -> None:
         self.name = member.name + (f" with {further_delay:g} s of further delay" if further_delay else "")
         self._further_delay = further_delay
         self.inertia = inertia
@@ -76,7 +78,9 @@ class RunCase:
         controller = self._structure.controller(gains)
         if further := self._further_delay:
             delay = controller.timed_for(self._model.plant).delay
-            later = {area: own + further for area, own in delay.items()} if isinstance(delay, Mapping) else delay + further
+            later = (
+                {area: own + further for area, own in delay.items()} if isinstance(delay, Mapping) else delay + further
+            )
             controller = controller.model_copy(update={"delay": later})
         if not controller.wind_support:
             return close_loop(self._at_inertia, controller)

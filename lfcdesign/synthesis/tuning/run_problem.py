@@ -37,6 +37,9 @@ _NUDGE = 4e-3
 # Limits on the commands are kept by the first share, and the local search ends at the second, because of that noise.
 _CUSHION = 2e-4
 _TOLERANCE = 1e-4
+# A run that rests with all of the further delay can still swing with a part of it. These parts are tried at nominal
+# inertia, where the cost draws the gains to the edge.
+_DELAY_SHARES = tuple(eighths / 8 for eighths in (8, 2, 4, 3, 1, 6, 5, 7))
 _CHECKED_INERTIAS = 5
 _MOST_ROUNDS = 6
 _LOCAL_TRIALS_A_GAIN = 30
@@ -61,8 +64,8 @@ class RunProblem:
     """The cost is that of the members at nominal inertia.
 
     At every inertia of the search, their runs must also come to rest, and keep the limits on the commands.
-    The best gains tend to lie at the very edge of a limit cycle, which no linear margin sees. So the nonlinear runs must
-    also come to rest with the further delay that `min_delay_margin` asks for.
+    The best gains tend to lie at the very edge of a limit cycle, which no linear margin sees. So the nonlinear runs
+    must also come to rest with the further delay that `min_delay_margin` asks for.
     """
 
     def __init__(self, linear: Problem, tuning: Tuning, members: Sequence[TuningRun], work: int = 0) -> None:
@@ -83,8 +86,14 @@ class RunProblem:
         self.further_delay = tuning.limits(linear.model.base).get("min_delay_margin", 0.0) if nonlinear else 0.0
         delayed = nonlinear if self.further_delay else []
         self._delayed_at = cache(
-            lambda inertia: [RunCase(each, linear.structure, tuning, inertia, self.further_delay) for each in delayed]
+            lambda inertia: [
+                RunCase(each, linear.structure, tuning, inertia, share * self.further_delay)
+                for share in (_DELAY_SHARES if inertia == tuning.nominal else (1.0,))
+                for each in delayed
+            ]
         )
+        self._record = NO_RIVAL.rank
+        self._last_failed: list[RunCase] = []
         # Whether gains that would have won in the latest generation failed only to come to rest.
         self._is_at_edge = False
         self._exact = False
@@ -104,13 +113,18 @@ class RunProblem:
         outcomes = self._run([gains], cases, _TO_REST, is_check=True)[0] if cases else []
         return [case for case, outcome in zip(cases, outcomes, strict=True) if outcome.fails]
 
-    def _rest_with_delay(self, candidates: Sequence[Array]) -> list[bool]:
-        """A run that does not rest is the dearest of all, so each candidate is dropped at its first."""
-        resting = list(range(len(candidates)))
-        for case in self._delayed(sorted(self._inertias)):
-            outcomes = self._run([candidates[k] for k in resting], [case], _TO_REST)
-            resting = [k for k, (outcome,) in zip(resting, outcomes, strict=True) if not outcome.fails]
-        return [k in resting for k in range(len(candidates))]
+    def _rests_with_delay(self, own: Ranked) -> bool:
+        """These runs are dear, so only gains that would be the best so far meet them all.
+
+        Other gains meet only the run that last failed, which keeps the search away from where it fails.
+        """
+        is_record = own.rank < self._record
+        for case in dict.fromkeys([*self._last_failed, *(self._delayed(sorted(self._inertias)) if is_record else ())]):
+            if self._run([own.gains], [case], _TO_REST)[0][0].fails:
+                self._last_failed = [case]
+                return False
+        self._record = min(self._record, own.rank)
+        return True
 
     def _run(
         self, candidates: Sequence[Array], cases: Sequence[RunCase], bounds: Iterable[float], is_check: bool = False
@@ -187,8 +201,8 @@ class RunProblem:
             for k, outcomes in zip(ahead, self._run([candidates[k] for k in ahead], others, _TO_REST), strict=True):
                 add(k, min(self._violation(outcomes), _RESTLESS))
         ahead = [k for k in still_ahead() if ranked[k].violation < _RESTLESS]
-        for k, rests in zip(ahead, self._rest_with_delay([candidates[k] for k in ahead]), strict=True):
-            add(k, 0.0 if rests else _RESTLESS)
+        for k in sorted(ahead, key=lambda k: ranked[k].rank):
+            add(k, 0.0 if self._rests_with_delay(ranked[k]) else _RESTLESS)
         self._is_at_edge = any(
             _RESTLESS <= own.violation < _STOPPED and own.cost < rival.cost
             for own, rival in zip(ranked, rivals, strict=True)
@@ -202,13 +216,16 @@ class RunProblem:
         scores = np.full(1 + len(self._limits), -1.0)
         slopes = np.zeros((len(scores), len(gains)))
         outcomes = self._run([gains], self._cases(self._inertias), _TO_REST)[0] if stable else []
-        if not stable or any(outcome.fails for outcome in outcomes) or not self._rest_with_delay([gains])[0]:
+        if not stable or any(outcome.fails for outcome in outcomes):
             scores[0] = math.inf
         else:
             scores = self._scores(outcomes)
             slopes = self._slopes(gains, scores)
         rows = stacked([*by_key.values(), ConstraintRows(scores[1:], slopes[1:])])
-        return GainTrial(gains, scores[0], slopes[0], rows)
+        trial = GainTrial(gains, scores[0], slopes[0], rows)
+        if trial.cost < math.inf and not self._rests_with_delay(Ranked(gains, *trial.rank)):
+            return trial._replace(cost=math.inf, rows=ConstraintRows(np.minimum(rows.slack, -1.0), rows.jacobian))
+        return trial
 
     def _slopes(self, gains: Array, scores: Array) -> Array:
         """Indexed [score, gain]."""
@@ -247,7 +264,10 @@ class RunProblem:
         self.is_global = is_affordable and len(starts[0]) <= _MOST_EVOLVED_GAINS
         if self.is_global:
             trials, plan = structure.trials(), self._plan(0.8)
-            found = evolve(self._judge, found, trials, structure.free_gains, plan, is_at_edge=lambda: self._is_at_edge) + found
+            found = (
+                evolve(self._judge, found, trials, structure.free_gains, plan, is_at_edge=lambda: self._is_at_edge)
+                + found
+            )
 
         best = found[0]
         for _ in range(_MOST_ROUNDS):
@@ -256,6 +276,7 @@ class RunProblem:
                 break
             if not self._tighten(best.gains):
                 return best.gains
+            self._record = NO_RIVAL.rank
             candidates = [best.gains, *(each.gains for each in found[:: 1 + len(found) // 12]), *starts]
             best = min(self._judge(candidates, [NO_RIVAL] * len(candidates)), key=lambda each: each.rank)
         raise self._refusal(best)

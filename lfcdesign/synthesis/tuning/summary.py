@@ -42,7 +42,9 @@ def describe_run_tuning(runs: RunProblem, gains: Array, tuning: Tuning, scenario
         source = runs.members[0].name.partition(" of ")[2]
         statistic = "worst-case" if tuning.statistic == "worst" else "mean"
         corners = sum(member.name.startswith(CORNER) for member in runs.members)
-        objective = f"the least {statistic} {_cost_name(tuning)} of {len(runs.members) - corners} random runs of {source}"
+        objective = (
+            f"the least {statistic} {_cost_name(tuning)} of {len(runs.members) - corners} random runs of {source}"
+        )
         objective += f" and {corners} at the ends of its ranges" if corners else ""
     on_model = "each scenario's own model" if len(models) > 1 else f"the {tuned_on} model"
     sentences = _describe_method(runs.linear, tuning, f"{objective}, on {on_model}")
@@ -58,8 +60,9 @@ def describe_run_tuning(runs: RunProblem, gains: Array, tuning: Tuning, scenario
             for member, cost in zip(runs.members, runs.costs, strict=True)
         ]
         sentences.append(f"Its {describe_worst_run(values['ensemble_runs'])}.")
+        if tuning.statistic == "worst" and runs.members[0].factors and not corners:
+            sentences.append("Random draws do not reach the ends of the ranges. `corners` adds those.")
     if not runs.is_global or runs.is_cut_short:
-        values.setdefault("search_ended_by", "plan")
         extent = "ended before it had converged" if runs.is_global else "was only local"
         limit_sentences.append(
             f"For a problem of this size, the search {extent}, so better gains may exist. "
@@ -124,7 +127,7 @@ def describe_limits(problem: Problem, gains: Array, runs: RunProblem | None = No
             "If no scenario disturbs an area, integral action there does not lower the cost. Add a load step there."
         )
     if problem.deadline.passed:
-        values["search_ended_by"] = "clock"
+        values["stopped_at_time_limit"] = True
         sentences.append(
             f"The search stopped at its time limit of {constraints.time_limit:g} s, so better gains may exist."
         )
