@@ -28,7 +28,9 @@ def compare(plant: str, names: list[str]) -> None:
         tuned = lfc.tune_structure(plant, template, scenario, max_sensitivity=MS, min_delay_margin=DELAY_MARGIN)
         between = time.process_time()
         own = math.exp(log_itae(model, tuned, scenario, MS, DELAY_MARGIN))
-        best, found, count = best_itae(plant, template, scenario, MS, DELAY_MARGIN, generations=100)
+        # ADRC has only three parameters, and several local optima, so it needs more members for each parameter.
+        population = 30 if isinstance(template, lfc.ADRC) else 10
+        best, found, count = best_itae(plant, template, scenario, MS, DELAY_MARGIN, 100, population)
         print(
             f"{plant}, {name}: {own:.5g} in {between - began:.1f} s; PI "
             f"{tuned.origin.figures['simpler_costs']['PI']:.5g}; global search {best:.5g} with {count} trials in "

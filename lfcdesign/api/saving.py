@@ -6,7 +6,8 @@ from os import PathLike
 from pathlib import Path
 
 from lfcdesign.api.arguments import ControllerLike, PlantLike, as_model
-from lfcdesign.controllers.linear import as_controller
+from lfcdesign.controllers.linear import LinearController, as_controller
+from lfcdesign.controllers.structures.adrc import ADRC
 from lfcdesign.core.errors import unknown
 from lfcdesign.files.plants import plant_file_text
 from lfcdesign.report.export import EXPORTS
@@ -83,6 +84,10 @@ def export(
     if path.suffix.lower() not in EXPORTS:
         raise unknown("suffix", path.suffix, EXPORTS)
     if sample_time is not None:
+        if isinstance(chosen, ADRC):
+            # Its parameters would give another law at another sample time, so it is the law that is sampled.
+            keys = {"label": chosen.kind, "wind_support": chosen.wind_support, **chosen.timing}
+            chosen = LinearController(matrices=chosen.law(chosen.host(model)), **keys)
         chosen = chosen.replace(sample_time=sample_time)
         require_stable(model, chosen, "Design it with this sample_time, or choose a shorter one.")
     write_new_files({path: EXPORTS[path.suffix.lower()](model, chosen)})

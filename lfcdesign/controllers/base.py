@@ -309,3 +309,19 @@ def discretised(law: LinearSystem, sample_time: float | None) -> LinearSystem:
         return replace(law, dt=sample_time)
     A, B, C, D, _ = cont2discrete((law.A, law.B, law.C, law.D), sample_time, method="bilinear")
     return replace(law, A=A, B=B, C=C, D=D, dt=sample_time)
+
+
+def undo_tustin(A: Array, B: Array, C: Array, D: Array, period: float) -> tuple[Array, Array, Array, Array]:
+    """The continuous system that Tustin's rule turns into this discrete one."""
+    identity = np.eye(len(A))
+    inverse = np.linalg.inv(A + identity)
+    rate = 2 / period
+    return rate * inverse @ (A - identity), 2 * rate * inverse @ B, C @ inverse, D - C @ inverse @ B
+
+
+def as_continuous(law: LinearSystem) -> LinearSystem:
+    """The inverse of `discretised`."""
+    if not law.dt:
+        return law
+    A, B, C, D = undo_tustin(law.A, law.B, law.C, law.D, law.dt)
+    return replace(law, A=A, B=B, C=C, D=D, dt=0.0)

@@ -17,7 +17,7 @@ import slycot
 from pydantic import Strict, model_validator
 from scipy.linalg import matrix_balance
 
-from lfcdesign.controllers.base import Origin, Timing
+from lfcdesign.controllers.base import Origin, Timing, undo_tustin
 from lfcdesign.controllers.linear import LinearController
 from lfcdesign.core.errors import InfeasibleError, InputError
 from lfcdesign.core.progress import Deadline
@@ -141,12 +141,7 @@ def _commands_to_ace(model: Model, timing: Timing) -> control.StateSpace:
     C = design.measured_aces[:, kept]
     D = np.zeros((len(C), len(C)))
     if design.period:
-        inverse = np.linalg.inv(A + np.eye(len(A)))
-        rate = 2 / design.period
-        D = -C @ inverse @ B
-        A = rate * inverse @ (A - np.eye(len(A)))
-        B = 2 * rate * inverse @ B
-        C = C @ inverse
+        A, B, C, D = undo_tustin(A, B, C, D, design.period)
     # B and C are balanced with A. With little droop, A has almost no feedback from speed, and would scale it badly.
     bordered = np.block([[A, np.abs(B).sum(axis=1, keepdims=True)], [np.abs(C).sum(axis=0), 0]])
     _, (scale, _) = matrix_balance(bordered, permute=False, separate=True)

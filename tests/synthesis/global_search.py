@@ -46,7 +46,8 @@ def best_itae(plant, template, scenario, ms, delay_margin, generations, populati
         if not is_adrc:
             return made
         law = made.replace(b0=1).law(model)
-        slow = 1e-9 * law.C @ np.linalg.solve(1e-9 * np.eye(len(law.A)) - law.A, law.B)
+        near_rest = 1 + 1e-9 * law.dt if law.dt else 1e-9
+        slow = 1e-9 * law.C @ np.linalg.solve(near_rest * np.eye(len(law.A)) - law.A, law.B)
         return made.replace(b0=-slow[0, 0] / made.b0)
 
     def cost(point):

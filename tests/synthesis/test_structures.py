@@ -18,7 +18,8 @@ from lfcdesign.synthesis.tuning.objectives import cost_maker
 from lfcdesign.synthesis.tuning.options import Tuning
 from lfcdesign.synthesis.tuning.parametric import ParametricStructure
 from lfcdesign.synthesis.tuning.problem import Problem
-from tests.synthesis.global_search import best_itae, log_itae
+from tests.grids import one_area, steam
+from tests.synthesis.global_search import FAILED, best_itae, log_itae
 
 s = control.tf("s")
 POINTS = 1j * np.geomspace(0.01, 10, 301)
@@ -89,6 +90,52 @@ def test_first_order_adrc_is_a_pi_behind_a_lag():
     assert response(nearest) == pytest.approx(0.4 + 0.3 / POINTS, rel=0.01)
 
 
+@pytest.mark.parametrize("order", [1, 2, 3])
+@pytest.mark.parametrize("period", [0.05, 2])
+def test_sampled_adrc_is_the_current_observer_of_the_held_model(order, period):
+    C = np.eye(1, order + 1)
+    held = control.ss(np.eye(order + 1, k=1), 40 * np.eye(order + 1)[:, [order - 1]], C, 0).sample(period)
+    L = np.reshape(control.acker(held.A.T, (C @ held.A).T, [math.exp(-6 * period)] * (order + 1)), (-1, 1))
+    K = np.poly([-1.5] * order)[::-1] / 40
+    aces = np.random.default_rng(0).normal(size=12)
+    predicted, commands = np.zeros(order + 1), []
+    for ace in aces:
+        estimate = predicted + L[:, 0] * (ace - predicted[0])
+        commands.append(-K @ estimate)
+        predicted = held.A @ estimate + held.B[:, 0] * commands[-1]
+    system = ADRC.replace(order=order, sample_time=period).system(ONE_AREA)
+    assert control.forced_response(system, U=aces).outputs == pytest.approx(commands, rel=1e-6)
+
+
+@pytest.mark.parametrize("order", [1, 2, 3])
+def test_sampled_adrc_tends_to_the_continuous_one(order):
+    continuous = ADRC.replace(order=order)
+    system = continuous.replace(sample_time=1e-4).system(ONE_AREA)
+    assert -system(np.exp(1e-4 * POINTS)) == pytest.approx(response(continuous), rel=3e-3)
+
+
+@pytest.mark.parametrize(("kp", "ki", "period"), [(0.38, 0.316, 2), (0.1, 0.002, 4), (1.0, 0.3, 0.1)])
+def test_deadbeat_adrc_is_the_sampled_pi(kp, ki, period):
+    rate = ki / (kp - ki * period / 2)
+    stated = {"b0": rate / (ki * period), "controller_bandwidth": rate, "observer_bandwidth": 1000}
+    assert lfc.ADRC(sample_time=period).nearest_to({"kp": kp, "ki": ki}) == pytest.approx(stated)
+    points = np.exp(1j * np.geomspace(0.001, 3, 20))
+    adrc, plain = lfc.ADRC(**stated, sample_time=period), lfc.PI(kp=kp, ki=ki, sample_time=period)
+    assert adrc.system(ONE_AREA)(points) == pytest.approx(plain.system(ONE_AREA)(points))
+
+
+def test_adrc_takes_the_sample_time_of_the_control_centre():
+    plant = ONE_AREA.replace(control_centre={"sample_time": 2, "delay": 0})
+    assert ADRC.system(plant)(1j) == pytest.approx(ADRC.replace(sample_time=2).system(ONE_AREA)(1j))
+
+
+def test_exporting_a_continuous_adrc_with_a_sample_time_keeps_its_gains():
+    fast = lfc.ADRC(**lfc.ADRC().nearest_to({"kp": 0.2, "ki": 0.1}))
+    fields = json.loads(lfc.export(ONE_AREA, fast, "adrc.json", sample_time=1).read_text())
+    exported = control.ss(*(fields[key] for key in "ABCD"), fields["sample_time_s"])
+    assert -exported(np.exp(0.1j)) == pytest.approx(0.2 + 0.1 / 0.1j, rel=0.01)
+
+
 @pytest.mark.parametrize("controller", [FOPID, PIPD, ADRC], ids=lambda each: each.kind)
 def test_no_offset_is_left(controller):
     closed = lfc.closed_loop(TWO_AREA, controller)
@@ -98,9 +145,14 @@ def test_no_offset_is_left(controller):
 
 @pytest.mark.parametrize("timing", [{}, {"sample_time": 1, "delay": 0.4}])
 @pytest.mark.parametrize("objective", ["ise", "h2"])
-def test_gradients_match_differences(timing, objective):
+@pytest.mark.parametrize(
+    "controller",
+    [FOPID.replace(kd=0.02), lfc.ADRC(b0=2, controller_bandwidth=0.7, observer_bandwidth=1.2)],
+    ids=lambda each: each.kind,
+)
+def test_gradients_match_differences(controller, timing, objective):
     model = as_model(ONE_AREA)
-    template = FOPID.replace(kd=0.02, **timing)
+    template = controller.replace(**timing)
     structure = ParametricStructure(
         model,
         lambda values: template.replace(**values),
@@ -228,15 +280,18 @@ def test_a_design_file_reports_and_exports_given_and_held_parameters():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("timing", [{}, {"sample_time": 2, "delay": 1}], ids=["continuous", "sampled"])
 @pytest.mark.parametrize("template", [lfc.FOPID(), lfc.PIPD(), lfc.ADRC(order=1)], ids=lambda each: each.kind)
-def test_a_tuned_structure_is_no_worse_than_the_pi_that_it_contains(template):
-    limits = {"max_sensitivity": 1.6, "min_delay_margin": 1}
-    tuned_pi = lfc.tune_pi(ONE_AREA, STEP, **limits)
-    assert tuned_pi.kp > 0
-    tuned = lfc.tune_structure(ONE_AREA, template, STEP, **limits)
+def test_a_tuned_structure_is_no_worse_than_the_pi_that_it_contains(template, timing):
+    keys = {"max_sensitivity": 1.6, "min_delay_margin": 1, **timing}
+    tuned_pi = lfc.tune_pi(ONE_AREA, STEP, **keys)
+    assert tuned_pi.kp > tuned_pi.ki * timing.get("sample_time", 0) / 2
+    tuned = lfc.tune_structure(ONE_AREA, template, STEP, **keys)
     own, of_pi = (log_itae(as_model(ONE_AREA), each, STEP, 1.6, 1) for each in (tuned, tuned_pi))
-    # ADRC is a PI only in the limit of an infinitely fast observer.
-    assert own <= of_pi + (5e-3 if isinstance(template, lfc.ADRC) else 0)
+    assert of_pi < FAILED
+    # Continuous ADRC is a PI only in the limit of an infinitely fast observer. Otherwise, the allowance is for the
+    # tuner's time step, which is not that of the report.
+    assert own <= of_pi + (5e-3 if isinstance(template, lfc.ADRC) and not timing else 5e-4)
 
 
 @pytest.mark.slow
@@ -261,3 +316,37 @@ def test_a_function_is_tuned_on_the_nonlinear_run():
     itae = [lfc.simulate(plant, each, step).metrics.itae for each in (own, tuned_pi, linear_pi)]
     assert itae[0] == pytest.approx(own.origin.figures["cost"], rel=0.01)
     assert itae[0] < 1.02 * itae[1] < itae[2]
+
+
+@pytest.mark.slow
+def test_a_built_in_structure_is_tuned_on_the_nonlinear_run():
+    plant = one_area(steam(rate_limit="10 %/min"))
+    step = lfc.Scenario(events=lfc.LoadStep("grid", "0.01 pu"), duration=60, model="nonlinear")
+    tuned = lfc.tune_structure(plant, lfc.PIPD(kf=0), step, max_sensitivity=1.6)
+    linear = lfc.tune_structure(plant, lfc.PIPD(kf=0), step, max_sensitivity=1.6, model="linear")
+    tuned_pi = lfc.tune_pi(plant, step, max_sensitivity=1.6)
+    own, of_pi, of_linear = (lfc.simulate(plant, each, step).metrics.itae for each in (tuned, tuned_pi, linear))
+    assert tuned.origin.figures["tuned_on"] == "nonlinear"
+    assert tuned.origin.figures["cost"] == pytest.approx(own, rel=2e-3)
+    assert own < of_pi < of_linear
+    assert lfc.sensitivities(plant, tuned).margins().ms <= 1.6 + 1e-6
+
+
+@pytest.mark.slow
+def test_sampled_adrc_is_tuned_on_a_nonlinear_ensemble():
+    plant = one_area(steam(rate_limit="10 %/min"))
+
+    def step(size):
+        return lfc.Scenario(events=lfc.LoadStep("grid", f"{size} pu"), duration=60, model="nonlinear")
+
+    keys = {"ensemble": {"runs": 2, "seed": 4, "uncertain": {"disturbance": [0.3, 1]}}, "sample_time": 2}
+    tuned = lfc.tune_structure(plant, lfc.ADRC(), step(0.01), **keys)
+    tuned_pi = lfc.tune_pi(plant, step(0.01), **keys)
+    sizes = [np.random.default_rng([4, run]).uniform(0.3, 1) / 100 for run in range(2)]
+    own, of_pi = (
+        np.mean([lfc.simulate(plant, each, step(size)).metrics.itae for size in sizes]) for each in (tuned, tuned_pi)
+    )
+    print(own, of_pi, tuned, tuned_pi)
+    assert tuned.origin.figures["cost"] == pytest.approx(own, rel=2e-3)
+    assert tuned_pi.kp > tuned_pi.ki
+    assert own <= 1.001 * of_pi

@@ -1,7 +1,9 @@
 import pytest
 
 import lfcdesign as lfc
+from lfcdesign.api.arguments import as_model
 from tests.grids import one_area, random_plant
+from tests.synthesis.global_search import FAILED, log_itae
 
 STEP = lfc.Scenario(events=lfc.LoadStep("north", "0.1 pu"), duration=50)
 
@@ -40,3 +42,12 @@ def test_the_result_is_stable(plant):
 def test_a_short_run_does_not_reward_instability():
     tuned = lfc.tune_pi("two-area", STEP.replace(duration=1), objective="ise")
     assert lfc.closed_loop("two-area", tuned).poles().real.max() < 0
+
+
+@pytest.mark.slow
+def test_a_pid_is_not_trapped_where_its_limits_tighten():
+    # The first optimum fails with a delay in both areas at once. A descent from it ends with 1.8 times a PI's ITAE.
+    tuned = lfc.tune_pid("two-area", STEP, max_sensitivity=1.6, min_delay_margin=2)
+    model = as_model("two-area")
+    own, rival = (log_itae(model, each, STEP, 1.6, 2) for each in (tuned, lfc.PID(kp=0.09, ki=0.73, kd=0.16)))
+    assert own <= rival < FAILED

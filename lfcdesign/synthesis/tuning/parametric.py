@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.stats import qmc
 
-from lfcdesign.controllers.base import Timing, discretised
+from lfcdesign.controllers.base import Timing, as_continuous, discretised
 from lfcdesign.controllers.structures.base import Parameters, Parametric, of_area
 from lfcdesign.controllers.structures.own import stated
 from lfcdesign.core.errors import InputError
@@ -116,10 +116,10 @@ class ParametricStructure(Structure):
         return self._regular(gains.tobytes())[0]
 
     def law(self, gains: Array) -> LinearSystem:
-        return self._regular(gains.tobytes())[1]
+        return as_continuous(self._regular(gains.tobytes())[1])
 
     def running_law(self, gains: Array, period: float | None) -> LinearSystem:
-        return self._running(gains.tobytes(), period)
+        return self._running(gains.tobytes(), period) if period else self.law(gains)
 
     def trials(self) -> list[Array]:
         points = [self.gains(values) for values in self._suggested]

@@ -182,7 +182,7 @@ class Problem:
             best = self.improve(best.gains)
             if best.violation:
                 best = self._best_from(starts)
-            elif not self.structure.is_affine and best.cost > before + _SETBACK:
+            elif best.cost > before + _SETBACK:
                 best = min(best, self._best_from(starts), key=lambda trial: trial.rank)
         return best.gains, False
 
