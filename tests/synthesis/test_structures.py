@@ -130,9 +130,9 @@ def test_adrc_takes_the_sample_time_of_the_control_centre():
     assert ADRC.system(plant)(1j) == pytest.approx(ADRC.replace(sample_time=2).system(ONE_AREA)(1j))
 
 
-def test_exporting_a_continuous_adrc_with_a_sample_time_keeps_its_gains():
+def test_exporting_a_continuous_adrc_with_a_sample_time_keeps_its_gains(tmp_path):
     fast = lfc.ADRC(**lfc.ADRC().nearest_to({"kp": 0.2, "ki": 0.1}))
-    fields = json.loads(lfc.export(ONE_AREA, fast, "adrc.json", sample_time=1).read_text())
+    fields = json.loads(lfc.export(ONE_AREA, fast, tmp_path / "adrc.json", sample_time=1).read_text())
     exported = control.ss(*(fields[key] for key in "ABCD"), fields["sample_time_s"])
     assert -exported(np.exp(0.1j)) == pytest.approx(0.2 + 0.1 / 0.1j, rel=0.01)
 
@@ -261,7 +261,8 @@ def test_limits_that_cannot_be_met_are_explained():
 
 
 @pytest.mark.slow
-def test_a_design_file_reports_and_exports_given_and_held_parameters():
+def test_a_design_file_reports_and_exports_given_and_held_parameters(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     Path("design.toml").write_text(
         'format = 1\nplant = "one-area"\n[sweep]\ninertia = [1]\n'
         '[controllers.frac]\ntype = "fopid"\nkp = 0.1\nki = 0.3\nintegral_order = 0.8\norder = 9\n'
