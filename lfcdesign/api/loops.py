@@ -104,6 +104,6 @@ def margins(loop: control.StateSpace | control.TransferFunction) -> Margins:
     """
     if not isinstance(loop, control.StateSpace | control.TransferFunction):
         raise InputError(
-            f"found {shown(loop)}, but this takes a python-control system. For a plant, use `sensitivities`."
+            f"found {shown(loop)}, but this takes a linear python-control system. For a plant, use `sensitivities`."
         )
     return open_loop_margins(LinearSystem.from_control(loop))

@@ -32,7 +32,7 @@ class Merit(NamedTuple):
 
     def value(self, case: InertiaCase) -> float:
         """NaN if it does not apply, or if the loop is unstable."""
-        return self.read(case) if self.applies_to(case) and not case.unstable else math.nan
+        return self.read(case) if self.applies_to(case) and not case.runs_away else math.nan
 
 
 def _if_secondary(read: _ReadValue) -> _ReadValue:

@@ -148,7 +148,7 @@ class Unrest:
     Attributes
     ----------
     kind : str
-        "grows" or "limit_cycle".
+        "grows", "limit_cycle", "irregular" for a motion like steady noise, or "drifts" for a creep away from nominal.
     area : str
         The area whose frequency moves most.
     swing_hz : float
@@ -170,7 +170,12 @@ class Unrest:
 
     def describe(self) -> str:
         swing = f"frequency in {self.area} still moves by {self.swing_hz:.3g} Hz at {self.time_s:.4g} s"
-        behaviour = "keeps growing" if self.kind == "grows" else "is held in a limit cycle"
+        behaviour = {
+            "grows": "keeps growing",
+            "limit_cycle": "is held in a limit cycle",
+            "irregular": "keeps moving irregularly",
+            "drifts": "drifts away from nominal",
+        }[self.kind]
         return f"it {behaviour}: {swing}"
 
 

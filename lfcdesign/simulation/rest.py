@@ -24,6 +24,13 @@ _ACTIVATIONS_A_STRETCH = 3
 # Over two stretches, a swing decays if it changes by less than the first factor, and grows if by more than the second.
 _DECAYING = 0.85
 _GROWING = 1.15
+# A quiet frequency still drifts if it moves this much further from nominal in each stretch, and does not slow down.
+_LEAST_DRIFT_HZ = 1e-5
+_SLOWING = 0.99
+# The range of noise differs from one block of time to the next by more than this share, and shows no clear trend.
+_BLOCKS_A_STRETCH = 4
+_LEAST_SCATTER = 0.07
+_CLEAR_TREND = 6.0
 
 # Continues the run up to a time. It gives the frequencies, indexed [area, point], and the time of a stop if any.
 ContinueRun = Callable[[float], tuple[Array, float | None]]
@@ -34,10 +41,12 @@ def unrest(frequencies: Traces, areas: Sequence[str], continue_run: ContinueRun,
     stretch_s = max(_STRETCH_S, _ACTIVATIONS_A_STRETCH * activation_s)
     end = float(frequencies.times[-1])
     ending = frequencies.values[:, frequencies.times >= end - QUIET_S]
-    if end > 2 * QUIET_S and np.ptp(ending, axis=1).max() < _AT_REST_HZ:
+    if end > 2 * QUIET_S and np.ptp(ending, axis=1).max() < _AT_REST_HZ and not _outward(_later_half(ending)).any():
         return None
 
     swings = []
+    stretches: list[Array] = []
+    drifts_hz = []
     for _ in range(_MOST_STRETCHES):
         end += stretch_s
         stretch, stopped_at = continue_run(end)
@@ -46,9 +55,18 @@ def unrest(frequencies: Traces, areas: Sequence[str], continue_run: ContinueRun,
         swings.append(float(np.ptp(hertz)))
         if stopped_at is not None:
             return Unrest("grows", areas[worst], swings[-1], stopped_at)
-        if swings[-1] < _AT_REST_HZ:
+        # The first stretch can hold the end of a transient, which would hide a drift or seem to slow it.
+        drifts_hz.append(_outward(stretch if stretches else _later_half(stretch)))
+        stretches.append(stretch)
+        slows = len(stretches) > 2 and drifts_hz[-1].max() < _SLOWING * drifts_hz[-2].max()
+        if swings[-1] < _AT_REST_HZ and (slows or not drifts_hz[-1].any()):
             return None
 
+    if swings[-1] < _AT_REST_HZ:
+        is_steady = all(drift.any() for drift in drifts_hz[-4:])
+        return Unrest("drifts", areas[worst], swings[-1], end) if is_steady else None
+    if _is_like_noise([stretch[worst] for stretch in stretches[-4:]]):
+        return Unrest("irregular", areas[worst], max(swings[-4:]), end)
     earlier = max(swings[-4:-2])
     later = max(swings[-2:])
     is_monotone = abs(hertz[-1] - hertz[0]) > 0.99 * swings[-1]
@@ -59,3 +77,28 @@ def unrest(frequencies: Traces, areas: Sequence[str], continue_run: ContinueRun,
         return None
     grows = drifts or later > _GROWING * earlier
     return Unrest("grows" if grows else "limit_cycle", areas[worst], later, end)
+
+
+def _later_half(hertz: Array) -> Array:
+    return hertz[:, hertz.shape[1] // 2 :]
+
+
+def _outward(hertz: Array) -> Array:
+    """How much further from nominal each area ends than it starts. It is 0 where that, or the deviation, is slight."""
+    gain = np.abs(hertz[:, -1]) - np.abs(hertz[:, 0])
+    return np.where((gain > _LEAST_DRIFT_HZ) & (np.abs(hertz[:, -1]) > _AT_REST_HZ), gain, 0.0)
+
+
+def _is_like_noise(stretches: Sequence[Array]) -> bool:
+    """Whether the range changes by chance, so that two stretches cannot tell growth from decay."""
+    blocks = [block for stretch in stretches for block in np.array_split(stretch, _BLOCKS_A_STRETCH)]
+    if not all(len(block) and np.ptp(block) for block in blocks):
+        return False
+    # The range of a block says little of a swing that is slower than the block.
+    if np.mean([np.count_nonzero(np.diff(block > block.mean())) for block in blocks]) < 3:
+        return False
+    sizes = np.log([np.ptp(block) for block in blocks])
+    places = np.arange(len(sizes)) - (len(sizes) - 1) / 2
+    slope = places @ sizes / (places @ places)
+    scatter = np.std(sizes - slope * places, ddof=2)
+    return bool(scatter > _LEAST_SCATTER and abs(slope) * np.linalg.norm(places) < _CLEAR_TREND * scatter)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import control
 from pydantic import Field
@@ -17,6 +17,9 @@ from lfcdesign.core.quantities import TIME
 from lfcdesign.core.spec import Name, Names, Stored
 from lfcdesign.linear import Labels, LinearSystem, signals
 from lfcdesign.plant.model import Model
+
+if TYPE_CHECKING:
+    import pandas
 
 
 class StepController(Controller):
@@ -69,6 +72,8 @@ class StepController(Controller):
     label: Name = "Python code"
 
     _is_integrated: bool = False
+    # The inputs, outputs and sample time with which the code was last found to be repeatable.
+    _checked_with: tuple[Labels, Labels, float] | None = None
 
     def __init__(self, code: Any, **keys: Any) -> None:
         kept, example = snapshot(code)
@@ -101,6 +106,16 @@ class StepController(Controller):
     def __repr__(self) -> str:
         return f"<StepController: {self.kind}>"
 
+    def to_pandas(self) -> pandas.DataFrame:
+        """Python code has no table of gains.
+
+        Raises
+        ------
+        InputError
+            Always.
+        """
+        raise InputError(NO_LINEAR_LAW)
+
     def law(self, model: Model) -> LinearSystem:
         raise InputError(NO_LINEAR_LAW)
 
@@ -117,4 +132,8 @@ class StepController(Controller):
         telemetry = [name for quantity in ("frequency", "export", "ace") for name in signals(quantity, model.areas)]
         inputs = Labels(self.inputs or (*telemetry, *outputs))
         check_signals(model, [name for name in inputs if name not in outputs], outputs)
-        return CodeLaw(inputs, outputs, self.sample_time, self.code, remark=HELD_INPUTS * self._is_integrated)
+        law = CodeLaw(inputs, outputs, self.sample_time, self.code, remark=HELD_INPUTS * self._is_integrated)
+        if self._checked_with != (inputs, outputs, law.dt):
+            law.check_repeatable()
+            self._checked_with = (inputs, outputs, law.dt)
+        return law

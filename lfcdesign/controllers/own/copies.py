@@ -13,9 +13,10 @@ import control
 import numpy as np
 from scipy.signal import dlti, lti
 
+from lfcdesign.controllers.own.sharing import flaw_of_copy
 from lfcdesign.core.errors import InputError, shown
 
-_USE_A_MAKER = (
+USE_A_MAKER = (
     "Give its class, or a function that makes a new one, as in StepController(lambda: Mine(...)). Each run calls it."
 )
 
@@ -41,7 +42,7 @@ def in_words(error: BaseException) -> str:
 def snapshot(code: Any) -> tuple[Any, Any]:
     """What to keep of `code`, and one object of those that the runs will get. Later changes to `code` do not count."""
     if not is_maker(code):
-        kept = fresh(code)
+        kept = _with_own_class_data(_copy_of(code, is_checked=True))
         return kept, kept
     made = fresh(code)
     if made is fresh(code):
@@ -50,7 +51,10 @@ def snapshot(code: Any) -> tuple[Any, Any]:
 
 
 def fresh(code: Any) -> Any:
-    made = _made_by(code) if is_maker(code) else _copy_of(code)
+    return _with_own_class_data(_made_by(code) if is_maker(code) else _copy_of(code))
+
+
+def _with_own_class_data(made: Any) -> Any:
     # A list in the body of a class is shared by all its objects, and by their copies.
     for owner in type(made).__mro__ if hasattr(made, "__dict__") else ():
         for name, value in vars(owner).items():
@@ -73,17 +77,21 @@ def _made_by(maker: Any) -> Any:
     return made
 
 
-def _copy_of(code: Any) -> Any:
+def _copy_of(code: Any, is_checked: bool = False) -> Any:
     _check_code(code, "found")
     step = getattr(code, "step", None)
+    memo: dict[int, Any] = {}
     try:
-        copied = copy.deepcopy(code)
+        copied = copy.deepcopy(code, memo)
     except Exception as error:
         raise InputError(
-            f"each run needs its own copy of this object, and copying it raised {in_words(error)}. {_USE_A_MAKER}"
+            f"each run needs its own copy of this object, and copying it raised {in_words(error)}. {USE_A_MAKER}"
         ) from error
     if copied is code or (step and copied.step is step and getattr(step, "__closure__", None)):
-        raise InputError(f"a copy of this object would share its memory with the original. {_USE_A_MAKER}")
+        raise InputError(f"a copy of this object would share its memory with the original. {USE_A_MAKER}")
+    # The run keeps the states of a python-control system, whose own functions refer to it.
+    if is_checked and not isinstance(code, control.NonlinearIOSystem) and (flaw := flaw_of_copy(copied, memo)):
+        raise InputError(f"{flaw}. {USE_A_MAKER}")
     return copied
 
 

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import control
 import numpy as np
 
-from lfcdesign.controllers.own.copies import fresh, in_words
+from lfcdesign.controllers.own.copies import USE_A_MAKER, fresh, in_words, is_maker
+from lfcdesign.controllers.own.sharing import stand_in
 from lfcdesign.controllers.own.system_steps import SystemSteps
 from lfcdesign.controllers.stepping_law import Outlook, Stepper, SteppingLaw
 from lfcdesign.core.errors import InputError, listed, shown, unknown
@@ -17,6 +19,7 @@ from lfcdesign.linear import Array
 
 # In pu. Beyond this, the command limit would lose its digits.
 LARGEST_COMMAND = 1e9
+_TRIAL_STEPS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,31 @@ class CodeLaw(SteppingLaw):
     code: Any
 
     def start(self, outlook: Outlook) -> Stepper:
+        return self._stepper(outlook.duration)
+
+    def check_repeatable(self) -> None:
+        """Two runs on the same made-up measurements must give the same commands. The user's object takes no part."""
+        law = self if is_maker(self.code) else replace(self, code=stand_in(self.code))
+        readings = 0.005 * np.random.default_rng(0).standard_normal((_TRIAL_STEPS, len(self.inputs)))
+        first, second = law._answers(readings), law._answers(readings)
+        if len(first) != len(second) or not np.allclose(first, second, rtol=1e-6, atol=1e-12):
+            advice = "Make all its memory anew in that function." if is_maker(self.code) else USE_A_MAKER
+            raise InputError(
+                "two new objects of this controller gave different commands for the same measurements. If it draws "
+                "random numbers, keep a seeded generator in it, such as np.random.default_rng(1). Otherwise they share "
+                f"memory, through a global variable or a function. {advice}"
+            )
+
+    def _answers(self, readings: Array) -> list[list[float]]:
+        answers: list[list[float]] = []
+        # A run reports an error if it meets one. Made-up measurements may cause one that no run would.
+        with suppress(InputError):
+            stepper = self._stepper(np.inf)
+            for sample, row in enumerate(readings):
+                answers.append(stepper.step(sample * self.dt, row))
+        return answers
+
+    def _stepper(self, duration: float) -> _CheckedSteps:
         code = fresh(self.code)
         if isinstance(code, control.NonlinearIOSystem):
             code = SystemSteps(code, self.outputs, self.dt)
@@ -32,7 +60,7 @@ class CodeLaw(SteppingLaw):
                 code.reset()
             except Exception as error:
                 raise InputError(f"before the run, the controller's reset() raised {in_words(error)}.") from error
-        return _CheckedSteps(code, self, outlook.duration)
+        return _CheckedSteps(code, self, duration)
 
 
 class _UnknownMeasurementError(KeyError):
@@ -91,7 +119,7 @@ class _CheckedSteps(Stepper):
 
 def _as_number(name: str, value: object) -> float:
     array = np.asarray(value)
-    if array.shape or array.dtype.kind not in "fiu":
-        found = f"an array of shape {array.shape}" if array.shape else shown(value)
+    if array.size != 1 or array.dtype.kind not in "fiu":
+        found = f"an array of shape {array.shape}" if array.size != 1 else shown(value)
         raise InputError(f"it returned {found} for {name}, which must be one real number, in pu.")
-    return float(array)
+    return float(array.item())

@@ -9,6 +9,8 @@ from lfcdesign.report.answers.answer import Answer, plain_lines
 from lfcdesign.report.answers.bode import bode_answer
 from lfcdesign.report.answers.cautions import (
     with_code_controllers,
+    with_ensembles,
+    with_offset,
     with_predictive_controllers,
     with_unrest,
     with_weak_damping,
@@ -38,7 +40,8 @@ _WITH_OPERATION = (Question.DESIGN, Question.COMPARE, Question.SIMULATE)
 def answer_of(study: ControlResult, colours: Mapping[str, str]) -> Answer:
     compares_operation = study.operation and study.operation.runs and study.question in _WITH_OPERATION
     answer = (operation_answer if compares_operation else _ANSWERS[study.question])(study, colours)
-    answer = with_weak_damping(with_unrest(answer, study), study)
+    for caution in (with_offset, with_unrest, with_ensembles, with_weak_damping):
+        answer = caution(answer, study)
     answer = with_code_controllers(with_grid_code(answer, study, colours), study, colours)
     answer = with_predictive_controllers(answer, study, colours)
     of_the_plant = plain_lines(measuring_delay_warning(study.analyses.measuring_delay))

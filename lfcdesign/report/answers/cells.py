@@ -46,8 +46,10 @@ def lowest_inertia_cell(result: ControllerResult) -> Cell:
         return Cell("fails", "bad")
     if result.nominal.not_judged:
         return Cell(NOT_JUDGED, tone)
-    if not (result.is_linear or result.nominal.verdicts):
-        return Cell(NOT_APPLICABLE, tone)
+    if not result.is_linear:
+        # Nothing is known between the inertias of the sweep, and a loop can fail in a window there.
+        failing = [case.inertia for case in result.points if not case.passed]
+        return Cell(f"fails at {percent(failing[0])}" if failing else NOT_APPLICABLE, tone)
     # The limit of stability does not tell where a requirement fails, or where a nonlinear run starts to diverge.
     diverges = any(case.evaluation.diverges for case in result.points if case.stable)
     if limit is None or (result.inertia_limit is None and (diverges or result.nominal.verdicts)):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from lfcdesign.analysis.requirements import DIVERGENCE, STABILITY
 from lfcdesign.core.errors import listed
 from lfcdesign.report.answers.answer import Answer, Line, plain_lines
 from lfcdesign.report.answers.cells import DEVIATION_HEADER, SETTLING_HEADER, lowest_inertia_cell, settling_cell
@@ -17,7 +18,7 @@ from lfcdesign.report.sections.ensembles import ensembles_in_words
 from lfcdesign.report.sections.responses import lead_response_figure
 from lfcdesign.report.sections.verdict import every_requirement, headline, judged_inertias, ratio_in_words
 from lfcdesign.report.sections.wind_findings import wind_in_words
-from lfcdesign.report.wording import amount, exact, figure, inertias_covered, joined
+from lfcdesign.report.wording import amount, exact, figure, first_few, inertias_covered, joined
 from lfcdesign.studies.control.recommendation import (
     HIGHEST_MS,
     LEAST_DELAY_MARGIN_S,
@@ -28,6 +29,13 @@ from lfcdesign.studies.control.recommendation import (
 )
 from lfcdesign.studies.control.results import ControllerResult, ControlResult
 from lfcdesign.studies.control.worst_margins import WorstMargins
+
+_CAUSES = {
+    Objection.HIGH_PEAK: "Ms is too high",
+    Objection.SHORT_DELAY_MARGIN: "the delay margin is too short",
+    Objection.UNMEASURED_SIGNALS: "unmeasured signals are needed",
+    Objection.NOT_JUDGED: "a requirement cannot be judged",
+}
 
 
 def compare_answer(study: ControlResult, colours: Mapping[str, str]) -> Answer:
@@ -53,7 +61,7 @@ def recommendation_in_words(study: ControlResult) -> str:
     recommendation = study.recommendation
     name = recommendation.controller
     if name is None:
-        return "No controller can be recommended."
+        return joined("No controller can be recommended.", _causes_in_words(study))
     has_requirements = bool(study.design.requirements.limits(study.model.base))
     passes = f"{'meets ' + every_requirement(study) if has_requirements else 'is stable'} {judged_inertias(study)}"
     rival = recommendation.rival
@@ -86,6 +94,27 @@ def recommendation_in_words(study: ControlResult) -> str:
     than = "as" if error.startswith("about") else "than"
     claim = f"has {error} control error {than} {rival}{basis}{effort}"
     return joined(f"{recommended}: it {passes}, and {claim}.", contrast)
+
+
+def _causes_in_words(study: ControlResult) -> str:
+    """The cautions that follow this sentence tell of the nonlinear trials and of the ensembles."""
+    by_cause: dict[str, list[str]] = {}
+    for name, objection in study.recommendation.objections.items():
+        cause = _failure(study.controllers[name]) if objection is Objection.FAILS else _CAUSES.get(objection)
+        if cause:
+            by_cause.setdefault(cause, []).append(name)
+    clauses = [f"{cause} with {listed(names, most=3)}" for cause, names in by_cause.items()]
+    text = first_few(clauses, 3)
+    return text and f"{text[0].upper()}{text[1:]}."
+
+
+def _failure(result: ControllerResult) -> str:
+    between = result.failure_between_points
+    if any(case.unstable for case in result.points) or (between and between.binding == STABILITY):
+        return "the loop is unstable"
+    if any(case.evaluation.diverges for case in result.points) or (between and between.binding == DIVERGENCE):
+        return "a run does not come to rest"
+    return "a requirement fails"
 
 
 def _has_bids(study: ControlResult) -> bool:
@@ -121,7 +150,7 @@ def _objections(study: ControlResult, colours: Mapping[str, str]) -> list[Line]:
 
 def _objection_in_words(objection: Objection | None, result: ControllerResult, margins: WorstMargins) -> str:
     # The first sentence names those that do not come to rest. A later line tells what is not judged.
-    if objection in (None, Objection.FAILS, Objection.DOES_NOT_REST, Objection.NOT_JUDGED):
+    if objection in (None, Objection.FAILS, Objection.DOES_NOT_REST, Objection.NOT_JUDGED, Objection.LOST_IN_ENSEMBLE):
         return failures_in_words(result)
     if objection is Objection.UNMEASURED_SIGNALS:
         return f"needs {measurements(result.nominal).brief}, which a control centre does not measure."
@@ -146,7 +175,7 @@ def worst_case_table(study: ControlResult, colours: Mapping[str, str]) -> Table:
     ]
     rows: list[TableRow] = []
     for name, result in study.controllers.items():
-        has_values = not all(case.unstable for case in result.points)
+        has_values = not all(case.runs_away for case in result.points)
         values = _worst_values(result, study.worst_margins[name]) if has_values else ["–"] * (len(header) - 2)
         tone: Tone = "best" if name == study.recommendation.controller else ""
         lowest = lowest_inertia_cell(result)
@@ -160,7 +189,7 @@ def worst_case_table(study: ControlResult, colours: Mapping[str, str]) -> Table:
 def _worst_case_caption(study: ControlResult) -> str:
     scenarios = " and scenarios" if len(study.scenarios) > 1 else ""
     caption = f"The worst of all areas{scenarios} {inertias_covered(study.inertias)}"
-    if any(case.unstable for case in study.cases):
+    if any(case.runs_away for case in study.cases):
         caption += ", if stable"
     covering = [name for name, margins in study.worst_margins.items() if margins.cover_range]
     if covering and len(study.inertias) > 1:

@@ -88,7 +88,9 @@ def _merit_row(merit: Merit, cases: Sequence[InertiaCase], is_sound: Sequence[bo
     for case, sound in zip(cases, is_sound, strict=True):
         value = merit.value(case)
         text = (
-            figure(value, missing="–" if case.unstable else merit.missing) if merit.applies_to(case) else NOT_APPLICABLE
+            figure(value, missing="–" if case.runs_away else merit.missing)
+            if merit.applies_to(case)
+            else NOT_APPLICABLE
         )
         texts.append(text)
         if sound and case.has_secondary_control and not math.isnan(value):

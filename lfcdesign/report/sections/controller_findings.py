@@ -22,7 +22,11 @@ def controller_in_words(name: str, result: ControllerResult, requirements: str) 
     if not text:
         outcome = f"meets {requirements}" if result.nominal.verdicts else "is stable at every inertia studied"
         if not result.is_linear:
-            met = "meets the requirements on time responses" if result.nominal.verdicts else "comes to rest"
+            met = (
+                "meets the requirements on time responses"
+                if result.nominal.verdicts
+                else "comes to rest in the scenarios"
+            )
             outcome = f"{met} at every inertia studied"
         condition = ", when it is retuned for each inertia" if result.is_retuned else ""
         text = f"{outcome}{condition}."

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from lfcdesign.controllers.base import PrimaryOnly, WindSupport
 from lfcdesign.controllers.gains import continental
 from lfcdesign.controllers.linear import StateFeedback
+from lfcdesign.controllers.own.controller import StepController
 from lfcdesign.controllers.pid import PI, PID
 from lfcdesign.controllers.structures.base import Parametric
 from lfcdesign.core.errors import listed
@@ -86,6 +87,8 @@ def measurements(case: InertiaCase) -> Measurements:
     measured = case.closed.law.inputs
     if not measured:
         return Measurements("–", "nothing")
+    if isinstance(case.controller, StepController) and case.controller.inputs is None:
+        return Measurements("not known", "whichever it reads of the frequencies, exports and ACEs that it is given")
     internal = unmeasured_signals(case)
     if internal and set(model.system.states) <= set(measured):
         states = f"all {len(model.full.matrices.states)} states"

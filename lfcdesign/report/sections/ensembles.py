@@ -13,10 +13,10 @@ from lfcdesign.report import drawing
 from lfcdesign.report.page import Cell, Figure, Heading, Paragraph, Part, Section, Table, TableRow
 from lfcdesign.report.palette import GREY
 from lfcdesign.report.sections.code_controllers import judged_on_runs
-from lfcdesign.report.wording import binding, exact, run_shown, titled
+from lfcdesign.report.wording import binding, exact, joined, run_shown, titled
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.simulation.window import shown_until
-from lfcdesign.studies.control.ensembles import Ensemble, EnsembleResult, Probability
+from lfcdesign.studies.control.ensembles import Ensemble, EnsembleResult, Probability, draws_nothing
 from lfcdesign.studies.control.results import ControlResult
 
 
@@ -35,9 +35,21 @@ def ensembles_in_words(study: ControlResult) -> str:
         for name, spread in spreads.items():
             probability = spread.violations["any"]
             clauses.append(f"{_percentage(probability)} with {name} (confidence interval {_interval(probability)})")
-        sentences.append(f"In ensemble {key}, the probability that a requirement fails is {listed(clauses)}.")
-        sentences[-1] += judged_on_runs(study, spreads)
+        finding = f"In ensemble {key}, the probability that a requirement fails is {listed(clauses)}."
+        sentences.append((_all_alike(study, key) or finding) + _on_code(study, spreads))
     return " ".join(sentences)
+
+
+def _all_alike(study: ControlResult, key: str) -> str:
+    scenario = next(iter(study.analyses.ensembles[key].values())).scenario
+    if not draws_nothing(study.design.ensembles[key], study.scenarios[scenario]):
+        return ""
+    return f"Ensemble {key} has no noise and nothing uncertain, so its runs are all the same, and give no probability."
+
+
+def _on_code(study: ControlResult, spreads: Mapping[str, EnsembleResult]) -> str:
+    text = judged_on_runs(study, spreads)
+    return text and f"{text} Random numbers that the code draws itself are the same in every run."
 
 
 def ensembles_section(study: ControlResult, colours: Mapping[str, str]) -> Section | None:
@@ -48,7 +60,12 @@ def ensembles_section(study: ControlResult, colours: Mapping[str, str]) -> Secti
         end_s = _end_of_plot(study.scenarios[scenario], spreads)
         caption += run_shown(end_s, study.scenarios[scenario].duration)
         parts.append(Heading(f"Ensemble {key}"))
-        parts.append(Paragraph(_describe(study.design.ensembles[key], scenario) + judged_on_runs(study, spreads)))
+        parts.append(
+            Paragraph(
+                joined(_describe(study.design.ensembles[key], scenario), _all_alike(study, key))
+                + _on_code(study, spreads)
+            )
+        )
         parts.append(_probability_table(spreads, colours))
         parts.append(Figure(f"ensemble-{key}", caption, partial(_draw, spreads, colours, end_s), explorable=True))
     return Section("Monte Carlo ensembles", parts) if parts else None

@@ -168,7 +168,11 @@ def _contrast_in_words(study: ControlResult) -> str:
         clauses.append(f"{name} has {deviation} frequency deviation and {itae} ITAE, with {effort} control effort")
     has_bids = any(area.bids for area in study.model.plant.areas.values())
     basis = ", in the linear model" if has_bids and stated.model == "linear" else ""
-    return f"Compared with {first}, in scenario {scenario} at full inertia{basis}: {'; '.join(clauses)}."
+    rest = others[_MOST_CONTRASTED:]
+    return joined(
+        f"Compared with {first}, in scenario {scenario} at full inertia{basis}: {'; '.join(clauses)}.",
+        f"The table of all values also has {listed(rest)}." if rest else "",
+    )
 
 
 def ratio_in_words(ratio: float) -> str:

@@ -88,6 +88,11 @@ class EnsembleResult:
     times: Array
     bands: Array
 
+    @property
+    def runaways(self) -> int:
+        """How many runs are unstable, diverge or do not come to rest."""
+        return self.violations[STABILITY if STABILITY in self.violations else DIVERGENCE].runs
+
 
 class _EnsembleRun(NamedTuple):
     # The keys of the requirements that failed, and one more if the run diverged.
@@ -158,6 +163,12 @@ def _size_key(event: Event) -> str | None:
     if isinstance(event, SeriesEvent):
         return "scale"
     return None if dict(event).get("size") is None else "size"
+
+
+def draws_nothing(spec: Ensemble, scenario: Scenario) -> bool:
+    """Whether all its runs are the same."""
+    has_range = any(low != high for low, high in spec.uncertain.values())
+    return not has_range and not any(isinstance(event, NoiseEvent) for event in scenario.events)
 
 
 def ensemble_remarks(ensembles: Mapping[str, Ensemble], scenarios: Mapping[str, Scenario]) -> list[str]:

@@ -58,6 +58,12 @@ class FurtherAnalyses:
     # By controller, and then by the key of a requirement.
     margins_between_points: dict[str, dict[str, float]] = field(default_factory=dict)
 
+    @property
+    def lost_in_ensembles(self) -> set[str]:
+        """The controllers with which most runs of an ensemble are unstable, diverge or do not come to rest."""
+        results = [pair for by_name in self.ensembles.values() for pair in by_name.items()]
+        return {name for name, result in results if 2 * result.runaways > result.runs}
+
 
 def wind_limit_controllers(design: Design, context: DesignContext) -> Sequence[str]:
     """A controller with no linear law is left out. It is refused if it is named, or if there is no other."""

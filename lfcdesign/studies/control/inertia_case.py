@@ -73,6 +73,14 @@ class InertiaCase:
         return self.closed.unstable
 
     @property
+    def runs_away(self) -> bool:
+        """Whether it is unstable. With no linear law, a run that diverges or grows shows that."""
+        if self.closed.is_linear:
+            return self.unstable
+        runs = self.evaluation.metrics.values()
+        return any(run.stopped or (run.unrest and run.unrest.kind == "grows") for run in runs)
+
+    @property
     def has_secondary_control(self) -> bool:
         return any(self.closed.acts_on(area) for area in self.closed.model.areas)
 

@@ -33,6 +33,7 @@ class Objection(Enum):
     SHORT_DELAY_MARGIN = auto()
     UNMEASURED_SIGNALS = auto()
     NOT_JUDGED = auto()
+    LOST_IN_ENSEMBLE = auto()
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ def recommend(
     margins: Mapping[str, WorstMargins],
     requirements: Requirements,
     restless: Collection[str],
+    lost_in_ensembles: Collection[str] = (),
 ) -> Recommendation:
     """`restless` names the controllers that do not come to rest with the plant's rate limits and dead bands."""
     objections = {}
@@ -61,6 +63,8 @@ def recommend(
         if not result.nominal.has_secondary_control:
             continue
         objection = _objection(result, margins[name], requirements, name in restless)
+        if objection is None and name in lost_in_ensembles:
+            objection = Objection.LOST_IN_ENSEMBLE
         if objection:
             objections[name] = objection
         else:
@@ -105,7 +109,7 @@ def worst_metric(result: ControllerResult, read: Callable[[Metrics], float]) -> 
     """The value of largest size, over every scenario and every inertia at which the loop is stable. NaN is worst."""
     values: list[float] = []
     for case in result.points:
-        if not case.unstable:
+        if not case.runs_away:
             values += map(read, case.evaluation.metrics.values())
     if any(map(math.isnan, values)):
         return math.nan

@@ -131,7 +131,7 @@ class ControlResult(StudyResult):
     @property
     def passed(self) -> bool:
         """Whether every controller is stable, and meets every requirement, at every inertia."""
-        if self.grid_code and self.grid_code.is_void:
+        if (self.grid_code and self.grid_code.is_void) or self.analyses.lost_in_ensembles:
             return False
         return all(case.outcome for case in self.cases) and (self.reduction is None or self.reduction.agrees)
 
@@ -158,7 +158,13 @@ class ControlResult(StudyResult):
 
     @cached_property
     def recommendation(self) -> Recommendation:
-        return recommend(self.controllers, self.worst_margins, self.design.requirements, self.restless)
+        return recommend(
+            self.controllers,
+            self.worst_margins,
+            self.design.requirements,
+            self.restless,
+            self.analyses.lost_in_ensembles,
+        )
 
     def record(self) -> dict[str, Any]:
         return study_record(self)
