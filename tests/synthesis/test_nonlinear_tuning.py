@@ -8,8 +8,6 @@ from scipy.optimize import differential_evolution
 import lfcdesign as lfc
 from lfcdesign.api.arguments import as_model
 from lfcdesign.core.progress import Deadline
-from lfcdesign.report.answers.notes import gains_in_words
-from lfcdesign.report.sections.assumptions import delay_margins_in_words, tuning_model_in_words
 from lfcdesign.simulation.defaults import default_step
 from lfcdesign.studies.control.defaults import default_controllers
 from lfcdesign.synthesis.tuning.options import SupportRange, Tuning
@@ -246,16 +244,26 @@ def test_corners_reach_the_ends_of_the_ranges_and_each_run_is_listed(tmp_path):
     assert [run["cost"] for run in runs] == pytest.approx(unit_cost * np.array(factors), rel=1e-3)
     studied = results.to_dict()["ensembles"]["sizes"]["PI"]["by_run"]
     assert [run["itae"] for run in studied] == pytest.approx(unit_cost * np.array(factors[:2]), rel=1e-3)
+    assert "stays stable up to" in results._repr_html_()
     assert "worst run is corner 2 (disturbance × 1.5)" in results._repr_html_()
 
 
-def test_the_verdict_names_the_model_of_its_margins_a_time_limit_and_a_structures_gains():
+def test_the_verdict_names_a_time_limit_and_a_structures_gains():
     stopped = lfc.Origin("Tuned.", {"stopped_at_time_limit": True})
     cascade = lfc.PIPD(kp=0.01, ki=0.02, kf=0.125, origin=stopped)
-    study = lfc.compare(SLOW_UNIT, {"cascade": cascade}, SMALL_STEP, inertia=1, analysis=BRIEF)._result
-    assert "stays stable on the linear model up to" in delay_margins_in_words(study)
-    assert "The tuning of cascade stopped at its time_limit" in tuning_model_in_words(study)
-    assert "kf\u00a0=\u00a00.125" in gains_in_words(study)
+    said = lfc.compare(SLOW_UNIT, {"cascade": cascade}, SMALL_STEP, inertia=1, analysis=BRIEF)._repr_html_()
+    assert "The tuning of cascade stopped at its time_limit" in said
+    assert "kf\u00a0=\u00a00.125" in said
+
+
+def test_a_delay_margin_beside_a_nonlinear_run_is_said_to_be_the_linear_models(tmp_path):
+    lfc.save_plant(SLOW_UNIT, tmp_path / "grid.toml")
+    (tmp_path / "design.toml").write_text(
+        'format = 1\nplant = "grid.toml"\nsweep.inertia = [1]\ncontrollers.PI = { type = "pi", ki = 0.02 }\n'
+        '[scenarios.step]\nduration = 60\nmodel = "nonlinear"\n'
+        'events = [{ type = "load_step", area = "grid", size = "0.01 pu" }]\n'
+    )
+    assert "stays stable on the linear model up to" in lfc.run(tmp_path / "design.toml")._repr_html_()
 
 
 def test_a_fractional_power_gets_a_hint():

@@ -37,7 +37,7 @@ def margin_basis(study: ControlResult) -> str:
     origins = [result.controller.origin for result in study.controllers.values()]
     is_tuned_on_runs = any(origin and origin.figures.get("tuned_on") == "nonlinear" for origin in origins)
     has_runs = any(scenario.model == "nonlinear" for scenario in study.scenarios.values())
-    return " on the linear model" if has_runs or is_tuned_on_runs else ""
+    return " on the linear model" if has_runs or is_tuned_on_runs or study.restless else ""
 
 
 def delay_margins_in_words(study: ControlResult) -> str:
