@@ -13,7 +13,7 @@ from lfcdesign.analysis.margins.loops import LOOPS
 from lfcdesign.analysis.modes import Mode
 from lfcdesign.api.arguments import ControllerLike, PlantLike, ScenarioLike, as_model, as_scenario
 from lfcdesign.api.loops import closed_at
-from lfcdesign.controllers.base import Controller
+from lfcdesign.controllers.base import Controller, margins_label
 from lfcdesign.controllers.closed_loop import ClosedLoop, close_loop
 from lfcdesign.controllers.linear import as_controller
 from lfcdesign.core.errors import InputError, unknown
@@ -236,7 +236,10 @@ class Derivatives:
         for parameter in self._by_parameter:
             peaks = self.ms(parameter)
             for area, nadir_hz in self.nadir(parameter).items():
-                rows.append({"parameter": parameter, "area": area, "nadir_hz": nadir_hz, "ms": peaks.get(area)})
+                rows.append(
+                    {"parameter": parameter, "area": area, "nadir_hz": nadir_hz, "ms": peaks.get(area)}
+                    | margins_label(self._controller)
+                )
         return frame(rows, ["parameter", "area"])
 
     def _repr_html_(self) -> str:

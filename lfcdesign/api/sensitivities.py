@@ -20,6 +20,7 @@ from lfcdesign.analysis.margins.single_loop import Margins
 from lfcdesign.analysis.modes import Mode
 from lfcdesign.api.arguments import ControllerLike, PlantLike, as_model
 from lfcdesign.api.loop_functions import EVERY_FUNCTION, function_bode, function_response, function_system
+from lfcdesign.controllers.base import margins_label
 from lfcdesign.controllers.closed_loop import check_room, close_loop
 from lfcdesign.controllers.linear import as_controller
 from lfcdesign.core.errors import InputError, listed, unknown
@@ -440,13 +441,14 @@ class Sensitivities:
         Returns
         -------
         pandas.DataFrame
-            One row for each loop, area and inertia. `delay_margin_s` is for that loop alone.
+            One row for each loop, area and inertia. `delay_margin_s` is for that loop alone. For a predictive
+            controller, the column `margins_of` says that they are those of its unconstrained form.
         """
         rows = []
         for loop, area, factor in product(LOOPS, self._model.areas, self._points):
             row = {"loop": loop, "area": area, "inertia": factor, **asdict(self.margins(area, loop, inertia=factor))}
             row["common_delay_margin_s"] = self.common_delay_margin(inertia=factor)
-            rows.append(row)
+            rows.append(row | margins_label(self._point(None).controller))
         return frame(rows, ["loop", "area", "inertia"])
 
     def _repr_html_(self) -> str:

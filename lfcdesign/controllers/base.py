@@ -309,3 +309,8 @@ def discretised(law: LinearSystem, sample_time: float | None) -> LinearSystem:
         return replace(law, dt=sample_time)
     A, B, C, D, _ = cont2discrete((law.A, law.B, law.C, law.D), sample_time, method="bilinear")
     return replace(law, A=A, B=B, C=C, D=D, dt=sample_time)
+
+
+def margins_label(controller: Controller) -> dict[str, str]:
+    """The column for a table of linear results. There is none if the linear form is the whole controller."""
+    return {"margins_of": controller.LINEAR_FORM} if controller.LINEAR_FORM else {}

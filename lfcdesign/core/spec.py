@@ -8,7 +8,9 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sized
 from dataclasses import dataclass
+from functools import reduce
 from numbers import Integral, Real
+from operator import or_
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, TypeAlias, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Strict, ValidationError
@@ -227,20 +229,26 @@ def whole(least: int, most: int) -> Check:
     return Check(check, advice="Give a whole number.")
 
 
-def each_area(kind: QuantityKind, **bounds: float) -> Check:
-    """For one value that holds in all areas, or a table with a value for each."""
-    convert: Any = converted(kind, **bounds).func
+def one_or_by_name(of_one: Check, before: Callable[[object], object] = lambda value: value) -> Check:
+    """For one value that holds for all, or a table with a value for each name. `before` sees each value first."""
+    check_one: Any = of_one.func
 
     def check(value: object) -> object:
         if not isinstance(value, Mapping):
-            return convert(value)
+            return check_one(before(value))
         values = {}
-        for name, of_area in value.items():
+        for name, of_name in value.items():
             with located(name):
-                values[name] = convert(of_area)
+                values[name] = check_one(before(of_name))
         return values
 
-    return Check(check, advice=kind.advice, takes=(float, str, Mapping[str, float | str]))
+    table: Any = Mapping
+    return Check(check, advice=of_one.advice, takes=(*of_one.takes, table[str, reduce(or_, of_one.takes)]))
+
+
+def each_area(kind: QuantityKind, **bounds: float) -> Check:
+    """For a quantity that needs no base: one value that holds in all areas, or a table with a value for each."""
+    return one_or_by_name(converted(kind, **bounds))
 
 
 def one_of(*choices: str) -> Check:

@@ -10,7 +10,7 @@ from pydantic import model_validator
 
 from lfcdesign.core.errors import InputError, located, shown, unknown
 from lfcdesign.core.quantities import POWER, Base
-from lfcdesign.core.spec import Check, Names, PositiveSeconds, Spec, Stored, written
+from lfcdesign.core.spec import Names, PositiveSeconds, Spec, Stored, one_or_by_name, written
 from lfcdesign.linear import signal
 from lfcdesign.plant.area import Area
 from lfcdesign.plant.devices.base import ACTIVATED
@@ -18,19 +18,7 @@ from lfcdesign.plant.elements import idle_clip, matched
 from lfcdesign.plant.equations import Equations
 from lfcdesign.plant.signals import Signal
 
-
-def _one_or_by_area(value: object) -> object:
-    check = written(POWER, least=0).func
-    if not isinstance(value, Mapping):
-        return check(value)
-    limits = {}
-    for name, limit in value.items():
-        with located(name):
-            limits[name] = check(limit)
-    return limits
-
-
-_Limit = Annotated[Stored[str | Mapping[str, str]], Check(_one_or_by_area, takes=(str, Mapping[str, str]))]
+_Limit = Annotated[Stored[str | Mapping[str, str]], one_or_by_name(written(POWER, least=0))]
 
 
 class Netting(Spec):

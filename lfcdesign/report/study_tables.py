@@ -8,6 +8,7 @@ from dataclasses import asdict
 import numpy as np
 
 from lfcdesign.analysis.margins.loops import FUNCTIONS, LOOPS
+from lfcdesign.controllers.base import margins_label
 from lfcdesign.controllers.gains import continental
 from lfcdesign.controllers.linear import StateFeedback
 from lfcdesign.controllers.pid import PI
@@ -37,7 +38,7 @@ def study_tables(study: ControlResult) -> list[tuple[str, Tabular]]:
     for topic, rows_of in _CASE_TABLES.items():
         rows = _rows_of_all_cases(study, rows_of)
         if rows:
-            tables.append((topic, rows))
+            tables.append((topic, _with_linear_form(study, rows) if topic in _WITH_LINEAR_RESULTS else rows))
     if len(study.linear.controllers) < len(study.controllers):
         tables.append(("not-applicable", _not_applicable(study)))
     for name, result in study.controllers.items():
@@ -61,6 +62,12 @@ def _rows_of_all_cases(study: ControlResult, rows_of: Callable[[InertiaCase], It
         for case in result.points:
             rows += [{"controller": name, "inertia": case.inertia, **row} for row in rows_of(case)]
     return rows
+
+
+def _with_linear_form(study: ControlResult, rows: list[Row]) -> list[Row]:
+    """The column is empty for a controller that is linear, and left out if all are."""
+    labels = {name: margins_label(result.controller) for name, result in study.controllers.items()}
+    return [{**row, **labels[str(row["controller"])]} for row in rows]
 
 
 def _not_applicable(study: ControlResult) -> list[Row]:
@@ -150,6 +157,7 @@ def _requirements(case: InertiaCase) -> Iterator[Row]:
         }
 
 
+_WITH_LINEAR_RESULTS = ("summary", "margins", "modes", "requirements")
 _CASE_TABLES = {
     "summary": _summary,
     "margins": _margins,

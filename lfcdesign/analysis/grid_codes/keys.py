@@ -6,14 +6,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Self
 
-from pydantic import model_validator
+from pydantic import AfterValidator, model_validator
 
 from lfcdesign.analysis.grid_codes.catalogue import GRID_CODES, GridCode
 from lfcdesign.analysis.grid_codes.rules import CODE_RULES, CodeRule, Ruling
-from lfcdesign.core.errors import InputError, listed, located
+from lfcdesign.core.errors import InputError, listed
 from lfcdesign.core.quantities import FREQUENCY, MEGAWATTS, NOMINAL_FREQUENCY, RATIO, TIME, UnitOfMeasure
 from lfcdesign.core.spec import (
-    Check,
     Deviation,
     Fraction,
     Name,
@@ -24,6 +23,7 @@ from lfcdesign.core.spec import (
     as_deviation,
     converted,
     one_of,
+    one_or_by_name,
     written,
 )
 
@@ -39,16 +39,9 @@ _Minutes = Annotated[Stored[float], converted(_MINUTES, least=0)]
 _UpToADay = Annotated[Stored[float], converted(TIME, above=0, most=86400)]
 
 
-def _levels(value: object) -> object:
-    check: Any = written(LEVEL, above=0).func
-    if not isinstance(value, Mapping):
-        return check(as_deviation(value))
-    if not value:
+def _check_not_empty(levels: object) -> object:
+    if not levels:
         raise InputError("this is empty, but it needs the level of at least one area.")
-    levels = {}
-    for area, level in value.items():
-        with located(area):
-            levels[area] = check(as_deviation(level))
     return levels
 
 
@@ -56,7 +49,7 @@ def is_frequency_level(level: str) -> bool:
     return LEVEL.split(level)[1] in FREQUENCY.units
 
 
-Levels = Annotated[Any, Check(_levels, advice=LEVEL.advice, takes=(str, Mapping[str, str]))]
+Levels = Annotated[Any, one_or_by_name(written(LEVEL, above=0), as_deviation), AfterValidator(_check_not_empty)]
 
 
 class OperationLimits(Spec):

@@ -50,6 +50,7 @@ def planning_in_words(study: ControlResult, result: ControllerResult) -> str:
     return joined(
         f"meets a limit in {total['solves']:,} of {total['samples']:,} samples"
         f"{'' if fallbacks else ', and no solve failed'}. {outcome}".strip(),
+        result.controller.planning.caution,
         "It is told the true future of the loads." if setting == "perfect" else forecast,
         "Its stability, margins and least error are those of its unconstrained form.",
     )

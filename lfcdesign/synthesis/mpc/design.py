@@ -11,13 +11,20 @@ from pydantic import InstanceOf
 from lfcdesign.controllers.base import Origin
 from lfcdesign.controllers.linear import LinearController
 from lfcdesign.controllers.stepping_law import SteppingLaw
-from lfcdesign.core.errors import InputError
+from lfcdesign.core.errors import InputError, listed
 from lfcdesign.linear import signals
 from lfcdesign.plant.model import Model
 from lfcdesign.synthesis.effort_matching import EffortTarget, at_chosen_effort
 from lfcdesign.synthesis.lqg import LqgParts
 from lfcdesign.synthesis.mpc.law import RATE_PARTS, PredictiveLaw
-from lfcdesign.synthesis.mpc.limits import CommandLimits, SoftLimit, command_limits, soft_limits, unit_rates
+from lfcdesign.synthesis.mpc.limits import (
+    CommandLimits,
+    SoftLimit,
+    command_limits,
+    looser_than_plant,
+    soft_limits,
+    unit_rates,
+)
 from lfcdesign.synthesis.mpc.options import MpcOptions
 from lfcdesign.synthesis.mpc.prediction import Prediction
 
@@ -84,8 +91,10 @@ def design_mpc(model: Model, options: MpcOptions, match: EffortTarget | None = N
         hard=list(hard.values()),
         soft=soft,
         unit_rates=rates,
+        frequencies=signals("frequency", hard),
         loads=signals("load", model.areas),
         options=options,
+        caution=_caution(model, options),
     )
     origin = _origin(model, law, hard, linear.origin)
     return PredictiveController(matrices=linear.matrices, label="MPC", planning=law, origin=origin, **options.timing)
@@ -130,6 +139,16 @@ def _default_steps(model: Model, options: MpcOptions, prediction: Prediction, ha
     return max(min(steps, affordable), _samples(options.longest_delay, period) + _FEWEST_DEFAULT_STEPS // 2)
 
 
+def _caution(model: Model, options: MpcOptions) -> str:
+    areas = looser_than_plant(model, options)
+    if not areas:
+        return ""
+    beyond = f"A limit given for {listed(areas, most=3)} is beyond the plant's own"
+    if options.plant_limits:
+        return f"{beyond}, so it keeps the plant's."
+    return f"{beyond}, so it plans with more than the plant gives, and its counts can miss a shortage."
+
+
 def _origin(model: Model, law: PredictiveLaw, hard: Mapping[str, CommandLimits], linear: Origin) -> Origin:
     options = law.options
     is_limited = law.soft or law.unit_rates or any(math.isfinite(bound.size) for own in hard.values() for bound in own)
@@ -137,6 +156,7 @@ def _origin(model: Model, law: PredictiveLaw, hard: Mapping[str, CommandLimits],
     sentences = [
         f"It plans its commands {law.steps * law.dt:g} s ahead, in {law.steps} moves.",
         "" if is_limited else "It has no limit to keep, so only a forecast can make it differ from an LQG.",
+        law.caution,
         _FORECASTS[options.forecast],
         f"If a solve fails within {options.max_iterations} iterations{late}, it sends the command of its "
         "unconstrained form, cut to the hard limits.",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -22,6 +22,8 @@ _TARGET_ITERATIONS = 10_000
 _BEHIND_S = 30.0
 # The mean rate over a whole sample would miss a swing between the areas.
 RATE_PARTS = 4
+# A lasting ACE below this share of the run's largest command is an error of the estimate, and no shortage.
+_LEAST_SHORTAGE = 1e-3
 
 
 class _Target(NamedTuple):
@@ -42,6 +44,16 @@ class _Preview(NamedTuple):
     commands: Array
 
 
+class _Held(NamedTuple):
+    """The units' rates if every command stayed as it is, as rows over the state and over the changes of load.
+
+    What the governors then ask beyond a rate limit is not the plan's doing, so it costs nothing.
+    """
+
+    from_state: Array
+    from_changes: Array
+
+
 @dataclass(frozen=True, eq=False)
 class PredictiveLaw(SteppingLaw):
     """The programs are built when a run first needs them, since margins and poles do not."""
@@ -51,8 +63,10 @@ class PredictiveLaw(SteppingLaw):
     hard: Sequence[CommandLimits]
     soft: Sequence[SoftLimit]
     unit_rates: Sequence[UnitRate]
+    frequencies: Sequence[str]
     loads: Sequence[str]
     options: MpcOptions
+    caution: str
 
     def start(self, outlook: Outlook) -> Stepper:
         return _Planner(self, self._load_changes(outlook))
@@ -62,7 +76,12 @@ class PredictiveLaw(SteppingLaw):
         return Horizon(self.prediction.transition, self.prediction.from_moves, self.steps)
 
     @cached_property
+    def without_unit_rates(self) -> PredictiveLaw:
+        return replace(self, unit_rates=())
+
+    @cached_property
     def program(self) -> Program:
+        """The rows of the units' rates come last."""
         prediction = self.prediction
         moves = range(self.steps)
         limits = []
@@ -82,6 +101,24 @@ class PredictiveLaw(SteppingLaw):
                 each = weight * (rating * _BEHIND_S) ** 2 / RATE_PARTS
                 limits += [Limit(*part, -fall, rise, moves, each) for part in zip(on_states, on_moves, strict=True)]
         return Program(self.horizon, prediction.move_weight, _finite(limits), prediction.from_loads)
+
+    @cached_property
+    def held(self) -> _Held:
+        prediction, program, horizon = self.prediction, self.program, self.horizon
+        courses = [horizon.free(command) for command in prediction.commands]
+
+        def by_step(of_commands: Sequence[Array]) -> Array:
+            return np.stack(of_commands, axis=1)[:-1].reshape(program.move_count, -1)
+
+        moves, no_load = np.eye(len(courses)), np.zeros(len(self.loads))
+        from_moves = by_step([horizon.forced(c, horizon.from_moves, m) for c, m in zip(courses, moves, strict=True)])
+        from_loads = by_step([horizon.forced(course, prediction.from_loads, no_load) for course in courses])
+        rows = slice(len(self.without_unit_rates.program.low), None)
+        from_commands = np.linalg.solve(from_moves.T, program.forced[rows].T).T
+        to_last = np.tile(prediction.last_commands, (self.steps, 1)) - by_step(courses)
+        return _Held(
+            program.free[rows] + from_commands @ to_last, program.from_known[rows] - from_commands @ from_loads
+        )
 
     @cached_property
     def target(self) -> _Target:
@@ -121,14 +158,39 @@ def _finite(limits: Sequence[Limit]) -> list[Limit]:
     return [limit for limit in limits if math.isfinite(limit.low) or math.isfinite(limit.high)]
 
 
+class _Plans:
+    """The first commands of one law's plans, through a run."""
+
+    def __init__(self, law: PredictiveLaw) -> None:
+        self._law = law
+        self.solver = Solver(law.program, law.options.max_iterations, law.options.time_limit)
+
+    def first_commands(self, state: Array, coming: Array | None, gradient: Array | None) -> Array:
+        """If the solve fails, they are those of the unconstrained form."""
+        law = self._law
+        values = law.program.free.dot(state)
+        commands = law.prediction.commands.dot(state)
+        held = law.held.from_state.dot(state) if law.unit_rates else None
+        if coming is not None:
+            values += law.preview.values.dot(coming)
+            commands += law.preview.commands.dot(coming)
+            if held is not None:
+                held += law.held.from_changes.dot(coming[len(law.loads) :])
+        departures = self.solver.departures(values, gradient, held)
+        return commands if departures is None else commands + departures[: len(commands)]
+
+
 class _Planner(Stepper):
     def __init__(self, law: PredictiveLaw, load_changes: Array | None) -> None:
         self._law = law
         self._load_changes = load_changes
         self._state = np.zeros(len(law.prediction.transition))
-        self._plans = Solver(law.program, law.options.max_iterations, law.options.time_limit)
+        self._plans = _Plans(law)
+        self._plans_without_rates = _Plans(law.without_unit_rates) if law.unit_rates else self._plans
         self._targets = Solver(law.target.program, _TARGET_ITERATIONS)
-        self._samples = 0
+        self._frequencies = law.prediction.inputs.find(law.frequencies)
+        self._samples = self._samples_short = 0
+        self._largest_command = 0.0
         up, down, rise, fall = np.array([[bound.size for bound in own] for own in law.hard]).T
         self._lowest, self._highest = -down, up
         self._fall, self._rise = fall * law.dt, rise * law.dt
@@ -141,23 +203,27 @@ class _Planner(Stepper):
         if coming is not None:
             state[prediction.loads] += coming[: len(law.loads)]
         self._samples += 1
+        last = readings[-len(law.hard) :]
+        self._largest_command = max(self._largest_command, *map(abs, last.tolist()))
 
         gradient = None
         lasting_aces = self._targets.departures(law.target.program.free.dot(state))
         if lasting_aces is not None and lasting_aces.any():
             state[prediction.ace_offsets] -= lasting_aces
             gradient = law.target.gradient.dot(lasting_aces)
+            self._samples_short += bool(np.abs(lasting_aces).max() > _LEAST_SHORTAGE * self._largest_command)
 
-        values = law.program.free.dot(state)
-        commands = prediction.commands.dot(state)
-        if coming is not None:
-            values += law.preview.values.dot(coming)
-            commands += law.preview.commands.dot(coming)
-        departures = self._plans.departures(values, gradient)
-        if departures is not None:
-            commands += departures[: len(commands)]
+        solver = self._plans.solver
+        solves, fallbacks = solver.solves, solver.failed + solver.late
+        commands = self._plans.first_commands(state, coming, gradient)
+        if law.unit_rates and solver.solves > solves and solver.failed + solver.late == fallbacks:
+            # A plan can spare a slow unit by keeping the frequency from recovering. No operator would allow that.
+            against = (commands - last) * readings[self._frequencies] > 0
+            if against.any():
+                needed = self._plans_without_rates.first_commands(state, coming, gradient)
+                allowed = commands.clip(np.minimum(last, needed), np.maximum(last, needed))
+                commands = np.where(against, allowed, commands)
         # With no plan, this is the fallback. With one, it removes the solver's tolerance.
-        last = readings[-len(commands) :]
         lowest = np.maximum(self._lowest, last - self._fall)
         highest = np.minimum(self._highest, last + self._rise)
         return np.minimum(np.maximum(commands, lowest), highest)
@@ -170,10 +236,11 @@ class _Planner(Stepper):
         return changes.ravel() if len(changes) > self._law.steps and changes.any() else None
 
     def counts(self) -> Mapping[str, int]:
+        solvers = {self._plans.solver, self._plans_without_rates.solver}
         return {
             "samples": self._samples,
-            "solves": self._plans.solves,
-            "samples_short_of_reserve": self._targets.solves,
-            "failed_solves": self._plans.failed + self._targets.failed,
-            "late_solves": self._plans.late,
+            "solves": self._plans.solver.solves,
+            "samples_short_of_reserve": self._samples_short,
+            "failed_solves": sum(solver.failed for solver in solvers) + self._targets.failed,
+            "late_solves": sum(solver.late for solver in solvers),
         }

@@ -50,6 +50,29 @@ class UnitRate(NamedTuple):
 
 
 def command_limits(model: Model, options: MpcOptions) -> dict[str, CommandLimits]:
+    """The plant cuts what goes beyond its own limits, so a plan that counted on more would be wrong."""
+    limits = _given_limits(model, options)
+    for area, given in limits.items():
+        if options.plant_limits:
+            limits[area] = CommandLimits(*map(_least, zip(given, _of_plant(model, area), strict=True)))
+        if not (limits[area].up.size or limits[area].down.size):
+            raise InputError(f"the command of {area} would have no room in either direction.", "command_limit_up")
+    return limits
+
+
+def looser_than_plant(model: Model, options: MpcOptions) -> list[str]:
+    """The areas with a given limit beyond the plant's own."""
+    return [
+        area
+        for area, given in _given_limits(model, options).items()
+        if any(
+            bound.source and bound.size > plant.size and not math.isclose(bound.size, plant.size)
+            for bound, plant in zip(given, _of_plant(model, area), strict=True)
+        )
+    ]
+
+
+def _given_limits(model: Model, options: MpcOptions) -> dict[str, CommandLimits]:
     def given(key: str, convert: Callable[..., float]) -> dict[str, Bound]:
         stated = _by_name(options, key, "area under secondary control", model.controlled)
         return {area: Bound(convert(text, model.base), "given") for area, text in stated.items()}
@@ -58,18 +81,10 @@ def command_limits(model: Model, options: MpcOptions) -> dict[str, CommandLimits
     ups = both | given("command_limit_up", POWER)
     downs = both | given("command_limit_down", POWER)
     rates = given("rate_limit", RATE_LIMIT)
-    limits = {}
-    for area in model.controlled:
-        plant = _of_plant(model, area) if options.plant_limits else CommandLimits(*[Bound()] * 4)
-        limits[area] = CommandLimits(
-            ups.get(area, plant.up),
-            downs.get(area, plant.down),
-            rates.get(area, plant.rise),
-            rates.get(area, plant.fall),
-        )
-        if not (limits[area].up.size or limits[area].down.size):
-            raise InputError(f"the command of {area} would have no room in either direction.", "command_limit_up")
-    return limits
+    return {
+        area: CommandLimits(*(side.get(area, Bound()) for side in (ups, downs, rates, rates)))
+        for area in model.controlled
+    }
 
 
 def soft_limits(model: Model, options: MpcOptions) -> list[SoftLimit]:

@@ -3,32 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated
 
-from lfcdesign.core.errors import located
-from lfcdesign.core.quantities import FREQUENCY, POWER, RATE_LIMIT, QuantityKind
-from lfcdesign.core.spec import Check, Flag, PositiveSeconds, Stored, number, one_of, whole, written
+from lfcdesign.core.quantities import FREQUENCY, POWER, RATE_LIMIT
+from lfcdesign.core.spec import (
+    Flag,
+    PositiveSeconds,
+    Stored,
+    as_deviation,
+    number,
+    one_of,
+    one_or_by_name,
+    whole,
+    written,
+)
 from lfcdesign.synthesis.lqg import LqgOptions
 
-
-def _one_or_by_name(kind: QuantityKind, **bounds: float) -> Check:
-    """For one quantity, or a table of them. Each stays as it was written."""
-    check_one: Any = written(kind, **bounds).func
-
-    def check(value: object) -> object:
-        if not isinstance(value, Mapping):
-            return check_one(value)
-        for name, quantity in value.items():
-            with located(name):
-                check_one(quantity)
-        return dict(value)
-
-    return Check(check, advice=kind.advice, takes=(str, Mapping[str, str]))
-
-
 _ByName = Stored[str | Mapping[str, str]]
-_Power = Annotated[_ByName, _one_or_by_name(POWER, above=0)]
-_Room = Annotated[_ByName, _one_or_by_name(POWER, least=0)]
+_Power = Annotated[_ByName, one_or_by_name(written(POWER, above=0))]
+_Room = Annotated[_ByName, one_or_by_name(written(POWER, least=0))]
 
 
 class MpcOptions(LqgOptions):
@@ -52,7 +45,8 @@ class MpcOptions(LqgOptions):
         The fastest change of the command, such as "30 MW/min". By default it follows from the plant's rate limits and
         bids.
     plant_limits
-        Whether a limit that is not given here is taken from the plant. If false, there is no such limit.
+        Whether it keeps the plant's limits too, where they are tighter than those given here. If false, it keeps only
+        those given here.
     frequency_limit
         A soft limit on the deviation of frequency, such as "50 mHz". Without it, there is none.
     flow_limit
@@ -74,9 +68,9 @@ class MpcOptions(LqgOptions):
     command_limit: _Power | None = None
     command_limit_up: _Room | None = None
     command_limit_down: _Room | None = None
-    rate_limit: Annotated[_ByName, _one_or_by_name(RATE_LIMIT, above=0)] | None = None
+    rate_limit: Annotated[_ByName, one_or_by_name(written(RATE_LIMIT, above=0))] | None = None
     plant_limits: Flag = True
-    frequency_limit: Annotated[_ByName, _one_or_by_name(FREQUENCY, above=0)] | None = None
+    frequency_limit: Annotated[_ByName, one_or_by_name(written(FREQUENCY, above=0), as_deviation)] | None = None
     flow_limit: _Power | None = None
     soft_weight: Annotated[float, number(least=1e-3, most=1e6)] = 10.0
     forecast: Annotated[str, one_of("given", "none", "perfect")] = "given"

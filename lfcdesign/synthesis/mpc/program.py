@@ -103,11 +103,18 @@ class Solver:
         self._sense = np.where(program.softness > 0, _SOFT, 0).astype(np.intc)
         self._workspace: Any = None
 
-    def departures(self, values: Array, gradient: Array | None = None) -> Array | None:
-        """The best v of all steps, where `values` are the rows at v = 0. None if the solve fails or is late."""
+    def departures(self, values: Array, gradient: Array | None = None, excused: Array | None = None) -> Array | None:
+        """The best v of all steps, where `values` are the rows at v = 0. None if the solve fails or is late.
+
+        The bounds of the last rows are widened to take in the values `excused`.
+        """
         program = self._program
         room_up = program.high - values
         room_down = program.low - values
+        if excused is not None:
+            rows = slice(len(values) - len(excused), None)
+            room_up[rows] = np.maximum(room_up[rows], excused - values[rows])
+            room_down[rows] = np.minimum(room_down[rows], excused - values[rows])
         if gradient is None and room_up.min(initial=0.0) >= 0 >= room_down.max(initial=0.0):
             return self._no_gradient
         self.solves += 1
