@@ -253,8 +253,9 @@ def design_mpc(
     """Design a model predictive controller (MPC): an LQG whose commands are planned ahead, within limits.
 
     It needs only a sample time. It keeps the plant's limits on the command and its rate, and measures only each area's
-    frequency and export. If you give no limit on a margin, `effort_weight` or `match_effort`, it is detuned to Ms ≤ 1.6
-    and a delay margin of 2 s, from 50 % to 100 % inertia.
+    frequency and export. With any key of `design_lqg` but the timing, it equals the LQG with the same keys while no
+    limit is active. With none, it is detuned to Ms ≤ 1.6 and a delay margin of 2 s, from 50 % to 100 % inertia, which
+    a bare `design_lqg` is not.
 
     Parameters
     ----------

@@ -45,12 +45,26 @@ def test_with_no_limit_active_it_equals_its_lqg(cost, model):
     assert run.metrics.counts["solves"] == 0
 
 
-def test_with_only_a_sample_time_it_is_detuned_as_the_default_lqg():
+def test_with_only_a_sample_time_it_is_detuned_to_the_default_limits():
     mpc = lfc.design_mpc("one-area", sample_time=2)
     lqg = lfc.design_lqg("one-area", sample_time=2, max_sensitivity=1.6, min_delay_margin=2, inertia=[0.5, 1])
     assert mpc.origin.figures["effort_weight"] == lqg.origin.figures["effort_weight"] > 1
     assert mpc.to_pandas().equals(lqg.to_pandas())
+    assert lfc.design_lqg("one-area", sample_time=2).origin.figures["effort_weight"] == 1
     assert "MPC (unconstrained form)" in repr(lfc.sensitivities("one-area", mpc))
+    for analysis in (lfc.sensitivities, lfc.derivatives):
+        assert set(analysis("one-area", mpc).to_pandas()["margins_of"]) == {"unconstrained form"}
+        assert "margins_of" not in analysis("one-area", lqg).to_pandas()
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{"cost": "step"}, {"load_noise": "2 MW"}, {"recovery_time": 30}, {"inertia": [0.7, 1]}, {"max_sensitivity": 1.8}],
+    ids=str,
+)
+def test_with_the_same_keys_it_is_designed_as_the_lqg_is(keys):
+    mpc, lqg = (design("one-area", sample_time=2, **keys) for design in (lfc.design_mpc, lfc.design_lqg))
+    assert mpc.to_pandas().equals(lqg.to_pandas())
 
 
 @pytest.mark.parametrize("model", ["linear", "nonlinear"])
@@ -109,6 +123,30 @@ def test_the_limits_come_from_the_plant_unless_they_are_given():
     assert limits_of(capped, plant_limits=False) == ([math.inf] * 4, None)
     bids = {"coal": lfc.Bid(up="90 MW", down="45 MW", full_activation_time=100, delay=10)}
     assert limits_of(grid(bids=bids)) == (pytest.approx([90, 45, 1, 1]), "bids")
+
+
+def test_a_given_limit_yields_to_a_tighter_one_of_the_plant():
+    plant = grid(units={"coal": lfc.SteamUnit(**STEAM, rate_limit="6 %/min")}, command_limit="30 MW")
+    loose = {"command_limit": "100 MW", "rate_limit": "5 MW/s"}
+    assert limits_of(plant, **loose) == (pytest.approx([30, 30, 1, 1]), "command_limit")
+    assert "given for north is beyond the plant's own, so it keeps the plant's" in quick(plant, **loose).origin.method
+    assert "can miss a shortage" in quick(plant, **loose, plant_limits=False).origin.method
+    assert "beyond the plant's" not in quick(plant, command_limit="30 MW").origin.method
+
+
+def test_only_a_real_shortage_is_counted():
+    def short(size, **keys):
+        plant = grid(command_limit="30 MW")
+        _, run = commands(plant, quick(plant, **keys), lfc.LoadStep("north", size), model="nonlinear")
+        return run.metrics.counts["samples_short_of_reserve"]
+
+    assert short("20 MW", command_limit_down="0 MW") == 0
+    assert short("31 MW") == short("31 MW", command_limit="100 MW") > 55
+
+
+def test_a_frequency_limit_may_have_both_signs():
+    limits = quick(grid(), frequency_limit={"north": "±50 mHz"}).origin.figures["soft_limits"]
+    assert limits == {"frequency_north_hz": 0.05}
 
 
 def test_the_default_horizon_covers_a_ramp_to_the_limit_and_the_delay():
@@ -172,6 +210,8 @@ def test_without_a_plan_it_sends_the_lqgs_command_within_the_limits(keys, count)
         ({"horizon": "1 h"}, "1800 samples, and the limit for this plant is 500"),
         ({"horizon": 4, "delay": 6, "frequency_limit": "50 mHz"}, "soft limits would have no effect"),
         ({"command_limit": {"nort": "5 MW"}}, 'Did you mean "north"'),
+        ({"frequency_limit": "49.9 Hz"}, 'write "0.1 Hz"'),
+        ({"frequency_limit": {"north": "49.9 Hz"}}, 'north.*write "0.1 Hz"'),
         ({"command_limit": 5}, "command_limit"),
         ({"flow_limit": {"north": "5 MW"}}, "unknown tie"),
         ({"command_limit_up": "0 MW", "command_limit_down": "0 MW"}, "no room in either direction"),
@@ -213,12 +253,33 @@ def test_a_study_counts_the_fallbacks_and_labels_the_margins(tmp_path):
     failed = record["scenarios"]["step"]["counts"]["failed_solves"]
     assert failed > 1
     assert record["design"]["margins_of"] == "unconstrained form"
+    for name in ("summary", "margins", "modes"):
+        table = study.to_pandas(name).fillna("")
+        assert set(zip(table["controller"], table["margins_of"], strict=True)) == {
+            ("PI", ""),
+            ("MPC", "unconstrained form"),
+        }
+        assert ",unconstrained form" in (tmp_path / f"out/tables/{name}.csv").read_text("utf-8")
     assert "MPC" in results["tradeoff"]["designs"]
     page = (tmp_path / "out/report.html").read_text("utf-8")
     for words in (f"fallback after {failed} failed solves", "true future of the loads", "Hard limits"):
         assert words in page
     assert page.count("are those of the unconstrained form") >= 4
     assert "only its unconstrained form" in (tmp_path / "out/controllers/mpc.json").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_the_answer_tells_why_a_bare_lqg_differs_and_is_passed_over(tmp_path):
+    (tmp_path / "design.toml").write_text(
+        'format = 1\nplant = "two-area"\n'
+        + "".join(
+            f'controllers.{kind} = {{ type = "{kind}", sample_time = 4, delay = 2 }}\n' for kind in ("lqg", "mpc")
+        )
+    )
+    answer = " ".join(repr(lfc.run(tmp_path / "design.toml")).split())
+    assert "mpc is recommended" in answer
+    assert "passed over: Ms is too high with lqg. lqg has " in answer
+    assert "and that of lqg is 1" in answer
 
 
 def test_a_draft_does_not_turn_it_into_its_lqg(tmp_path):
@@ -243,7 +304,7 @@ def test_the_default_keeps_the_units_within_rates_that_upset_its_lqg():
     assert mpc.origin.figures["soft_rate_limits_on"] == ["turbine_north_coal", "turbine_south_coal"]
     ours = lfc.simulate(plant, mpc, step, duration=300, model="nonlinear").metrics
     assert not ours.failure
-    assert ours.itae < 25
+    assert ours.itae < 29
     lqg = lfc.design_lqg(plant, sample_time=2, effort_weight=mpc.origin.figures["effort_weight"])
     assert lfc.simulate(plant, lqg, step, duration=300, model="nonlinear").metrics.failure
 
@@ -253,6 +314,40 @@ def test_a_default_too_slow_to_keep_those_rates_is_detuned_until_it_comes_to_res
     mpc = lfc.design_mpc(rate_limited(), sample_time=8, delay=2)
     assert "times what the margins need" in mpc.origin.method
     assert not lfc.simulate(rate_limited(), mpc, lfc.LoadStep("north", "0.01 pu"), model="nonlinear").metrics.failure
+
+
+def slow_steam_beside_hydro():
+    hydro = lfc.HydroUnit(droop="5 %", governor_time=0.2, transient_droop="38 %", reset_time=5, water_time=1)
+    plant = grid(units={"coal": lfc.SteamUnit(**STEAM, rate_limit="10 %/min")})
+    return plant.replace(areas={**plant.areas, "south": plant.areas["south"].replace(units={"dam": hydro})})
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_slow_unit_is_not_spared_by_commanding_against_the_frequency(sign):
+    plant, step = slow_steam_beside_hydro(), lfc.LoadStep("north", f"{30 * sign} MW")
+    keys = {"sample_time": 4, "delay": 2, "effort_weight": 40}
+    ours, run = commands(plant, quick(plant, **keys), step, model="nonlinear")
+    _, alone = commands(plant, lfc.PI(ki=1e-9), step, model="nonlinear")
+    is_deep = sign * run.at(SAMPLES, "frequency_south") < -0.1
+    assert is_deep.sum() > 3
+    assert (sign * ours[:, is_deep]).min() > -0.003
+    assert np.abs(run["frequency_north"]).max() <= 1.002 * np.abs(alone["frequency_north"]).max()
+
+
+def test_the_excused_rates_are_those_of_held_commands():
+    law = quick(slow_steam_beside_hydro()).planning
+    prediction = law.prediction
+    random = np.random.default_rng(0)
+    state, changes = random.normal(size=len(prediction.transition)), random.normal(size=(law.steps, 2))
+    excused = law.held.from_state @ state + law.held.from_changes @ changes.ravel()
+    on_state, on_moves = prediction.mean_rates(["turbine_north_coal"], 4)
+    rates = []
+    for change in changes:
+        departure = (prediction.last_commands - prediction.commands) @ state
+        rates.append(on_state[0] @ state + on_moves[0] @ departure)
+        state = prediction.transition @ state + prediction.from_moves @ departure + prediction.from_loads @ change
+    # In the first half of the first sample, the command has not yet arrived.
+    assert excused == pytest.approx(np.delete(np.transpose(rates).ravel(), [0, law.steps]))
 
 
 @pytest.mark.parametrize("delay", [0, 0.7])

@@ -51,8 +51,26 @@ def planning_in_words(study: ControlResult, result: ControllerResult) -> str:
         f"meets a limit in {total['solves']:,} of {total['samples']:,} samples"
         f"{'' if fallbacks else ', and no solve failed'}. {outcome}".strip(),
         result.controller.planning.caution,
+        _other_weight_in_words(study, result.controller),
         "It is told the true future of the loads." if setting == "perfect" else forecast,
         "Its stability, margins and least error are those of its unconstrained form.",
+    )
+
+
+def _other_weight_in_words(study: ControlResult, controller: PredictiveController) -> str:
+    """A reader would credit the planning with what comes from the weight."""
+    weights = {
+        name: result.controller.origin.figures["effort_weight"]
+        for name, result in study.controllers.items()
+        if result.controller.kind == "LQG" and result.controller.origin
+        if "effort_weight" in result.controller.origin.figures
+    }
+    own = controller.origin.figures["effort_weight"] if controller.origin else None
+    if own is None or not weights or any(math.isclose(own, weight, rel_tol=0.05) for weight in weights.values()):
+        return ""
+    name, weight = next(iter(weights.items()))
+    return (
+        f"Its weight on effort is {figure(own)} and that of {name} is {figure(weight)}, so they differ in tuning too."
     )
 
 

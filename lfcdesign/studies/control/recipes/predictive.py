@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from typing import Literal
 
-from lfcdesign.controllers.base import Controller
+from lfcdesign.controllers.base import Controller, Timing
 from lfcdesign.core.errors import InfeasibleError
 from lfcdesign.plant.model import Model
 from lfcdesign.studies.control.nonlinear_check import is_upset_by_rate_limits
 from lfcdesign.studies.control.recipes.base import DEFAULT_LIMITS, DEFAULT_SWEEP, DesignContext
 from lfcdesign.studies.control.recipes.optimal import Matching
+from lfcdesign.synthesis.lqg import LqgOptions
 from lfcdesign.synthesis.mpc.design import PredictiveController, design_mpc
 from lfcdesign.synthesis.mpc.options import MpcOptions
 
+# With any of these, the design is that of an LQG with the same keys.
+_LQG_KEYS = LqgOptions.model_fields.keys() - Timing.model_fields.keys()
 # The factors on the weight on effort that are tried in turn.
 _SLOWER = (1, 10, 100, 1000, 10_000)
 
@@ -24,12 +27,10 @@ class MpcRecipe(MpcOptions, Matching):
 
     def make(self, context: DesignContext) -> Controller:
         options = context.following_sweep(self)
-        if self.limits(context.model.base) or self.match_effort or "effort_weight" in self.model_fields_set:
+        if self.model_fields_set & _LQG_KEYS or self.match_effort:
             return design_mpc(context.model, options, self._target(context))
-        # Nothing says how hard it should act, so it is detuned as the default LQG is.
+        # Nothing says how hard it should act, so it is detuned as the LQG that `compare` designs by default is.
         options = options.replace(**DEFAULT_LIMITS)
-        if "inertia" in self.model_fields_set:
-            return _coming_to_rest(context.model, options)
         try:
             return _coming_to_rest(context.model, options.replace(inertia=[min(DEFAULT_SWEEP), max(DEFAULT_SWEEP)]))
         except InfeasibleError as error:
