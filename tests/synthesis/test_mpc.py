@@ -278,7 +278,7 @@ def test_the_answer_tells_why_a_bare_lqg_differs_and_is_passed_over(tmp_path):
     )
     answer = " ".join(repr(lfc.run(tmp_path / "design.toml")).split())
     assert "mpc is recommended" in answer
-    assert "passed over: Ms is too high with lqg. lqg has " in answer
+    assert "than mpc, is passed over. It has poor robustness: its peak sensitivity Ms reaches" in answer
     assert "and that of lqg is 1" in answer
 
 

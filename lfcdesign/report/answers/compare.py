@@ -119,6 +119,24 @@ def _objections(study: ControlResult, colours: Mapping[str, str]) -> list[Line]:
     return lines
 
 
+def passed_over_in_words(study: ControlResult) -> str:
+    """For an answer with no line for each objection. Its verdict names those that fail, but not these."""
+    chosen, objections = study.recommendation.controller, study.recommendation.objections
+    unsound = (Objection.HIGH_PEAK, Objection.SHORT_DELAY_MARGIN, Objection.UNMEASURED_SIGNALS)
+    errors = {name: worst_error(study.controllers[name]) for name in objections if objections[name] in unsound}
+    if chosen is None or not errors:
+        return ""
+    best, *others = sorted(errors, key=errors.__getitem__)
+    reason = _objection_in_words(objections[best], study.controllers[best], study.worst_margins[best])
+    own = worst_error(study.controllers[chosen])
+    contrast = ""
+    if own > 0 and errors[best] > 0:
+        error = ratio_in_words(errors[best] / own)
+        contrast = f", with {error} control error {'as' if error.startswith('about') else 'than'} {chosen},"
+    also = f"Margins or unmeasured signals also rule out {listed(others, most=3)}." if others else ""
+    return joined(f"{best}{contrast} is passed over. It {reason}", also)
+
+
 def _objection_in_words(objection: Objection | None, result: ControllerResult, margins: WorstMargins) -> str:
     # The first sentence names those that do not come to rest. A later line tells what is not judged.
     if objection in (None, Objection.FAILS, Objection.DOES_NOT_REST, Objection.NOT_JUDGED):

@@ -22,8 +22,8 @@ _TARGET_ITERATIONS = 10_000
 _BEHIND_S = 30.0
 # The mean rate over a whole sample would miss a swing between the areas.
 RATE_PARTS = 4
-# A lasting ACE below this share of the run's largest command is an error of the estimate, and no shortage.
-_LEAST_SHORTAGE = 1e-3
+# A lasting ACE below this share of the largest command that the run has needed is an error of the estimate.
+_LEAST_SHORTAGE = 0.01
 
 
 class _Target(NamedTuple):
@@ -189,8 +189,8 @@ class _Planner(Stepper):
         self._plans_without_rates = _Plans(law.without_unit_rates) if law.unit_rates else self._plans
         self._targets = Solver(law.target.program, _TARGET_ITERATIONS)
         self._frequencies = law.prediction.inputs.find(law.frequencies)
-        self._samples = self._samples_short = 0
-        self._largest_command = 0.0
+        self._samples = self._samples_short = self._short_in_a_row = 0
+        self._largest_need = 0.0
         up, down, rise, fall = np.array([[bound.size for bound in own] for own in law.hard]).T
         self._lowest, self._highest = -down, up
         self._fall, self._rise = fall * law.dt, rise * law.dt
@@ -204,14 +204,18 @@ class _Planner(Stepper):
             state[prediction.loads] += coming[: len(law.loads)]
         self._samples += 1
         last = readings[-len(law.hard) :]
-        self._largest_command = max(self._largest_command, *map(abs, last.tolist()))
 
-        gradient = None
-        lasting_aces = self._targets.departures(law.target.program.free.dot(state))
+        gradient, shortage = None, 0.0
+        needs = law.target.program.free.dot(state)
+        self._largest_need = max([self._largest_need, *map(abs, needs.tolist())])
+        lasting_aces = self._targets.departures(needs)
         if lasting_aces is not None and lasting_aces.any():
             state[prediction.ace_offsets] -= lasting_aces
             gradient = law.target.gradient.dot(lasting_aces)
-            self._samples_short += bool(np.abs(lasting_aces).max() > _LEAST_SHORTAGE * self._largest_command)
+            shortage = np.abs(lasting_aces).max()
+        # The first estimate after a step can put some of it in the wrong area, so one sample alone is no shortage.
+        self._short_in_a_row = self._short_in_a_row + 1 if shortage > _LEAST_SHORTAGE * self._largest_need else 0
+        self._samples_short += self._short_in_a_row > 1
 
         solver = self._plans.solver
         solves, fallbacks = solver.solves, solver.failed + solver.late
