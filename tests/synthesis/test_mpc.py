@@ -279,7 +279,7 @@ def test_the_answer_tells_why_a_bare_lqg_differs_and_is_passed_over(tmp_path):
     lfc.run(tmp_path / "design.toml").save(tmp_path / "out")
     answer = (tmp_path / "out/report.html").read_text("utf-8")
     assert "mpc is recommended" in answer
-    assert "than mpc, is passed over. It has poor robustness: its peak sensitivity Ms reaches" in answer
+    assert "than mpc, is passed over. It has a delay margin of only" in answer
     assert "and that of lqg is 1" in answer
 
 
