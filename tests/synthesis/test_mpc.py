@@ -319,13 +319,14 @@ def test_a_default_too_slow_to_keep_those_rates_is_detuned_until_it_comes_to_res
 
 def slow_steam_beside_hydro():
     hydro = lfc.HydroUnit(droop="5 %", governor_time=0.2, transient_droop="38 %", reset_time=5, water_time=1)
-    plant = grid(units={"coal": lfc.SteamUnit(**STEAM, rate_limit="10 %/min")})
+    coal = lfc.ReheatUnit(**STEAM, reheat_time=7, high_pressure_fraction=0.3, rate_limit="10 %/min")
+    plant = grid(units={"coal": coal})
     return plant.replace(areas={**plant.areas, "south": plant.areas["south"].replace(units={"dam": hydro})})
 
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_slow_unit_is_not_spared_by_commanding_against_the_frequency(sign):
-    plant, step = slow_steam_beside_hydro(), lfc.LoadStep("north", f"{30 * sign} MW")
+    plant, step = slow_steam_beside_hydro(), lfc.LoadStep("north", f"{50 * sign} MW", at=10)
     keys = {"sample_time": 4, "delay": 2, "effort_weight": 40}
     ours, run = commands(plant, quick(plant, **keys), step, model="nonlinear")
     _, alone = commands(plant, lfc.PI(ki=1e-9), step, model="nonlinear")
