@@ -24,10 +24,15 @@ def _one_thread():
         yield
 
 
-@pytest.fixture
-def cli(tmp_path, monkeypatch, capsys):
-    """Runs the command line in an empty folder, and gives its exit status, output and errors."""
+@pytest.fixture(autouse=True)
+def _empty_folder(tmp_path, monkeypatch):
+    """No test writes into the checkout."""
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Runs the command line, and gives its exit status, output and errors."""
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["lfcdesign", *map(str, arguments)])

@@ -111,8 +111,7 @@ EXAMPLES = [pytest.param(name, marks=[pytest.mark.slow] if name == "verify" else
 
 
 @pytest.mark.parametrize("name", EXAMPLES + [name for name, method in METHODS.items() if ">>>" in str(method.__doc__)])
-def test_the_example_runs(name, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_the_example_runs(name):
     names = {"lfc": lfc, "np": np, "control": control, "__name__": "__main__"}
     example = doctest.DocTestParser().get_doctest((PUBLIC | METHODS)[name].__doc__, names, name, None, 0)
     failed, attempted = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example)

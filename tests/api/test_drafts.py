@@ -106,7 +106,6 @@ def test_the_curves_are_those_of_sensitivities_and_simulate(timing, loop):
 
 
 def test_the_file_runs_from_any_folder_and_gives_the_same_numbers(design_file, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
     draft = lfc.draft(design_file.name).designed("LQR")
     assert "PI" not in draft.pending
     assert "vary" in draft.remarks[0]

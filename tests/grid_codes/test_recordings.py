@@ -8,11 +8,6 @@ import lfcdesign as lfc
 from lfcdesign.report.drawing import thinned
 
 
-@pytest.fixture(autouse=True)
-def in_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def wander(size, seed):
     noise = pd.Series(np.random.default_rng(seed).normal(size=6 * 900))
     smooth = noise.ewm(span=200).mean().to_numpy()

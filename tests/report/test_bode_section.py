@@ -79,9 +79,8 @@ def test_an_unstable_loop_has_a_table_and_a_missing_loop_has_empty_cells(study):
 
 
 @pytest.mark.parametrize(("most_states", "areas", "inertias"), [(300, 4, 7), (10, 3, 6)])
-def test_only_a_very_large_plant_has_a_shorter_table(most_states, areas, inertias, tmp_path, monkeypatch):
+def test_only_a_very_large_plant_has_a_shorter_table(most_states, areas, inertias, monkeypatch):
     monkeypatch.setattr(bode_curves, "MOST_STATES_FOR_WHOLE_TABLES", most_states)
-    monkeypatch.chdir(tmp_path)
     lfc.save_plant(random_plant(1, count=4), "plant.toml")
     sweep = {"inertia": [1, 0.95, 0.9, 0.85, 0.8, 0.75, 0.7]}
     large = study_of({"PI": {"type": "pi", "ki": 0.05}}, "plant.toml", sweep=sweep, analysis={"derivatives": False})

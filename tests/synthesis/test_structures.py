@@ -261,8 +261,7 @@ def test_limits_that_cannot_be_met_are_explained():
 
 
 @pytest.mark.slow
-def test_a_design_file_reports_and_exports_given_and_held_parameters(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_a_design_file_reports_and_exports_given_and_held_parameters():
     Path("design.toml").write_text(
         'format = 1\nplant = "one-area"\n[sweep]\ninertia = [1]\n'
         '[controllers.frac]\ntype = "fopid"\nkp = 0.1\nki = 0.3\nintegral_order = 0.8\norder = 9\n'

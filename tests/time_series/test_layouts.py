@@ -14,11 +14,6 @@ import lfcdesign as lfc
 from lfcdesign.time_series import packed
 
 
-@pytest.fixture(autouse=True)
-def _in_own_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def read(*lines, **options):
     Path("a.csv").write_text("\n".join(lines) + "\n")
     return lfc.read_series("a.csv", **options)

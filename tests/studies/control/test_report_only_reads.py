@@ -65,7 +65,6 @@ def forbid_analysis(patch):
     ],
 )
 def test_each_output_only_reads_what_the_study_has_computed(design, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
     lfc.save_plant(random_plant(1, count=6), "plant.toml")
     result = run_design(design)
     output = output_of(result)

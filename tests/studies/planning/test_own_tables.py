@@ -11,8 +11,7 @@ DESIGN = 'format = 1\n[adequacy]\nunits = "{}"\nload = "{}"\n'
 
 
 @pytest.fixture(autouse=True)
-def _files(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def _files(_empty_folder):
     Path("units.csv").write_text(UNITS)
     Path("load.csv").write_text(LOAD)
 

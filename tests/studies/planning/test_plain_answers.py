@@ -18,11 +18,6 @@ ANY_OUT = 1 - 0.96**3
 TWO_OUT = 3 * 0.96 * 0.04**2 + 0.04**3
 
 
-@pytest.fixture(autouse=True)
-def _in_own_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def units(text):
     Path("units.csv").write_text(text)
     return "units.csv"

@@ -14,11 +14,6 @@ HEADER = "name,capacity_mw,mttf_h,mttr_h\n"
 UNITS = "A,400,1100,50\nB,300,950,40\nC,200,1200,45\n"
 
 
-@pytest.fixture(autouse=True)
-def _in_own_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def fleet(text, **options):
     Path("units.csv").write_text(text)
     return read_fleet({"file": "units.csv", **options}, ())

@@ -124,8 +124,7 @@ def test_a_plant_with_too_much_inertia_differs(cli, andes):
     assert "5,000 MWs in the plant, and 2,364 MWs in the case" in record["warnings"][0]
 
 
-def test_a_command_is_held_and_arrives_after_its_delay(andes, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_a_command_is_held_and_arrives_after_its_delay(andes):
     path = design('P = { type = "pi", kp = 0.5, ki = 0.01, sample_time = 1, delay = 0.7 }', duration=2.5)
     with lfc.use_workers(1):
         results = lfc.verify(path, **CASE)
