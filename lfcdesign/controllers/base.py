@@ -311,6 +311,11 @@ def discretised(law: LinearSystem, sample_time: float | None) -> LinearSystem:
     return replace(law, A=A, B=B, C=C, D=D, dt=sample_time)
 
 
+def margins_label(controller: Controller) -> dict[str, str]:
+    """The column for a table of linear results. There is none if the linear form is the whole controller."""
+    return {"margins_of": controller.LINEAR_FORM} if controller.LINEAR_FORM else {}
+
+
 def undo_tustin(A: Array, B: Array, C: Array, D: Array, period: float) -> tuple[Array, Array, Array, Array]:
     """The continuous system that Tustin's rule turns into this discrete one."""
     identity = np.eye(len(A))
