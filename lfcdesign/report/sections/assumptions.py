@@ -53,9 +53,8 @@ def delay_margins_in_words(study: ControlResult) -> str:
     delay = "additional delay" if has_timing else "delay"
     where = f", {inertias_covered(study.inertias)}" if len(study.inertias) > 1 else ""
     each = "Each design" if all(result.is_linear for result in results.values()) else "Each linear design"
-    basis = margin_basis(study)
-    caution = " Limits and dead bands can make a nonlinear run fail at far less." if basis else ""
-    return f"{each} stays stable{basis} up to this {delay} in all commands{where}: {'; '.join(margins)}.{caution}"
+    subject = "The linear model is" if margin_basis(study) else f"{each} stays"
+    return f"{subject} stable up to this {delay} in all commands{where}: {'; '.join(margins)}."
 
 
 def _secondary(study: ControlResult) -> dict[str, ControllerResult]:
