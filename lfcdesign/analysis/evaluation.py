@@ -105,9 +105,8 @@ class Evaluation:
     def diverges(self) -> bool:
         """Whether a nonlinear run, or one under a stepping law, had to stop, grows or is held in a limit cycle."""
         nonlinear = any(scenario.model == "nonlinear" for scenario in self.scenarios.values())
-        return (nonlinear or self.closed.stepping is not None) and any(
-            metrics.failure for metrics in self.metrics.values()
-        )
+        can_fail = nonlinear or self.closed.stepping is not None
+        return can_fail and any(metrics.failure for metrics in self.metrics.values())
 
     def run(self, scenario: str, all_signals: bool = True) -> Run:
         with located("scenarios", scenario):

@@ -45,6 +45,7 @@ def test_the_limit_holds_on_the_grid_that_is_left_described_anew():
     assert "converter limit of added in grid" in emulating["limits_met"]
 
 
+@pytest.mark.slow
 def test_retiring_steps_spare_the_unit_that_is_lost():
     answer = limits(fleet(largest_unit=LARGEST, load="2 GW"), retire=["grid.fleet"])["retirement"]["without_emulation"]
     wind_mw, deviation = answer["curve"][2]

@@ -105,6 +105,7 @@ def test_the_curves_are_those_of_sensitivities_and_simulate(timing, loop):
     np.testing.assert_allclose(assessment.simulate()["frequency_area3"], expected_run["frequency_area3"], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_file_runs_from_any_folder_and_gives_the_same_numbers(design_file, tmp_path, monkeypatch):
     draft = lfc.draft(design_file.name).designed("LQR")
     assert "PI" not in draft.pending

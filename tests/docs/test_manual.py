@@ -19,7 +19,7 @@ TEXTS = {name: path.read_text("utf-8") for name, path in PAGES.items()}
 BLOCKS = {name: re.findall(r"```(\w*)\n(.*?)```", text, re.S) for name, text in TEXTS.items()}
 
 
-SLOW_PAGES = ("grid-codes.md", "verify.md", "tutorial-sensitivity.md", "tutorial-comparing.md")
+SLOW_PAGES = ("grid-codes.md", "tuning.md", "verify.md", "tutorial-sensitivity.md", "tutorial-comparing.md")
 WITH_CODE = [
     pytest.param(name, marks=[pytest.mark.slow] if name in SLOW_PAGES else []) for name in PAGES if BLOCKS[name]
 ]

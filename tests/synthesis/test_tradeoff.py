@@ -50,6 +50,7 @@ def test_nothing_lies_beyond_the_bound(plant, timing):
             assert design.error > 0.97 * np.exp(np.interp(np.log(design.effort), np.log(efforts), np.log(errors)))
 
 
+@pytest.mark.slow
 def test_compare_matches_effort_by_default_and_then_detunes():
     def effort(result):
         return result["scenarios"]["step"]["effort_pu2_per_s"]

@@ -25,9 +25,9 @@ def nonlinear_contrast(study: ControlResult, name: str, rival: str) -> str:
     )
     if not all(value > 0 for value in (error, rival_error, mileage, rival_mileage)):
         return ""
-    runs = "nonlinear runs" if study.trials else "the nonlinear scenarios"
+    runs = "In nonlinear runs" if study.trials else "Summed over the nonlinear scenarios"
     return (
-        f"In {runs}, {name} has {ratio_in_words(error / rival_error)} error and "
+        f"{runs}, {name} has {ratio_in_words(error / rival_error)} error and "
         f"{ratio_in_words(mileage / rival_mileage)} mileage."
     )
 

@@ -57,13 +57,8 @@ def forbid_analysis(patch):
         patch.setattr(owner, method, refuse)
 
 
-@pytest.mark.parametrize(
-    "design",
-    [
-        pytest.param(EVERY_SECTION, id="every section"),
-        pytest.param(MANY_AREAS, id="many areas", marks=pytest.mark.slow),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("design", [EVERY_SECTION, MANY_AREAS], ids=["every section", "many areas"])
 def test_each_output_only_reads_what_the_study_has_computed(design, tmp_path, monkeypatch):
     lfc.save_plant(random_plant(1, count=6), "plant.toml")
     result = run_design(design)

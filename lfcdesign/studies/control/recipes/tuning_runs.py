@@ -10,7 +10,7 @@ from typing import Annotated, Any, Self
 from pydantic import model_validator
 
 from lfcdesign.core.errors import InputError, located, unknown
-from lfcdesign.core.spec import Check, Names
+from lfcdesign.core.spec import Check, Flag, Names
 from lfcdesign.simulation.defaults import default_scenario, steps_in_every_area
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.studies.control.ensembles import Ensemble, draw
@@ -50,7 +50,7 @@ class TuneTable(Tuning):
 
     scenario: Names | None = None
     ensemble: Annotated[Any, Check(_as_ensemble, takes=(str, Ensemble))] = None
-    corners: bool = False
+    corners: Flag = False
 
     @property
     def has_ensemble(self) -> bool:
