@@ -18,7 +18,6 @@ from lfcdesign.core.errors import DivergenceError, InputError
 from lfcdesign.core.notebook import frame, shown_with
 from lfcdesign.core.threads import one_blas_thread
 from lfcdesign.linear import Array, signal
-from lfcdesign.plant.activation import longest_activation
 from lfcdesign.plant.direction import direction_in_words
 from lfcdesign.plant.reduced import reduced
 from lfcdesign.report.palette import COLOURS
@@ -163,7 +162,7 @@ class Simulation:
             text += f"; the linear model is for {direction_in_words(model, surplus=surplus)}"
         if self.scenario.model == "linear" and left_out_of_linear(model):
             text += f"; a linear run leaves out {left_out_of_linear(model)}"
-        if self.scenario.model == "linear" and longest_activation(model.plant.areas):
+        if self.scenario.model == "linear" and model.has_bids:
             text += "; the linear model has fixed shares, and a lag for the ramp of each bid"
         doubts = [netted_schedule(model, self.scenario), oversized_bids(model), stepping.remark if stepping else ""]
         return "; ".join([text, *filter(None, doubts)])

@@ -66,6 +66,10 @@ class Model(Assembly):
         return commands | dict(self.farm_inputs)
 
     @property
+    def has_bids(self) -> bool:
+        return any(area.bids for area in self.plant.areas.values())
+
+    @property
     def netted(self) -> list[str]:
         """The areas that net their imbalances."""
         return [area for group in self.plant.netting for area in group.areas]

@@ -64,14 +64,12 @@ def recommendation_in_words(study: ControlResult) -> str:
     if name is None:
         return joined("No controller can be recommended.", _causes_in_words(study))
     has_requirements = bool(study.design.requirements.limits(study.model.base))
-    passes = f"{'meets ' + every_requirement(study) if has_requirements else 'is stable'} {judged_inertias(study)}"
+    has_linear_law = study.controllers[name].is_linear
+    is_sound = "is stable" if has_linear_law else "comes to rest"
+    passes = f"{'meets ' + every_requirement(study) if has_requirements else is_sound} {judged_inertias(study)}"
     rival = recommendation.rival
-    if not study.controllers[name].is_linear:
-        passes = (
-            f"{'meets ' + every_requirement(study) if has_requirements else 'comes to rest'} {judged_inertias(study)}"
-        )
-        if rival is None:
-            return f"{name} is recommended on its runs alone: it {passes}, and needs only measured signals."
+    if rival is None and not has_linear_law:
+        return f"{name} is recommended on its runs alone: it {passes}, and needs only measured signals."
     if rival is None:
         return f"{name} is recommended: it {passes}, has sound margins, and needs only measured signals."
 
@@ -80,7 +78,7 @@ def recommendation_in_words(study: ControlResult) -> str:
     recommended = f"{name} is recommended" + ("" if chosen.is_linear else " on its runs alone")
     if not (worst_error(chosen) > 0 and worst_effort(chosen) > 0 and worst_effort(other) > 0):
         return f"{recommended}: it {passes}, and the scenarios show no advantage of {rival}."
-    has_bids = _has_bids(study)
+    has_bids = study.model.has_bids
     is_linear = all(scenario.model == "linear" for scenario in study.scenarios.values())
     basis = " in the linear model" if has_bids and is_linear else ""
     contrast = nonlinear_contrast(study, name, rival) if has_bids else ""
@@ -118,10 +116,6 @@ def _failure(result: ControllerResult) -> str:
     return "a requirement fails"
 
 
-def _has_bids(study: ControlResult) -> bool:
-    return any(area.bids for area in study.model.plant.areas.values())
-
-
 def _effort_in_words(chosen: ControllerResult, other: ControllerResult) -> str:
     """Effort is matched at full inertia, so the worst case can differ much from that."""
     at_worst = ratio_in_words(worst_effort(chosen) / worst_effort(other))
@@ -144,7 +138,7 @@ def _objections(study: ControlResult, colours: Mapping[str, str]) -> list[Line]:
         if text:
             lines.append((Cell(name, colour=colours[name]), text))
     chosen, rival = study.recommendation.controller, study.recommendation.rival
-    if chosen and rival and _has_bids(study) and (text := intervention_in_words(study, chosen, rival)):
+    if chosen and rival and study.model.has_bids and (text := intervention_in_words(study, chosen, rival)):
         lines.append((Cell(chosen, colour=colours[chosen]), text))
     return lines
 

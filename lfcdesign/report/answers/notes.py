@@ -86,9 +86,8 @@ def shared_gains(result: ControllerResult) -> str:
     for key, gain in by_area[0].items():
         value = amount(gain, _GAIN_UNITS[key], 4) if gain else figure(gain)
         terms.append(f"{key}\u00a0=\u00a0{value}")
-    has_bids = any(area.bids for area in result.nominal.closed.model.plant.areas.values())
     beta, tn = continental(by_area[0]).values()
-    if math.isfinite(tn) and (has_bids or tn >= _SHORTEST_CONTINENTAL_S):
+    if math.isfinite(tn) and (result.nominal.closed.model.has_bids or tn >= _SHORTEST_CONTINENTAL_S):
         return f"{listed(terms)} (β\u00a0=\u00a0{figure(beta)}, T_n\u00a0=\u00a0{amount(tn, 's')})"
     return listed(terms)
 

@@ -170,16 +170,17 @@ def tables(result: FcrResult) -> dict[str, Tabular]:
             sold = {"declared_mw": verdict.declared_mw, "factor": verdict.factor, "capacity_mw": verdict.capacity_mw}
             judged = {"decides": model == result.model, "passed": verdict.passed, "binding": verdict.binding.rule}
             summary.append(names | judged | sold)
-            checks += [
-                names | check._asdict() | {"margin": check.margin, "passed": verdict.allows(check)}
-                for check in verdict.checks
-            ]
+            checks += [names | row for row in check_rows(verdict)]
             points = zip(
                 trial.sines.periods_s, trial.sines.response, trial.sines.loop, trial.sines.ratios(), strict=True
             )
             sines += [names | sine_row(*point) for point in points]
     transients = {f"fcr-{key}-response": _transient_columns(product) for key, product in result.products.items()}
     return {"fcr": summary, "fcr-checks": checks, "fcr-sines": sines, **transients}
+
+
+def check_rows(verdict: ProductVerdict) -> list[dict[str, Any]]:
+    return [check._asdict() | {"margin": check.margin, "passed": verdict.allows(check)} for check in verdict.checks]
 
 
 def sine_row(period_s: float, response: complex, loop: complex, ratio: float) -> dict[str, float]:

@@ -11,7 +11,7 @@ from lfcdesign.core.errors import listed
 from lfcdesign.core.notebook import Tabular
 from lfcdesign.report.answers.answer import plain_lines
 from lfcdesign.report.fcr import figures, words
-from lfcdesign.report.fcr.chapter import checks_table, sine_row, within_screen
+from lfcdesign.report.fcr.chapter import check_rows, checks_table, sine_row, within_screen
 from lfcdesign.report.fcr.scope import ENDURANCE, NOT_CHECKED, not_checked_table, source_sentences
 from lfcdesign.report.page import Cell, Figure, Findings, Folded, Paragraph, Part, Section, Table, TableRow, Tone
 from lfcdesign.report.palette import COLOURS, GREY
@@ -67,7 +67,7 @@ def _cautions(result: MeasuredResult) -> list[str]:
     if undeclared := [one.product.title for one in products if one.declared_mw and not one.is_declared]:
         texts.append(f"P_ss of {listed(undeclared)} is as measured. The rules take the one that you declare.")
     if any(one.capacity_mw > rules.MOST_MW_AT_ONE_POINT for one in products):
-        texts.append(f"At most {exact(rules.MOST_MW_AT_ONE_POINT, 'MW')} may be sold behind one point of failure.")
+        texts.append(f"At most {words.CAP}")
     return list(dict.fromkeys(texts))
 
 
@@ -201,10 +201,7 @@ def tables(result: MeasuredResult) -> dict[str, Tabular]:
         names = {"product": key, "model": "measured"}
         judged = {"status": one.status, "passed": one.passed, "binding": one.binding.rule if one.binding else None}
         summary.append(names | judged | {"declared_mw": one.declared_mw, "capacity_mw": one.capacity_mw})
-        checks += [
-            names | check._asdict() | {"margin": check.margin, "passed": one.verdict.allows(check)}
-            for check in one.checks
-        ]
+        checks += [names | row for row in check_rows(one.verdict)]
         if curve := one.response:
             points = zip(one.sines, curve.periods_s, curve.response, curve.loop, curve.ratios(), strict=True)
             sines += [names | sine_row(*point) | {"misfit": sine.misfit, "file": sine.file} for sine, *point in points]

@@ -84,7 +84,7 @@ def _cautions(result: TunedResult) -> list[str]:
         if bounded := tuning.at_bounds(goal.best.values):
             texts.append(f"For {_subject(goal)}, the range of {listed(bounded)} limits the search.")
     if any(verdict.capacity_mw > rules.MOST_MW_AT_ONE_POINT for verdict in lead.best.verdicts):
-        texts.append(f"At most {exact(rules.MOST_MW_AT_ONE_POINT, 'MW')} may be sold behind one point of failure.")
+        texts.append(f"At most {words.CAP}")
     return texts
 
 

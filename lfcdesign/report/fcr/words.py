@@ -17,6 +17,7 @@ from lfcdesign.studies.fcr.rules import RULES
 from lfcdesign.studies.fcr.sines import SineResponse
 
 STANDING = f"The rules are the Nordic TSOs' for FCR, version 1.1 of 2025. {NO_CERTIFICATE}"
+CAP = f"{exact(rules.MOST_MW_AT_ONE_POINT, 'MW')} may be sold behind one point of failure."
 _YES_OR_NO = ("encirclement", "completed")
 _SINE_RULES = ("encirclement", "distance", "performance", "linearity")
 _STEADY_RULES = ("steady_up", "steady_down")
@@ -231,7 +232,7 @@ def _as_group(result: FcrResult) -> str:
 def _above_cap(as_group: str, result: ProductResult) -> str:
     if result.verdict.capacity_mw <= rules.MOST_MW_AT_ONE_POINT:
         return ""
-    return f"at most {exact(rules.MOST_MW_AT_ONE_POINT, 'MW')} may be sold behind one point of failure.{as_group}"
+    return f"at most {CAP}{as_group}"
 
 
 def meter_effect(lagged: SineResponse, exemption: bool) -> str:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 from lfcdesign.core.errors import listed
 from lfcdesign.plant.area import isochronous_units
@@ -32,10 +34,14 @@ def timing_in_words(study: ControlResult) -> str:
     return " ".join(sentences)
 
 
+def _design_figures(study: ControlResult) -> dict[str, Mapping[str, Any]]:
+    origins = {name: result.controller.origin for name, result in study.controllers.items()}
+    return {name: origin.figures for name, origin in origins.items() if origin}
+
+
 def margin_basis(study: ControlResult) -> str:
     """For after a delay margin. A nonlinear run can swing without end at a far shorter delay."""
-    origins = [result.controller.origin for result in study.controllers.values()]
-    is_tuned_on_runs = any(origin and origin.figures.get("tuned_on") == "nonlinear" for origin in origins)
+    is_tuned_on_runs = any(own.get("tuned_on") == "nonlinear" for own in _design_figures(study).values())
     has_runs = any(scenario.model == "nonlinear" for scenario in study.scenarios.values())
     return " on the linear model" if has_runs or is_tuned_on_runs or study.restless else ""
 
@@ -123,12 +129,11 @@ def unit_states_in_words(study: ControlResult) -> str:
 
 
 def tuning_model_in_words(study: ControlResult) -> str:
-    origins = {name: result.controller.origin for name, result in study.controllers.items()}
+    figures = _design_figures(study)
     sentences = []
     for model, words in (("nonlinear", "nonlinear runs"), ("linear", "the linear model, with no limits or dead bands")):
-        if names := [name for name, origin in origins.items() if origin and origin.figures.get("tuned_on") == model]:
+        if names := [name for name, own in figures.items() if own.get("tuned_on") == model]:
             sentences.append(f"{listed(names)} {'was' if len(names) == 1 else 'were'} tuned on {words}.")
-    figures = {name: origin.figures for name, origin in origins.items() if origin}
     delays = [f"{name} {amount(own[_RESTS], 's')}" for name, own in figures.items() if _RESTS in own]
     if delays:
         sentences.append(f"Those runs also come to rest with this further delay: {'; '.join(delays)}.")
@@ -137,6 +142,6 @@ def tuning_model_in_words(study: ControlResult) -> str:
             sentences.append(f"{name} was tuned on {len(runs)} runs of an ensemble. Its {describe_worst_run(runs)}.")
     if stopped := [name for name, own in figures.items() if own.get("stopped_at_time_limit")]:
         sentences.append(f"The tuning of {listed(stopped)} stopped at its time_limit, so better gains may exist.")
-    if failed := [name for name, origin in origins.items() if origin and origin.figures.get("failed_on_runs")]:
+    if failed := [name for name, own in figures.items() if own.get("failed_on_runs")]:
         sentences.append(f"The tuning of {listed(failed)} on nonlinear runs found no gains that hold.")
     return joined(*sentences)

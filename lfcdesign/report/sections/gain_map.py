@@ -14,7 +14,6 @@ from matplotlib.path import Path
 
 from lfcdesign.core.errors import listed
 from lfcdesign.linear import Array
-from lfcdesign.plant.activation import longest_activation
 from lfcdesign.report import drawing
 from lfcdesign.report.drawing import Style
 from lfcdesign.report.page import Figure, Section
@@ -43,7 +42,7 @@ def gain_map_section(study: ControlResult, colours: Mapping[str, str]) -> Sectio
             f"{varied} Each point shows the worst area, at {inertias} inertia. {DELAY_MARGIN_MEANING} "
             "It can fall suddenly, where a resonance first reaches a loop gain of 1."
         )
-        if longest_activation(study.model.plant.areas):
+        if study.model.has_bids:
             caption += " Each bid's ramp is a lag here. Small commands meet no ramp, and allow less kp than this shows."
         draw = partial(_draw, name, regions, colours[name])
         figures.append(Figure(f"gain-map-{name}", caption, draw, explorable=True))

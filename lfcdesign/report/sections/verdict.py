@@ -166,8 +166,7 @@ def _contrast_in_words(study: ControlResult) -> str:
         itae = ratio_in_words(performance.itae / reference.itae)
         effort = ratio_in_words(performance.effort / reference.effort)
         clauses.append(f"{name} has {deviation} frequency deviation and {itae} ITAE, with {effort} control effort")
-    has_bids = any(area.bids for area in study.model.plant.areas.values())
-    basis = ", in the linear model" if has_bids and stated.model == "linear" else ""
+    basis = ", in the linear model" if study.model.has_bids and stated.model == "linear" else ""
     rest = others[_MOST_CONTRASTED:]
     return joined(
         f"Compared with {first}, in scenario {scenario} at full inertia{basis}: {'; '.join(clauses)}.",

@@ -9,7 +9,7 @@ from lfcdesign.controllers.base import Controller
 from lfcdesign.controllers.closed_loop import close_for_runs, close_loop
 from lfcdesign.core.errors import listed, located
 from lfcdesign.core.progress import announce, announce_detail
-from lfcdesign.plant.activation import longest_activation, without_ramps
+from lfcdesign.plant.activation import without_ramps
 from lfcdesign.plant.model import Model
 from lfcdesign.simulation.defaults import nonlinear_duration, steps_in_every_area
 from lfcdesign.simulation.metrics import Metrics
@@ -74,7 +74,7 @@ def check_nonlinear(
             remarks.append(f"With the plant's {causes}, {name} does not come to rest when {failure}.")
     if restless:
         return NonlinearCheck(restless, [*remarks, 'Try lower gains, or tune a PI with model = "nonlinear".'], trials)
-    if longest_activation(model.plant.areas):
+    if model.has_bids:
         # The linear model has a lag for each ramp, so it does not leave these rate limits out.
         return NonlinearCheck([], ["Every stable loop comes to rest after nonlinear steps."], trials)
     left_out = f"The plant has {causes}, which the designs, margins and linear runs leave out."

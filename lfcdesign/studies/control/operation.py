@@ -66,8 +66,7 @@ class OperationResult:
 
 
 def is_operation(model: Model, scenario: Scenario) -> bool:
-    has_bids = any(area.bids for area in model.plant.areas.values())
-    return has_bids and scenario.model == "nonlinear" and scenario.duration >= _SHORTEST_S
+    return model.has_bids and scenario.model == "nonlinear" and scenario.duration >= _SHORTEST_S
 
 
 def summarise_operation(

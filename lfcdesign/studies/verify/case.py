@@ -14,7 +14,6 @@ from lfcdesign.files.psse.islands import assign_areas
 from lfcdesign.files.psse.raw import read_case
 from lfcdesign.files.psse.units import groups
 from lfcdesign.network.network import Machine, Network
-from lfcdesign.plant.activation import longest_activation
 from lfcdesign.plant.model import Model
 from lfcdesign.studies.verify.restating import CaseTexts, texts_for_andes
 
@@ -43,7 +42,7 @@ class MatchedCase:
 
 
 def match_case(model: Model, raw: Path, dyr: Path, bus_areas: Mapping[str, str] | None) -> MatchedCase:
-    if longest_activation(model.plant.areas):
+    if model.has_bids:
         raise InputError(
             "the plant has `bids`, but ANDES is given fixed shares of the command. Verify it without them."
         )

@@ -11,7 +11,6 @@ import numpy as np
 from lfcdesign.controllers.base import Origin
 from lfcdesign.core.errors import listed
 from lfcdesign.linear import Array
-from lfcdesign.plant.activation import longest_activation
 from lfcdesign.simulation.defaults import DEFAULT_STEP
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.synthesis.tuning.constraints import MARGIN_KEYS
@@ -114,7 +113,7 @@ def describe_limits(problem: Problem, gains: Array, runs: RunProblem | None = No
     if runs and check.worst.keys() & MARGIN_KEYS and any(each.scenario.model == "nonlinear" for each in runs.members):
         sentences.append("These margins are those of the linear model.")
     values: dict[str, Any] = check.figures(constraints)
-    if longest_activation(problem.model.plant.areas):
+    if problem.model.has_bids:
         sentences.append("The tuner asked the same of commands too small to meet a bid's ramp.")
     at_bound = []
     for free_gain, gain in zip(problem.structure.free_gains, gains, strict=True):
