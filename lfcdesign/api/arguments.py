@@ -15,9 +15,9 @@ from lfcdesign.core.errors import InputError, shown
 from lfcdesign.files.bundled import locate
 from lfcdesign.files.plants import read_plant
 from lfcdesign.files.toml import toml_text
-from lfcdesign.plant.area import all_placements
 from lfcdesign.plant.devices.registry import is_built_in
 from lfcdesign.plant.model import Model, assemble
+from lfcdesign.plant.placements import all_placements
 from lfcdesign.plant.plant import Plant
 from lfcdesign.simulation.defaults import default_duration
 from lfcdesign.simulation.events import Event

@@ -10,9 +10,9 @@ from lfcdesign.core.errors import InputError, located
 from lfcdesign.core.spec import Spec
 from lfcdesign.files.bundled import locate
 from lfcdesign.files.toml import read_toml, toml_text
-from lfcdesign.plant.area import all_placements
 from lfcdesign.plant.devices.registry import is_built_in
 from lfcdesign.plant.model import Model, assemble
+from lfcdesign.plant.placements import all_placements
 from lfcdesign.plant.plant import Plant
 
 

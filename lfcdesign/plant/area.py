@@ -25,8 +25,7 @@ from lfcdesign.core.spec import (
     written,
 )
 from lfcdesign.plant.bids import DOWN, MERIT_ORDER, MOST_BIDS, PRO_RATA, UP, Bid, capacity_shares, check_bids, total_mw
-from lfcdesign.plant.devices import FAMILIES
-from lfcdesign.plant.devices.base import DeadBand, Device, Placement
+from lfcdesign.plant.devices.base import DeadBand, Device
 from lfcdesign.plant.devices.converter import Converter, steady_support
 from lfcdesign.plant.devices.inverters import Inverter
 from lfcdesign.plant.devices.registry import any_registered
@@ -182,7 +181,7 @@ class Area(Spec):
 
     @model_validator(mode="after")
     def _check_participation(self) -> Self:
-        total = _total_share(self)
+        total = total_share(self)
         if total > 0 and abs(total - 1) > _SHARE_ROUNDING:
             raise InputError(
                 f"the participation factors sum to {total:g}, but they are shares of one command. "
@@ -225,7 +224,7 @@ class Area(Spec):
 
         An isochronous unit holds the frequency in place of AGC. The two integrators would work against each other.
         """
-        return self.secondary_control and _total_share(self) > 0 and not isochronous_units(self)
+        return self.secondary_control and total_share(self) > 0 and not isochronous_units(self)
 
     def own_base(self, base: Base) -> Base:
         """The base of the area's own per-unit values.
@@ -375,12 +374,12 @@ def inverter_output(area: Area, base: Base, source: str) -> float:
     return sum(inverter.output(base) for inverter in area.inverters.values() if inverter.source == source)
 
 
-def _converter_share(device: Device) -> float:
+def converter_share(device: Device) -> float:
     return device.participation if isinstance(device, Converter) else 0.0
 
 
-def _total_share(area: Area) -> float:
-    return sum(area.participation().values()) + sum(map(_converter_share, converters(area).values()))
+def total_share(area: Area) -> float:
+    return sum(area.participation().values()) + sum(map(converter_share, converters(area).values()))
 
 
 def command_range(area: Area, base: Base) -> tuple[float, float]:
@@ -394,26 +393,3 @@ def command_range(area: Area, base: Base) -> tuple[float, float]:
 
 def isochronous_units(area: Area) -> list[str]:
     return [name for name, unit in area.units.items() if unit._is_isochronous]
-
-
-def placements(area: Area, area_name: str, base: Base) -> list[Placement]:
-    """Every device of an area, family by family."""
-    shares = area.participation()
-    total = _total_share(area) or 1.0
-    with_bids = {name: converter for name, converter in converters(area).items() if name in area.bids}
-    placed = []
-    for family in FAMILIES:
-        for name, device in getattr(area, family.TABLE).items():
-            provider = with_bids.get(name, device) if isinstance(device, Converter) else device
-            share = shares[name] if family is Unit else _converter_share(provider)
-            has_bid = bool(share) and name in area.bids
-            placed.append(Placement(provider, area_name, name, area.own_base(base), share / total, has_bid))
-    return placed
-
-
-def all_placements(areas: Mapping[str, Area], base: Base, family: type[Device] | None = None) -> list[Placement]:
-    """Every device of a plant, area by area. With `family`, only those in that family's table."""
-    placed = []
-    for name, area in areas.items():
-        placed += placements(area, name, base)
-    return [place for place in placed if family is None or place.device.TABLE == family.TABLE]

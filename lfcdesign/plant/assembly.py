@@ -14,7 +14,7 @@ from lfcdesign.core.errors import InputError, located
 from lfcdesign.core.quantities import Base
 from lfcdesign.linear import LinearSystem, signal, signals
 from lfcdesign.plant.activation import activation_equations
-from lfcdesign.plant.area import Area, all_placements, placements
+from lfcdesign.plant.area import Area
 from lfcdesign.plant.area_equations import metering, power_balance
 from lfcdesign.plant.connection import join_sparse, join_with_interconnect, refuse_clashes, suits_interconnect
 from lfcdesign.plant.devices import FAMILIES
@@ -25,6 +25,7 @@ from lfcdesign.plant.equations import Equations, Feed
 from lfcdesign.plant.links import PlacedLink, link_exports
 from lfcdesign.plant.losses import largest_loss
 from lfcdesign.plant.netting import Netting
+from lfcdesign.plant.placements import all_placements, placements
 from lfcdesign.plant.signals import Tap
 from lfcdesign.plant.ties import Tie, tie_equations, tie_names
 

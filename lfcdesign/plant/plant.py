@@ -14,7 +14,7 @@ from lfcdesign.core.notebook import frame, shown_with
 from lfcdesign.core.quantities import BASE_POWER, NOMINAL_FREQUENCY, Base
 from lfcdesign.core.spec import FORMAT, Check, Format, Name, Spec, Stored, at_least_one, at_most, written
 from lfcdesign.plant.ace_modes import check_ace_modes
-from lfcdesign.plant.area import Area, all_placements, isochronous_units, placements
+from lfcdesign.plant.area import Area, isochronous_units
 from lfcdesign.plant.assembly import assemble_grid, public_blocks
 from lfcdesign.plant.control_centre import ControlCentre, Delay
 from lfcdesign.plant.devices.base import Device
@@ -23,6 +23,7 @@ from lfcdesign.plant.devices.units import StateSpaceUnit, Unit
 from lfcdesign.plant.devices.wind import WindFarm
 from lfcdesign.plant.links import Link, PlacedLink, place_links
 from lfcdesign.plant.netting import Netting, check_netting
+from lfcdesign.plant.placements import all_placements, placements
 from lfcdesign.plant.tables import TABLES, index_columns, table_rows
 from lfcdesign.plant.ties import Tie, islands, tie_names
 

@@ -7,10 +7,11 @@ from collections.abc import Mapping, Sequence
 
 from lfcdesign.core.notebook import Row
 from lfcdesign.core.quantities import DAMPING, INERTIA, STIFFNESS, Base
-from lfcdesign.plant.area import Area, all_placements
+from lfcdesign.plant.area import Area
 from lfcdesign.plant.bids import DOWN, UP, capacity_mw, linear_shares
 from lfcdesign.plant.devices import FAMILIES
 from lfcdesign.plant.links import PlacedLink
+from lfcdesign.plant.placements import all_placements
 from lfcdesign.plant.ties import Tie, tie_names
 
 _FAMILY_OF_TABLE = {family.TABLE: family for family in FAMILIES}

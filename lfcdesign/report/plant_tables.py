@@ -8,12 +8,12 @@ from collections.abc import Callable
 from typing import Any
 
 from lfcdesign.core.errors import listed
-from lfcdesign.plant.area import all_placements
 from lfcdesign.plant.devices import FAMILIES
 from lfcdesign.plant.devices.base import Device, keys_beyond
 from lfcdesign.plant.devices.registry import is_built_in
 from lfcdesign.plant.devices.units import Unit
 from lfcdesign.plant.model import Model
+from lfcdesign.plant.placements import all_placements
 from lfcdesign.plant.plant import Plant, nominal_frequencies
 from lfcdesign.plant.tables import area_rows, tie_rows
 from lfcdesign.report.bid_tables import bid_table

@@ -15,9 +15,10 @@ from scipy.sparse.csgraph import shortest_path
 
 from lfcdesign.core.quantities import STIFFNESS
 from lfcdesign.linear import Array
-from lfcdesign.plant.area import Area, placements
+from lfcdesign.plant.area import Area
 from lfcdesign.plant.devices.units import Unit
 from lfcdesign.plant.model import Model
+from lfcdesign.plant.placements import placements
 from lfcdesign.plant.plant import nominal_frequencies
 from lfcdesign.report.drawing import WIDTH_INCHES, short
 from lfcdesign.report.page import Figure, Folded, Paragraph, Part, Section

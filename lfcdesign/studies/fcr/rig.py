@@ -14,13 +14,14 @@ from lfcdesign.controllers.base import PrimaryOnly
 from lfcdesign.controllers.closed_loop import ClosedLoop, close_loop
 from lfcdesign.core.errors import InputError, listed, shown, unknown
 from lfcdesign.linear import Array, Labels, LinearSystem, signal
-from lfcdesign.plant.area import Area, all_placements
+from lfcdesign.plant.area import Area
 from lfcdesign.plant.devices.base import Device, Placement
 from lfcdesign.plant.devices.converter import Converter
 from lfcdesign.plant.devices.units import Unit
 from lfcdesign.plant.direction import for_surplus
 from lfcdesign.plant.elements import ElementKind
 from lfcdesign.plant.model import Model, assemble
+from lfcdesign.plant.placements import all_placements
 from lfcdesign.plant.plant import Plant
 from lfcdesign.simulation.events import Waveform
 from lfcdesign.simulation.events.shapes import LoadStep
