@@ -34,9 +34,9 @@ class Results:
     ----------
     passed : bool
         Whether every check of the study passed. In a controller study, every controller must be stable, and must meet
-        every requirement, at every inertia. A controller that is Python code must come to rest in its runs. A
-        requirement on its margins is not judged, and makes this false. So does an ensemble in which most runs
-        are unstable or do not come to rest.
+        every requirement, at every inertia of the sweep and wherever the search looked between them. A controller that
+        is Python code must come to rest in its runs. A requirement on its margins is not judged, and makes this false.
+        So does an ensemble in which most runs are unstable or do not come to rest.
     controllers : dict
         Each controller as it was designed, by name. It is empty if the study has no controllers.
     plant : Plant or None

@@ -5,12 +5,12 @@ from __future__ import annotations
 import json
 import shlex
 import tomllib
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from lfcdesign.cli.terminal import say_unbroken, show_table
+from lfcdesign.cli.terminal import say, say_beside, say_unbroken
 from lfcdesign.core.errors import InputError, shown
-from lfcdesign.files.bundled import bundled
-from lfcdesign.report.page import Table
+from lfcdesign.files.bundled import DESIGN_GROUPS, FIRST_DESIGNS, bundled
 from lfcdesign.report.writing import write_new_files
 
 _TEMPLATES = Path(__file__).with_name("templates")
@@ -23,9 +23,22 @@ _USAGES = {
 
 
 def show_bundled() -> None:
+    width = 2 + max(len(name) for kind in _USAGES for name in bundled(kind))
     for kind, usage in _USAGES.items():
-        rows = [[name, _title(path)] for name, path in bundled(kind).items()]
-        show_table(Table([f"{kind.capitalize()}s", f"Use with: {usage}"], rows, labels=2))
+        paths = bundled(kind)
+        say_beside(f"{kind.capitalize()}s".ljust(width), f"Use with: {usage}", "bold underline")
+        groups: Mapping[str, Iterable[str]] = DESIGN_GROUPS if kind == "design" else {"": paths}
+        for purpose, names in groups.items():
+            if purpose:
+                say()
+                say(f"{purpose}:", "bold")
+            for name in names:
+                say_beside(name.ljust(width), _title(paths[name]))
+        say()
+    # This comes last, because the top of the list has scrolled away by then.
+    say("The first designs to try:", "bold")
+    for name, subject in FIRST_DESIGNS.items():
+        say_beside(f"  lfcdesign run {name}".ljust(34), subject)
 
 
 def _title(path: Path) -> str:

@@ -55,6 +55,13 @@ def say(text: str = "", style: str = "") -> None:
     console.print(Text(shown, style), soft_wrap=True)
 
 
+def say_beside(label: str, text: str, style: str = "") -> None:
+    """The text wraps in a column of its own, to the right of the label."""
+    console = _console()
+    lines = _wrapped(text, max(console.width - len(label), _NARROWEST_HEADING))
+    console.print(Text(label + lines.replace("\n", "\n" + " " * len(label)), style), soft_wrap=True)
+
+
 def say_unbroken(text: str) -> None:
     """For a line with a path or a command, which the user may want to copy."""
     _console().print(Text(printable(text)), soft_wrap=True)

@@ -22,6 +22,35 @@ _PATTERNS = {
     "fleet": "plants/fleets/*.csv",
 }
 
+FIRST_DESIGNS = {
+    "two-area": "the textbook case, with a tuned PI",
+    "wscc9-wind": "PI against LQR, with the whole report",
+    "island-trip": "a nonlinear run, with the loss of a unit",
+    "nordic-inertia": "a check against a grid code",
+}
+# Each design is in one group, by what a user wants to do. The simplest of a group is first.
+DESIGN_GROUPS = {
+    "Tune and compare controllers": (
+        "two-area", "wscc9-wind", "hydro", "wscc9-no-support", "wscc9-synthesis", "structures", "tight-reserve",
+    ),
+    "See how far inertia can fall, and how much wind a grid can take": (
+        "one-area", "wscc9-limits", "island-trip", "following-or-forming", "dc-link",
+    ),
+    "Run AGC as a control centre does": ("wscc9-agc", "agc-day"),
+    "Check against a grid code, the reserve rules or the full grid": (
+        "nordic-inertia", "continental-inertia", "hydro-fcr", "wscc9-verify",
+    ),
+    "Plan adequacy and unit commitment": ("rts79-adequacy", "rts79-commitment", "rts79-outlook", "rts79-day"),
+    "Study voltage, faults and storage on a network": (
+        "six-bus-voltage", "six-bus-storage", "six-bus-ride-through", "wscc9-transient", "wscc9-wind-limits",
+    ),
+    "Repeat a published study": (
+        "patino-20-percent", "patino-parameters", "patino-retuned", "patino-pid", "patino-dfig",
+        "patino-case1", "patino-case2", "patino-case3", "patino-case4", "patino-case5", "patino-case6",
+        "nguyen-one-area", "nguyen-two-area", "nguyen-gas", "nguyen-six-bus", "nguyen-virtual-storage", "nine-bus",
+    ),
+}  # fmt: skip
+
 
 def bundled(kind: str) -> dict[str, Path]:
     """Each bundled "plant", "design", "network" or "fleet", by name."""

@@ -9,11 +9,8 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Mapping
 
-import numpy as np
-
 from lfcdesign.core.quantities import Base
 from lfcdesign.linear import signal
-from lfcdesign.linear.pade import pade
 from lfcdesign.plant.area import Area
 from lfcdesign.plant.bids import (
     DIRECTIONS,
@@ -94,12 +91,8 @@ def _delayed(equations: Equations, provider: str, delay: float, target: Signal, 
     """The linear model has a Padé approximant. A nonlinear run has the exact delay."""
     if not delay:
         return target
-    A, B, C, D = pade(np.array([delay]), _PADE_ORDER)
-    states = [equations.state(f"bid_delay{k + 1}_{provider}", linear=is_linear) for k in range(_PADE_ORDER)]
-    rows = np.block([[A, B], [C, D]]).tolist()
-    *rates, approximant = (sum(map(Signal.__mul__, [*states, target], row), Signal()) for row in rows)
-    for state, rate in zip(states, rates, strict=True):
-        equations.set_rate(state, rate)
+    labels = [f"bid_delay{k + 1}_{provider}" for k in range(_PADE_ORDER)]
+    approximant = equations.pade_delay(labels, delay, target, is_linear)
     return equations.element(f"{provider} delay", exact_delay(delay), approximant, target)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import control
@@ -11,6 +11,7 @@ import numpy as np
 
 from lfcdesign.core.errors import InputError
 from lfcdesign.linear import Labels, LinearSystem, signal
+from lfcdesign.linear.pade import pade
 from lfcdesign.plant.connection import refuse_clashes
 from lfcdesign.plant.elements import AT_LIMIT, Element, Shape, clip, open_directions, open_one_way, valid_range
 from lfcdesign.plant.signals import Signal, Tap
@@ -63,6 +64,16 @@ class Equations:
 
     def output(self, name: str, value: Signal) -> None:
         self._outputs.append((name, value))
+
+    def pade_delay(self, labels: Sequence[str], delay: float, value: Signal, linear: bool = True) -> Signal:
+        """The Padé approximant of a delay, with one state for each label."""
+        A, B, C, D = pade(np.array([delay]), len(labels))
+        states = [self.state(label, linear=linear) for label in labels]
+        rows = np.block([[A, B], [C, D]]).tolist()
+        *rates, delayed = (sum(map(Signal.__mul__, [*states, value], row), Signal()) for row in rows)
+        for state, rate in zip(states, rates, strict=True):
+            self.set_rate(state, rate)
+        return delayed
 
     def feed(self, area: str, total: str, name: str, value: Signal) -> None:
         """An output that an area adds to one of its totals. A device may feed several areas."""

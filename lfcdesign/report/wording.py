@@ -32,12 +32,15 @@ def figure(value: float, digits: int = 3, missing: str = "–") -> str:
     magnitude = abs(float(scientific))
     if 1e-4 <= magnitude < 1e9:
         decimals = max(0, digits - 1 - math.floor(math.log10(magnitude)))
-        separator = "," if abs(value) >= 1e4 else ""
-        text = f"{float(value):{separator}.{decimals}f}"
+        text = f"{float(value):{_separator(value)}.{decimals}f}"
     else:
         mantissa, exponent = scientific.split("e")
         text = f"{mantissa}e{int(exponent)}"
     return text.replace("-", "−")
+
+
+def _separator(value: float) -> str:
+    return "," if abs(value) >= 1e4 else ""
 
 
 def amount(value: float, unit: str, digits: int = 3) -> str:
@@ -46,8 +49,8 @@ def amount(value: float, unit: str, digits: int = 3) -> str:
 
 
 def exact(value: float, unit: str = "") -> str:
-    """A value that the user gave, with up to six digits and no trailing zeros."""
-    text = f"{value:.6g}\u00a0{unit}".strip()
+    """A value that the user gave, with up to six digits and no trailing zeros. Thousands are as in `figure`."""
+    text = f"{value:{_separator(value)}.6g}\u00a0{unit}".strip()
     return text.replace("-", "−", 1) if value < 0 else text
 
 

@@ -62,6 +62,32 @@ def test_the_answer_comes_first_and_fits_one_screen(command, cli, monkeypatch):
     assert all("<details" in section[: section.index("<h2")] for section in others)
 
 
+def test_the_answer_of_a_design_has_each_caution_and_leaves_the_rest_to_the_report(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    Path("design.toml").write_text("""
+        format = 1
+        plant = "one-area"
+        controllers.droop.type = "none"
+        scenarios.step = { duration = 120, events = [{ type = "load_step", area = "grid", size = "9 MW" }] }
+        controllers.calm = { type = "pi", ki = 0.1 }
+        controllers.brisk = { type = "pi", ki = 0.2 }
+        requirements.max_final_deviation = "10 mHz"
+        analysis = { gain_map = false, derivatives = false }
+    """)
+    out = cli("run", "design.toml", "--out", "out")[1]
+    assert len(out.splitlines()) <= 23
+    lost_at = f"{100 * record()['controllers']['brisk']['critical_inertia']:.3g} % inertia"
+    for caution in (
+        "droop fails at full inertia",
+        "instant, continuous control",
+        f"brisk loses stability at {lost_at}",
+    ):
+        assert caution in words(out)
+    page = words(Path("out/report.html").read_text("utf-8"))
+    for detail in ("The requirements are met", "stays stable up to this delay", "Compared with calm"):
+        assert (detail in words(out), detail in page) == (False, True)
+
+
 def test_the_numbers_of_an_answer_are_those_of_the_results(cli):
     out = words(cli("simulate", "two-area", *GAINS, "--no-report", "--out", "out")[1])
     areas = record()["controllers"]["PI"]["scenarios"]["step"]["areas"]

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -6,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import lfcdesign as lfc
+from lfcdesign.files.bundled import DESIGN_GROUPS, FIRST_DESIGNS, bundled
 from lfcdesign.files.toml import toml_text
 from tests.grids import grid, one_area, random_plant, ring
 
@@ -24,6 +26,19 @@ def controllers(folder):
 def test_version_and_list(cli):
     assert cli("--version")[:2] == (0, f"lfcdesign {lfc.__version__}\n")
     assert "wscc9-no-support" in cli("list")[1]
+
+
+def test_every_bundled_design_is_in_one_group():
+    assert sorted(name for names in DESIGN_GROUPS.values() for name in names) == list(bundled("design"))
+    assert set(FIRST_DESIGNS) <= set(bundled("design"))
+
+
+def test_the_list_has_each_name_at_the_start_of_a_row_and_fits_80_columns(cli, monkeypatch):
+    names = sorted(name for kind in ("design", "plant", "network", "fleet") for name in bundled(kind))
+    monkeypatch.delenv("COLUMNS", raising=False)
+    assert sorted(re.findall(r"(?m)^([a-z][\w-]+)  +\S", cli("list")[1])) == names
+    monkeypatch.setenv("COLUMNS", "80")
+    assert max(map(len, cli("list")[1].splitlines())) <= 80
 
 
 def test_help_does_not_load_the_numerics():

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import runpy
 from pathlib import Path
 
 import pytest
@@ -15,9 +16,13 @@ from tests.compatibility.public_names import promised_members
 
 HERE = Path(__file__).parent
 # Wording may improve, and near-equal modes may swap.
-FREE = {"versions", "description", "detail", "method", "where", "participation"}
+FREE = {"versions", "description", "detail", "method", "where", "participation", "remarks"}
 # These defaults now leave the choice to the plant's control centre. A plant without one gives the earlier value.
 LEFT_TO_THE_PLANT = {f"{name}(delay=0.0)": f"{name}(delay=None)" for name in ("tune_pi", "tune_pid")}
+PROGRAMS = [
+    pytest.param(path.stem, marks=[pytest.mark.slow] if path.stem == "verify" else [])
+    for path in sorted(HERE.glob("programs/*.py"))
+]
 
 
 def leaves(node, path=""):
@@ -28,12 +33,24 @@ def leaves(node, path=""):
         yield path, node
 
 
-@pytest.mark.parametrize("folder", [path.name for path in HERE.glob("format*")])
-def test_stored_files_give_their_stored_results(folder):
-    stored = dict(leaves(json.loads((HERE / folder / "results.json").read_text())))
-    found = dict(leaves(lfc.run(HERE / folder / "design.toml").to_dict()))
-    near = {key: pytest.approx(own, rel=2e-3, abs=1e-5) if type(own) is float else own for key, own in stored.items()}
+def assert_kept(stored_file, results, tolerance):
+    stored, found = dict(leaves(json.loads(stored_file.read_text("utf-8")))), dict(leaves(results))
+    near = {key: pytest.approx(own, tolerance, 1e-5) if type(own) is float else own for key, own in stored.items()}
     assert {key: found.get(key, "gone") for key in stored} == near
+
+
+@pytest.mark.parametrize("folder", sorted(path.name for path in HERE.glob("format*")))
+def test_stored_files_give_their_stored_results(folder):
+    assert_kept(HERE / folder / "results.json", lfc.run(HERE / folder / "design.toml").to_dict(), 2e-3)
+
+
+@pytest.mark.parametrize("program", PROGRAMS)
+def test_stored_programs_give_their_stored_results(program):
+    """Some of them search for an optimum, which a later release may find a little more closely."""
+    if program == "verify":
+        pytest.importorskip("andes")
+    path = HERE / "programs" / f"{program}.py"
+    assert_kept(path.with_suffix(".json"), runpy.run_path(str(path))["results"], 1e-2)
 
 
 def signature(name, function):

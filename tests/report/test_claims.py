@@ -1,7 +1,9 @@
 """An answer claims only what was checked, and hides no weakness."""
 
 import html
+import json
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -61,6 +63,29 @@ def test_a_failure_between_the_points_of_the_sweep_is_a_failure():
     result = replace(result, critical_inertia=InertiaLimit("found", 0.6, "stability"))
     assert not result.always_passes
     assert failures_in_words(result) == "is unstable between the inertias studied, first at 60\u00a0%."
+
+
+def test_strict_fails_a_design_that_fails_only_between_the_points_of_the_sweep(swinging, cli):
+    loops = lfc.sensitivities(swinging, PI, inertia=[1, 0.739, 0.5])
+    full, between, half = (
+        max(loops.margins(area, inertia=own).ms for area in swinging.areas) for own in (1, 0.739, 0.5)
+    )
+    limit = round((between + max(full, half)) / 2, 3)
+    assert max(full, half) < limit < between
+    lfc.save_plant(swinging, "plant.toml")
+    Path("design.toml").write_text(f"""
+        plant = "plant.toml"
+        controllers.PI = {{ type = "pi", kp = {PI.kp}, ki = {PI.ki}, sample_time = 2, delay = 1 }}
+        sweep.inertia = [1, 0.5]
+        requirements.max_sensitivity = {limit}
+        analysis = {{ derivatives = false, gain_map = false }}
+        format = 1
+    """)
+    status, out, _ = cli("run", "design.toml", "--strict", "--no-report", "--out", "out")
+    record = json.loads(Path("out/results.json").read_text())
+    assert [point["passed"] for point in record["controllers"]["PI"]["sweep"]] == [True, True]
+    assert "fails between the inertias studied" in out
+    assert (status, record["passed"]) == (1, False)
 
 
 def test_a_nearly_undamped_mode_gets_a_warning_and_the_inertias_are_named(swinging):

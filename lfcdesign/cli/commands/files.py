@@ -38,7 +38,7 @@ def schema(
 
 
 def list_bundled() -> None:
-    """List the bundled designs, plants, networks and fleets."""
+    """List the bundled designs by purpose, and the plants, networks and fleets."""
     from lfcdesign.cli.starters import show_bundled
 
     show_bundled()

@@ -89,10 +89,13 @@ class Storage(MeasuringConverter):
 
     def _table_values(self, place: Placement) -> dict[str, Any]:
         values = super()._table_values(place)
-        base = place.base
-        energy_mwh = ENERGY(self.energy, base) * base.power_mw / 3600 if self.energy else values["rating_mw"]
         return values | {
-            "energy_mwh": energy_mwh,
+            "energy_mwh": energy_mwh(self, place.base),
             "state_of_charge": self.state_of_charge,
             "efficiency": self.efficiency,
         }
+
+
+def energy_mwh(store: Storage, base: Base) -> float:
+    """By default it is one hour at the rating."""
+    return ENERGY(store.energy, base) * base.power_mw / 3600 if store.energy else store.own_base(base).power_mw

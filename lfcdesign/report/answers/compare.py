@@ -58,7 +58,8 @@ def compare_answer(study: ControlResult, colours: Mapping[str, str]) -> Answer:
     )
 
 
-def recommendation_in_words(study: ControlResult) -> str:
+def recommendation_in_words(study: ControlResult, after_verdict: bool = False) -> str:
+    """A verdict has already said that the controller passes."""
     recommendation = study.recommendation
     name = recommendation.controller
     if name is None:
@@ -67,17 +68,19 @@ def recommendation_in_words(study: ControlResult) -> str:
     has_linear_law = study.controllers[name].is_linear
     is_sound = "is stable" if has_linear_law else "comes to rest"
     passes = f"{'meets ' + every_requirement(study) if has_requirements else is_sound} {judged_inertias(study)}"
+    recommended = f"{name} is recommended{'' if has_linear_law else ' on its runs alone'}:"
+    it = f"{recommended} it" if after_verdict else f"{recommended} it {passes}, and"
+    opening = recommended if after_verdict else it
     rival = recommendation.rival
     if rival is None and not has_linear_law:
-        return f"{name} is recommended on its runs alone: it {passes}, and needs only measured signals."
+        return f"{it} needs only measured signals."
     if rival is None:
-        return f"{name} is recommended: it {passes}, has sound margins, and needs only measured signals."
+        return f"{it.removesuffix(' and')} has sound margins, and needs only measured signals."
 
     chosen = study.controllers[name]
     other = study.controllers[rival]
-    recommended = f"{name} is recommended" + ("" if chosen.is_linear else " on its runs alone")
     if not (worst_error(chosen) > 0 and worst_effort(chosen) > 0 and worst_effort(other) > 0):
-        return f"{recommended}: it {passes}, and the scenarios show no advantage of {rival}."
+        return f"{opening} the scenarios show no advantage of {rival}."
     has_bids = study.model.has_bids
     is_linear = all(scenario.model == "linear" for scenario in study.scenarios.values())
     basis = " in the linear model" if has_bids and is_linear else ""
@@ -86,13 +89,13 @@ def recommendation_in_words(study: ControlResult) -> str:
         error = ratio_in_words(worst_error(other) / worst_error(chosen))
         only = "" if error.startswith("about") else "only "
         claim = f"the more complex {rival} has {only}{error} control error{basis}"
-        return joined(f"{recommended}: it {passes}, and {claim}.", contrast)
+        return joined(f"{opening} {claim}.", contrast)
     error = ratio_in_words(worst_error(chosen) / worst_error(other))
     # What bids are moved by is the mileage, of which the effort of the command says little.
     effort = "" if contrast else f", with {_effort_in_words(chosen, other)}"
     than = "as" if error.startswith("about") else "than"
     claim = f"has {error} control error {than} {rival}{basis}{effort}"
-    return joined(f"{recommended}: it {passes}, and {claim}.", contrast)
+    return joined(f"{it} {claim}.", contrast)
 
 
 def _causes_in_words(study: ControlResult) -> str:

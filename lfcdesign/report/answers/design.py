@@ -9,20 +9,23 @@ from lfcdesign.report.answers.compare import passed_over_in_words, recommendatio
 from lfcdesign.report.answers.limit import limits_table
 from lfcdesign.report.answers.notes import gains_in_words
 from lfcdesign.report.sections.responses import lead_response_figure
-from lfcdesign.report.sections.verdict import findings
+from lfcdesign.report.sections.verdict import findings, findings_beside_table
 from lfcdesign.report.sections.wind_figure import lead_wind_figure
 from lfcdesign.report.wording import joined
 from lfcdesign.studies.control.results import ControlResult
 
 
 def design_answer(study: ControlResult, colours: Mapping[str, str]) -> Answer:
-    verdict = findings(study, colours)
     tables = [worst_case_table(study, colours)]
     if study.analyses.penetration:
         tables.append(limits_table(study, colours))
     secondary_count = sum(result.nominal.has_secondary_control for result in study.controllers.values())
     has_choice = secondary_count > 1 and study.recommendation.controller is not None
-    choice = joined(recommendation_in_words(study), passed_over_in_words(study)) if has_choice else ""
+    choice = (
+        joined(recommendation_in_words(study, after_verdict=True), passed_over_in_words(study)) if has_choice else ""
+    )
+    # The table of a grid code takes the place of that of the worst values.
+    verdict = findings(study, colours) if study.grid_code else findings_beside_table(study, colours, not has_choice)
     compares_support = study.design.penetration is not None and bool(study.design.penetration.support)
     return Answer(
         title="Verdict",

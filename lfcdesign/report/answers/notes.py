@@ -75,7 +75,7 @@ def delay_if_none_is_assumed(study: ControlResult) -> str:
     return "" if has_timing else delay_margins_in_words(study)
 
 
-def shared_gains(result: ControllerResult) -> str:
+def shared_gains(result: ControllerResult, with_reset_time: bool = False) -> str:
     """Such as "kp = 0.5 and ki = 0.3 1/s". It is empty unless the controller is a PI with one set of gains."""
     if not isinstance(result.controller, PI) or result.is_retuned:
         return ""
@@ -87,9 +87,12 @@ def shared_gains(result: ControllerResult) -> str:
         value = amount(gain, _GAIN_UNITS[key], 4) if gain else figure(gain)
         terms.append(f"{key}\u00a0=\u00a0{value}")
     beta, tn = continental(by_area[0]).values()
-    if math.isfinite(tn) and (result.nominal.closed.model.has_bids or tn >= _SHORTEST_CONTINENTAL_S):
-        return f"{listed(terms)} (β\u00a0=\u00a0{figure(beta)}, T_n\u00a0=\u00a0{amount(tn, 's')})"
-    return listed(terms)
+    if not math.isfinite(tn):
+        return listed(terms)
+    reset_time = f"T_n\u00a0=\u00a0{amount(tn, 's')}"
+    if result.nominal.closed.model.has_bids or tn >= _SHORTEST_CONTINENTAL_S:
+        return f"{listed(terms)} (β\u00a0=\u00a0{figure(beta)}, {reset_time})"
+    return f"{listed(terms)} ({reset_time})" if with_reset_time else listed(terms)
 
 
 def _shared_parameters(result: ControllerResult) -> str:

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 
-from lfcdesign.controllers.gains import continental
 from lfcdesign.report.answers.answer import Answer, plain_lines
 from lfcdesign.report.answers.cells import (
     DEVIATION_HEADER,
@@ -18,7 +16,7 @@ from lfcdesign.report.answers.cells import (
 from lfcdesign.report.answers.notes import run_notes, shared_gains, subject, warnings_on
 from lfcdesign.report.page import Table, TableRow
 from lfcdesign.report.sections.assumptions import margin_basis
-from lfcdesign.report.sections.controllers import gains_by_area, gains_table
+from lfcdesign.report.sections.controllers import gains_table
 from lfcdesign.report.sections.responses import lead_response_figure
 from lfcdesign.report.selection import shown_points
 from lfcdesign.report.wording import amount, figure, inertias_covered, percent
@@ -31,7 +29,7 @@ _MOST_GAIN_ROWS = 20
 def tune_answer(study: ControlResult, colours: Mapping[str, str]) -> Answer:
     name, result = subject(study)
     origin = result.controller.origin
-    gains = shared_gains(result)
+    gains = shared_gains(result, with_reset_time=True)
     tables = [_inertia_table(study, result)]
     notes = plain_lines(origin.method if origin else "") + run_notes(study)
     if not gains:
@@ -40,8 +38,6 @@ def tune_answer(study: ControlResult, colours: Mapping[str, str]) -> Answer:
             tables.insert(0, by_area)
         else:
             notes = plain_lines("The gains are in the report, and in the folder `controllers`.") + notes
-    elif "T_n" not in gains and (reset_time := continental(*gains_by_area(result.nominal).values())["tn_s"]) < math.inf:
-        gains += f" (Tn\u00a0=\u00a0{amount(reset_time, 's')})"
 
     opening = f"The tuned {name} has {gains or 'its own gains in each area'}"
     is_sound = result.always_passes and name not in study.recommendation.objections

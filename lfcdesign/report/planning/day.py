@@ -11,10 +11,10 @@ from matplotlib.figure import Figure as Canvas
 
 from lfcdesign.core.errors import listed
 from lfcdesign.report import drawing
-from lfcdesign.report.page import Cell, Figure, Findings, Folded, Part, Section, Table
+from lfcdesign.report.page import Cell, Figure, Findings, Folded, Part, Section, Table, TableRow
 from lfcdesign.report.palette import INK, study_colours
 from lfcdesign.report.planning.schedules import draw_steps
-from lfcdesign.report.planning.words import TableRow, findings, header, whole
+from lfcdesign.report.planning.words import findings, header, whole
 from lfcdesign.report.wording import figure
 from lfcdesign.studies.planning.day import DayResult
 

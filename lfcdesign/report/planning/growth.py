@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 
 from lfcdesign.core.errors import listed
-from lfcdesign.report.page import Cell, Figure, Findings, Part, Section, Table
+from lfcdesign.report.page import Cell, Figure, Findings, Part, Section, Table, TableRow
 from lfcdesign.report.palette import COLOURS, shades
 from lfcdesign.report.planning.schedules import EXCURSION_TITLES, draw_hours, excursion_cells, limit_names, status_cell
-from lfcdesign.report.planning.words import TableRow, findings, header, whole
+from lfcdesign.report.planning.words import findings, header, whole
 from lfcdesign.report.wording import amount, percent
 from lfcdesign.studies.planning.commitment.growth import GrowthStep
 from lfcdesign.studies.planning.commitment.mix import MixResult

@@ -9,9 +9,9 @@ from typing import Any
 from matplotlib.figure import Figure as Canvas
 
 from lfcdesign.report import drawing
-from lfcdesign.report.page import Cell, Figure, Findings, Paragraph, Part, Section, Table
+from lfcdesign.report.page import Cell, Figure, Findings, Paragraph, Part, Section, Table, TableRow
 from lfcdesign.report.palette import COLOURS, GREY
-from lfcdesign.report.planning.words import OUTCOMES, TableRow, clearing_time, findings, header, one_panel
+from lfcdesign.report.planning.words import OUTCOMES, clearing_time, findings, header, one_panel
 from lfcdesign.report.wording import amount, count, exact, figure, percent
 from lfcdesign.studies.planning.ride_through.settings import RideThroughSettings
 from lfcdesign.studies.planning.ride_through.study import FaultResponse, RideThroughResult

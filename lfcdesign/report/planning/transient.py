@@ -10,9 +10,9 @@ import numpy as np
 from matplotlib.figure import Figure as Canvas
 
 from lfcdesign.report import drawing
-from lfcdesign.report.page import Cell, Figure, Findings, Part, Section, Table
+from lfcdesign.report.page import Cell, Figure, Findings, Part, Section, Table, TableRow
 from lfcdesign.report.palette import COLOURS, GREY
-from lfcdesign.report.planning.words import OUTCOMES, TableRow, clearing_time, findings, header
+from lfcdesign.report.planning.words import OUTCOMES, clearing_time, findings, header
 from lfcdesign.report.wording import exact, figure, percent
 from lfcdesign.studies.planning.transient.penetration import TransientPenetration
 from lfcdesign.studies.planning.transient.study import TransientResult

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure as Canvas
 
 from lfcdesign.core.errors import listed
 from lfcdesign.report import drawing
-from lfcdesign.report.page import Figure, Findings, Part, Section, Table
+from lfcdesign.report.page import Figure, Findings, Part, Section, Table, TableRow
 from lfcdesign.report.palette import COLOURS, GREY, INK, shades
-from lfcdesign.report.planning.words import TableRow, findings, header, one_panel
+from lfcdesign.report.planning.words import findings, header, one_panel
 from lfcdesign.report.selection import MOST_ROWS
 from lfcdesign.report.wording import amount, exact, figure
 from lfcdesign.studies.planning.feeder import FeederState

@@ -8,9 +8,9 @@ from typing import Any
 from matplotlib.figure import Figure as Canvas
 
 from lfcdesign.report import drawing
-from lfcdesign.report.page import Cell, Figure, Part, Section, Table
+from lfcdesign.report.page import Cell, Figure, Part, Section, Table, TableRow
 from lfcdesign.report.palette import COLOURS, GREY
-from lfcdesign.report.planning.words import TableRow, findings, one_panel
+from lfcdesign.report.planning.words import findings, one_panel
 from lfcdesign.report.wording import exact
 from lfcdesign.studies.planning.wind_limits import WindCapacityLimit, WindLimitsResult
 

@@ -8,7 +8,7 @@ from itertools import cycle
 from typing import TYPE_CHECKING
 
 from lfcdesign.report import drawing
-from lfcdesign.report.page import Cell, Findings, Tone
+from lfcdesign.report.page import Cell, Findings, TableRow, Tone
 from lfcdesign.report.palette import COLOURS
 from lfcdesign.report.wording import count, exact
 from lfcdesign.studies.planning.fleet import UnitGroup, total_capacity_mw, unit_count
@@ -19,8 +19,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
 
     from lfcdesign.studies.planning.transient.swings import CriticalClearing
-
-TableRow = list[Cell | str]
 
 OUTCOMES = {
     "stable": Cell("stable", "good"),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from lfcdesign.analysis.requirements import NOT_JUDGED
 from lfcdesign.report.figures_of_merit import DAMPING, DISK_MARGIN, Merit, margin_merits, response_merits
@@ -34,9 +35,12 @@ def comparison_section(study: ControlResult, colours: Mapping[str, str]) -> Sect
     moving_plots = slider(study, colours)
     if moving_plots:
         parts.append(moving_plots)
-    # The answer of a design already holds these findings.
+    verdict = findings(study, colours)
     if study.question is not Question.DESIGN:
-        parts.insert(0, findings(study, colours))
+        parts.insert(0, verdict)
+    elif not study.grid_code:
+        # The answer has the headline, and with a grid code it has all the rest too.
+        parts.insert(1, Folded("The findings in full", [replace(verdict, headline="")]))
     return Section("Side by side", parts)
 
 

@@ -9,7 +9,7 @@ from lfcdesign.analysis.grid_codes.rules import CODE_RULES
 from lfcdesign.analysis.inertia_limits import LOWEST_INERTIA
 from lfcdesign.analysis.requirements import DIVERGENCE, STABILITY, Verdict
 from lfcdesign.core.errors import listed
-from lfcdesign.report.wording import amount, binding, distinct_digits, exact, kind_unless_named, percent, pole
+from lfcdesign.report.wording import amount, binding, distinct_digits, exact, joined, kind_unless_named, percent, pole
 from lfcdesign.studies.control.inertia_case import InertiaCase
 from lfcdesign.studies.control.results import ControllerResult
 
@@ -33,6 +33,19 @@ def controller_in_words(name: str, result: ControllerResult, requirements: str) 
     kind = kind_unless_named(name, result.controller.kind)
     opening = f"({kind}) " if kind else ""
     return " ".join([opening + text, *_inertia_limits_in_words(result)])
+
+
+def caveats_in_words(result: ControllerResult) -> str:
+    """The part of `controller_in_words` that a table of the lowest inertias does not show. It may be empty."""
+    text = failures_in_words(result)
+    if result.is_retuned:
+        return joined(text, f"{'It ' if text else ''}is retuned for each inertia.")
+    critical = result.critical_inertia
+    # With no requirement, the table has the loss of stability.
+    is_news = result.nominal.verdicts and critical != result.failure_between_points
+    if critical and critical.status == "found" and is_news and not _diverges_while_stable(result):
+        return joined(text, f"{'It ' if text else ''}loses stability at {percent(critical.inertia, 3)} inertia.")
+    return text
 
 
 def failures_in_words(result: ControllerResult) -> str:
@@ -112,6 +125,11 @@ def _violation(verdict: Verdict) -> str:
     return f"the {criterion.label} is {value} ({verdict.where}), but the {bound} allowed is {limit}"
 
 
+def _diverges_while_stable(result: ControllerResult) -> bool:
+    """The stability of the linear model would then mislead."""
+    return any(case.evaluation.diverges for case in result.points if case.stable)
+
+
 def _inertia_limits_in_words(result: ControllerResult) -> list[str]:
     """Sentences on how far inertia can fall before a requirement fails, and before stability is lost."""
     lowest_searched = f"{percent(LOWEST_INERTIA)} inertia, the lowest value that was searched"
@@ -127,8 +145,7 @@ def _inertia_limits_in_words(result: ControllerResult) -> list[str]:
             sentences.append(f"{met}. Below that, a simulation diverges or does not come to rest.")
         else:
             sentences.append(f"{met}, where the {binding(limit.binding)} reaches its limit.")
-    # The stability of the linear model would mislead, if a nonlinear run diverges.
-    if any(case.evaluation.diverges for case in result.points if case.stable):
+    if _diverges_while_stable(result):
         return sentences
     critical = result.critical_inertia
     if critical and critical.status == "found":

@@ -125,12 +125,12 @@ def gains_table(result: ControllerResult) -> Table:
     if isinstance(controller, PID):
         header.append(Cell("kd", note="s"))
         law += f" + kd·s/(1 + {exact(controller.filter_time)}·s)"
-    header.append(Cell("Tn = 1/ki", note="s"))
+    header.append(Cell("T_n = 1/ki", note="s"))
     is_biased = all(area.ace_mode == "tie_line_bias" for area in result.nominal.closed.model.plant.areas.values())
     ace = "ACE = export + B·Δf" if is_biased else "each area's ACE as its mode defines it"
     caption = (
-        f"The control law is command = −({law})·ACE, with {ace}. All signals are in pu. β and Tn are those of the "
-        "Continental form β + 1/(Tn·s), in which β does not multiply the integral."
+        f"The control law is command = −({law})·ACE, with {ace}. All signals are in pu. β and T_n are those of the "
+        "Continental form β + 1/(T_n·s), in which β does not multiply the integral."
     )
     return Table(header, rows, caption, labels=len(labels))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,11 +13,12 @@ from lfcdesign.report.sections.agc import anti_windup_in_words
 from lfcdesign.report.sections.assumptions import (
     delay_margins_in_words,
     disturbance_in_words,
+    margin_basis,
     timing_in_words,
     tuning_model_in_words,
     unit_states_in_words,
 )
-from lfcdesign.report.sections.controller_findings import controller_in_words
+from lfcdesign.report.sections.controller_findings import caveats_in_words, controller_in_words
 from lfcdesign.report.sections.ensembles import ensembles_in_words
 from lfcdesign.report.sections.tradeoff import standing_in_words
 from lfcdesign.report.sections.wind_findings import wind_assumptions_in_words, wind_in_words, wind_room_in_words
@@ -58,26 +59,44 @@ class _SensitivityPeak(NamedTuple):
 
 
 def findings(study: ControlResult, colours: Mapping[str, str]) -> Findings:
-    by_controller = [
-        (name, controller_in_words(name, result, every_requirement(study)))
-        for name, result in study.controllers.items()
-    ]
-    by_controller += wind_in_words(study)
+    """A sentence on each controller, all that was assumed, and how the controllers differ."""
+    texts = {
+        name: controller_in_words(name, result, every_requirement(study)) for name, result in study.controllers.items()
+    }
+    comparisons = [_contrast_in_words(study), standing_in_words(study)]
+    return _findings(study, colours, texts, delay_margins_in_words(study), comparisons)
+
+
+def findings_beside_table(study: ControlResult, colours: Mapping[str, str], with_contrast: bool) -> Findings:
+    """Every failure, caution and assumption of `findings`, without what the table of worst values shows."""
+    texts = {name: caveats_in_words(result) for name, result in study.controllers.items()}
+    has_delay_margins = margin_basis(study) and delay_margins_in_words(study)
+    basis = "The delay margins are those of the linear model." if has_delay_margins else ""
+    return _findings(study, colours, texts, basis, [_contrast_in_words(study)] if with_contrast else [])
+
+
+def _findings(
+    study: ControlResult,
+    colours: Mapping[str, str],
+    by_controller: Mapping[str, str],
+    on_delay: str,
+    comparisons: Sequence[str],
+) -> Findings:
     notes = [
         joined(wind_room_in_words(study), wind_assumptions_in_words(study)) if study.analyses.penetration else "",
-        joined(timing_in_words(study), delay_margins_in_words(study)),
+        joined(timing_in_words(study), on_delay),
         disturbance_in_words(study),
         unit_states_in_words(study),
         tuning_model_in_words(study),
         fragility_in_words(study),
         limits_reached_in_words(study),
         ensembles_in_words(study),
-        _contrast_in_words(study),
+        *comparisons,
         _retuning_in_words(study),
-        standing_in_words(study),
         " ".join(study.remarks),
     ]
-    lines = [(Cell(name, colour=colours[name]), text) for name, text in by_controller]
+    named = [*by_controller.items(), *wind_in_words(study)]
+    lines = [(Cell(name, colour=colours[name]), text) for name, text in named if text]
     lines += [(Cell(""), note) for note in notes if note]
     sentence, tone = headline(study)
     return Findings(sentence, tone, lines)

@@ -130,8 +130,10 @@ class ControlResult(StudyResult):
 
     @property
     def passed(self) -> bool:
-        """Whether every controller is stable, and meets every requirement, at every inertia."""
+        """Whether every controller is stable, and meets every requirement, at and between the sweep's inertias."""
         if (self.grid_code and self.grid_code.is_void) or self.analyses.lost_in_ensembles:
+            return False
+        if any(result.failure_between_points for result in self.controllers.values()):
             return False
         return all(case.outcome for case in self.cases) and (self.reduction is None or self.reduction.agrees)
 

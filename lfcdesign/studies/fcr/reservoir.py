@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import math
 
-from lfcdesign.core.quantities import ENERGY
 from lfcdesign.plant.devices.base import Placement
-from lfcdesign.plant.devices.storage import Storage
+from lfcdesign.plant.devices.storage import Storage, energy_mwh
 from lfcdesign.studies.fcr import rules
 from lfcdesign.studies.fcr.rules import Product
 
@@ -20,9 +19,9 @@ def most_from_store_mw(place: Placement, product: Product) -> float:
     if not isinstance(store, Storage):
         return math.inf
     rating_mw = store.own_base(base).power_mw
-    energy_mwh = ENERGY(store.energy, base) * base.power_mw / 3600 if store.energy else rating_mw
+    stored_mwh = energy_mwh(store, base)
     one_way = math.sqrt(store.efficiency)
-    room_mwh = {-1: energy_mwh * store.state_of_charge * one_way, 1: energy_mwh * (1 - store.state_of_charge) / one_way}
+    room_mwh = {-1: stored_mwh * store.state_of_charge * one_way, 1: stored_mwh * (1 - store.state_of_charge) / one_way}
     usable_mwh = room_mwh.get(product.side, min(room_mwh.values()))
     by_energy = usable_mwh / product.endurance_h
     # Only a limited reservoir must keep power in hand to manage its charge.

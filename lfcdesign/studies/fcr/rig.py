@@ -14,6 +14,7 @@ from lfcdesign.controllers.base import PrimaryOnly
 from lfcdesign.controllers.closed_loop import ClosedLoop, close_loop
 from lfcdesign.core.errors import InputError, listed, shown, unknown
 from lfcdesign.linear import Array, Labels, LinearSystem, signal
+from lfcdesign.linear.resolvent import Transfer
 from lfcdesign.plant.area import Area
 from lfcdesign.plant.devices.base import Device, Placement
 from lfcdesign.plant.devices.converter import Converter
@@ -150,7 +151,7 @@ class Rig:
 
     def mw_per_hz(self, product: Product, periods_s: Array) -> Array:
         """ΔP/(−Δf) of the linear model."""
-        return _response(self.system(product), 1j * math.tau / np.asarray(periods_s, float))
+        return Transfer(self.system(product)).matrices(math.tau / np.asarray(periods_s, float))[:, 0, 0]
 
     def steady_mw_per_hz(self, product: Product) -> float:
         """The lasting response of the linear model. It is infinite if the device integrates the frequency."""
@@ -244,17 +245,10 @@ class Rig:
         return Recording(Traces(names, times, values, slopes), self.place.base.power_mw, limits, runner.stop)
 
 
-def _response(system: LinearSystem, s: Array) -> Array:
-    # A large device is solved for a few points at a time, so that memory stays level.
-    batches = np.array_split(s, min(len(s), 1 + len(s) * system.A.size // 1_000_000))
-    identity = np.eye(len(system.A))
-    states = [np.linalg.solve(batch[:, None, None] * identity - system.A, system.B[None]) for batch in batches]
-    return (system.C @ np.concatenate(states))[:, 0, 0] + system.D[0, 0]
-
-
 def _steady_gain(system: LinearSystem) -> float:
     """The limit at s = 0. An integrator that the input does not reach makes A singular, so it is taken from near by."""
-    near, nearer = _response(system, np.array([1e-8, 1e-9]))
+    shifted = np.multiply.outer([1e-8, 1e-9], np.eye(len(system.A))) - system.A
+    near, nearer = (system.C @ np.linalg.solve(shifted, system.B[None]) + system.D)[:, 0, 0]
     if abs(nearer) > 2 * abs(near):
         return math.copysign(math.inf, nearer)
     return 0.0 if abs(nearer) < abs(near) / 2 or abs(nearer) < 1e-12 else float(nearer + (nearer - near) / 9)

@@ -20,23 +20,32 @@ _FACTORS = np.linspace(1, 0.25, 151)
 
 
 class SineFit(NamedTuple):
-    """mean + Re(phasor·exp(jωt)). `misfit` is the RMS of what is left, over the RMS of the fitted sine."""
+    """mean + Re(phasor·exp(jωt)), and `drift` a second from the mean time on.
+
+    `residual` is the RMS of what is left, and `misfit` is that over the RMS of the fitted sine.
+    """
 
     phasor: complex
     mean: float
+    drift: float
+    residual: float
     misfit: float
 
 
-def fit_sine(times: Array, values: Array, period_s: float) -> SineFit:
+def fit_sine(times: Array, values: Array, period_s: float, with_drift: bool = False) -> SineFit:
     """By least squares. The times need not be evenly spaced. A signal that stands still has no misfit."""
     angles = math.tau * times / period_s
-    basis = np.column_stack([np.cos(angles), -np.sin(angles), np.ones_like(angles)])
+    columns = [np.cos(angles), -np.sin(angles), np.ones_like(angles)]
+    if with_drift:
+        columns.append((times - times.mean()) / period_s)
+    basis = np.column_stack(columns)
     weights = np.linalg.lstsq(basis, values, rcond=None)[0]
-    fitted = basis @ weights
     if np.ptp(values) <= 1e-9 * max(1.0, np.abs(values).max()):
-        return SineFit(0j, float(weights[2]), 0.0)
-    misfit = math.sqrt(np.mean((values - fitted) ** 2)) / max(float(fitted.std()), 1e-300)
-    return SineFit(complex(weights[0], weights[1]), float(weights[2]), misfit)
+        return SineFit(0j, float(weights[2]), 0.0, 0.0, 0.0)
+    residual = math.sqrt(np.mean((values - basis @ weights) ** 2))
+    misfit = residual / max(float((basis[:, :2] @ weights[:2]).std()), 1e-300)
+    drift = float(weights[3]) / period_s if with_drift else 0.0
+    return SineFit(complex(weights[0], weights[1]), float(weights[2]), drift, residual, misfit)
 
 
 def normalised(product: Product, mw_per_hz: Array, declared_mw: float) -> Array:

@@ -4,12 +4,9 @@ from __future__ import annotations
 
 from typing import Annotated, ClassVar, Literal
 
-import numpy as np
-
 from lfcdesign.core.quantities import BANDWIDTH, Base
 from lfcdesign.core.spec import PositiveNumber, PositiveSeconds, Seconds, written
 from lfcdesign.linear import signal
-from lfcdesign.linear.pade import pade
 from lfcdesign.plant.devices.base import Placement
 from lfcdesign.plant.devices.converter import MeasuringConverter
 from lfcdesign.plant.devices.inverters.base import Inverter
@@ -98,12 +95,4 @@ class GridFollowingInverter(Inverter, MeasuringConverter):
 def _delayed(equations: Equations, value: Signal, delay: float) -> Signal:
     if not delay:
         return value
-    A, B, C, D = pade(np.array([delay]), _PADE_ORDER)
-    states = [equations.state(f"delay{number + 1}") for number in range(_PADE_ORDER)]
-
-    def weighted(on_states: np.ndarray, on_value: float) -> Signal:
-        return sum((weight * state for weight, state in zip(on_states, states, strict=True)), on_value * value)
-
-    for row, state in enumerate(states):
-        equations.set_rate(state, weighted(A[row], B[row, 0]))
-    return weighted(C[0], D[0, 0])
+    return equations.pade_delay([f"delay{number + 1}" for number in range(_PADE_ORDER)], delay, value)

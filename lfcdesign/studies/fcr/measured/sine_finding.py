@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from lfcdesign.linear import Array
+from lfcdesign.studies.fcr.sines import fit_sine
 from lfcdesign.time_series.side_by_side import Samples
 
 # A half wave starts this far from the centre, and ends half as far from it, so that noise does not split it.
@@ -105,11 +106,8 @@ def _fitted(frequency: Samples, start: float, end: float, rough_period: float) -
         return Sine(start, end, rough_period, 0.0, 0j, math.inf)
 
     def with_period(period: float) -> Sine:
-        angles = 2 * np.pi * times / period
-        basis = np.column_stack([np.ones(len(times)), np.cos(angles), -np.sin(angles)])
-        weights = np.linalg.lstsq(basis, hertz, rcond=None)[0]
-        misfit = float(np.sqrt(np.mean((hertz - basis @ weights) ** 2)))
-        return Sine(start, end, period, float(weights[0]), complex(*weights[1:]), misfit)
+        fit = fit_sine(times, hertz, period)
+        return Sine(start, end, period, fit.mean, fit.phasor, fit.residual)
 
     # Within this range the phase at the ends moves by less than a quarter of a period, so there is one minimum.
     reach = rough_period * min(_SPACING_TOLERANCE, 0.4 * rough_period / (end - start))

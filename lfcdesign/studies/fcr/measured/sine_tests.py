@@ -68,7 +68,8 @@ def _measured(log: Log, sine: Sine) -> MeasuredSine:
         return MeasuredSine(*found, flaw, times[:0], power[:0], power[:0])
 
     power_delay = hold_delay_s(times, power)
-    power = power - _drift(times, power, sine.period)
+    # The baseline's straight line is fitted together with the sine, since the two are not orthogonal.
+    power = power - fit_sine(times, power, sine.period, with_drift=True).drift * (times - times.mean())
     fit = fit_sine(times, power, sine.period)
     power -= fit.mean
     fitted = (fit.phasor * np.exp(1j * math.tau * times / sine.period)).real
@@ -93,13 +94,6 @@ def _flaw_of_signal(sine: Sine, needed: int, sampled_cycles: Array) -> str:
     if coverage < _LEAST_COVERAGE:
         return f"the samples of power cover only {100 * coverage:.0f} % of its last {needed} cycles"
     return ""
-
-
-def _drift(times: Array, power: Array, period: float) -> Array:
-    """The baseline's straight line. It is fitted together with the sine, since the two are not orthogonal."""
-    cycles = (times - times.mean()) / period
-    basis = np.column_stack([cycles, np.cos(math.tau * cycles), np.sin(math.tau * cycles), np.ones(len(times))])
-    return np.asarray(np.linalg.lstsq(basis, power, rcond=None)[0][0] * cycles)
 
 
 def _flaw_of_response(times: Array, residual: Array, period: float, amplitude: float) -> str:
