@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import base64
-from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib.figure import Figure as Canvas
 
 from lfcdesign.core.notebook import in_a_cell
 from lfcdesign.core.progress import announce
-from lfcdesign.report.drawing import house_style, to_svg
-from lfcdesign.report.exploring.panels import panel_data
 from lfcdesign.report.page import Figure, Folded, Page, Part
+from lfcdesign.report.rendering import Rendering, render
 from lfcdesign.report.table_layout import as_cell, fitted, must_break
 from lfcdesign.report.writing import FileNames
 
@@ -36,8 +34,8 @@ class _Picture(NamedTuple):
     # The SVG, in base 64.
     data: str
     width: int
-    # Empty unless the figure is explorable.
-    panels: list[dict[str, Any]]
+    # JSON, which is empty unless the figure is explorable.
+    panels: str
 
 
 def notebook_html(parts: Iterable[Part]) -> str:
@@ -52,6 +50,12 @@ def _figures(parts: Iterable[Part]) -> Iterator[Figure]:
             yield from _figures(part.parts)
 
 
+def _rendered(figures: Sequence[Figure]) -> Iterator[Rendering]:
+    for number, figure in enumerate(figures, 1):
+        announce(f"Drawing figure {number} of {len(figures)}")
+        yield render(figure)
+
+
 def page_files(page: Page) -> dict[str, bytes]:
     """`report.html`, and each of its figures as a file."""
     figures: list[Figure] = []
@@ -60,15 +64,9 @@ def page_files(page: Page) -> dict[str, bytes]:
     files = {}
     images = {}
     names = FileNames()
-    for number, figure in enumerate(figures, 1):
-        announce(f"Drawing figure {number} of {len(figures)}")
-        with house_style():
-            canvas = Canvas()
-            figure.draw(canvas)
-            panels = panel_data(canvas) if figure.explorable else []
-            svg = to_svg(canvas)
-        files[names.new("figures", figure.name, "svg")] = svg
-        width = round(_PIXELS_PER_INCH * canvas.get_figwidth())
-        images[id(figure)] = _Picture(number, base64.b64encode(svg).decode(), width, panels)
+    for number, (figure, drawn) in enumerate(zip(figures, _rendered(figures), strict=True), 1):
+        files[names.new("figures", figure.name, "svg")] = drawn.svg
+        width = round(_PIXELS_PER_INCH * drawn.width_inches)
+        images[id(figure)] = _Picture(number, base64.b64encode(drawn.svg).decode(), width, drawn.panels)
     text = _TEMPLATES.get_template("report.html").render(page=page, image=lambda figure: images[id(figure)])
     return files | {"report.html": text.encode()}
