@@ -7,9 +7,7 @@ The bound that is returned is the one that those matrices prove, by eigenvalues 
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +15,8 @@ from scipy.linalg import eigh
 
 from lfcdesign.core.progress import Deadline
 from lfcdesign.linear import Array
+from lfcdesign.synthesis.matrix_expressions import Unknowns, block, symmetric_on_top
+from lfcdesign.synthesis.semidefinite import minimise_trace
 
 # X is near the identity in good coordinates. These bounds exclude X = 0, which meets every inequality but is no proof.
 _LEAST_X = 1e-4
@@ -24,20 +24,6 @@ _LARGEST_X = 1e2
 # A relative and an absolute margin on each inequality, so that the solver's rounding does not undo the proof.
 _CUSHION = 1e-3
 _FLOOR = 1e-5
-# The last digits of the optimum cost many steps, and the solver often stalls there. The proof is checked in any case.
-_CLARABEL = {
-    "tol_gap_rel": 1e-3,
-    "tol_feas": 1e-6,
-    "reduced_tol_gap_rel": 0.05,
-    "reduced_tol_feas": 1e-3,
-    "reduced_tol_ktratio": 0.1,
-    "chordal_decomposition_compact": False,
-    "max_iter": 100,
-    "max_threads": 1,
-}
-# A sampled design over a range has large dense cones. From this size, SCS is several times as fast on them.
-_FIRST_ORDER_FROM_STATES = 16
-_SCS = {"eps": 1e-4, "max_iters": 4000}
 
 
 class Vertex(NamedTuple):
@@ -74,58 +60,38 @@ def synthesise(
 
     `metric` is a guess at X⁻¹, such as an LQR's cost matrix. The solver works in coordinates that make it the identity.
     """
-    import cvxpy as cp
-
     n = len(metric)
     to_scaled = np.linalg.cholesky(metric).T
     command_sizes = 1 / np.linalg.norm(vertices[0].outputs[:, n:], axis=0)
     disturbance_size = max(np.linalg.norm(to_scaled @ vertex.disturbance, 2) for vertex in vertices)
     scaled = [_scaled(vertex, to_scaled, command_sizes, disturbance_size) for vertex in vertices]
 
-    X = cp.Variable((n, n), symmetric=True)
-    Y = cp.Variable((len(command_sizes), n))
-    multipliers = cp.Variable(len(command_sizes))
     count = scaled[0].disturbance.shape[1]
-    level = cp.Variable((count, count), symmetric=True) if norm == "h2" else cp.Variable() * np.eye(count)
+    unknowns = Unknowns(
+        symmetric_on_top(n, len(command_sizes)),
+        np.diag(1 + np.arange(len(scaled[0].to_uncertainty))),
+        symmetric_on_top(count) if norm == "h2" else np.eye(count, dtype=int),
+    )
+    XY, multipliers, level = unknowns.matrices
+    X = XY[:n]
     stricter = Region(region.decay * (1 + _CUSHION), region.radius * (1 - _CUSHION), region.damping * (1 + _CUSHION))
-    XY = cp.vstack([X, Y])
-    positive = [X - _LEAST_X * np.eye(n), np.eye(n) - X / _LARGEST_X]
+    positive = [X - _LEAST_X * np.eye(n), -X / _LARGEST_X + np.eye(n)]
     for vertex in scaled:
-        for matrix in _region_matrices(X, vertex.dynamics @ XY, stricter, dt, cp.bmat):
+        for matrix in _region_matrices(X, vertex.dynamics @ XY, stricter, dt, block):
             positive.append(matrix - _FLOOR * np.eye(matrix.shape[0]))
-        blocks = _dissipation(vertex, XY, cp.diag(multipliers), dt)
+        blocks = _dissipation(vertex, XY, multipliers, dt)
         blocks[0][0] = blocks[0][0] - _CUSHION * X - _FLOOR * np.eye(n)
         if norm == "h2":
-            positive.append(cp.bmat(blocks))
-            positive.append(cp.bmat([[level, vertex.disturbance.T], [vertex.disturbance, X]]))
+            positive.append(block(blocks))
+            positive.append(block([[level, vertex.disturbance.T], [vertex.disturbance, X]]))
         else:
-            positive.append(cp.bmat(_bordered(blocks, level, vertex.disturbance.T)))
-    problem = cp.Problem(cp.Minimize(cp.trace(level)), [(matrix + matrix.T) / 2 >> 0 for matrix in positive])
-    # The proof decides, so a solver that is only roughly right does no harm.
-    is_large = bool(dt) and len(vertices) > 1 and n >= _FIRST_ORDER_FROM_STATES
-    for solver in (cp.SCS, cp.CLARABEL) if is_large else (cp.CLARABEL,):
-        _solve(problem, solver, deadline)
-        if X.value is None or Y.value is None:
-            continue
-        symmetric_X = (X.value + X.value.T) / 2
-        bound = _proven_bound(scaled, norm, region, dt, np.vstack([symmetric_X, Y.value]), multipliers.value)
-        if bound is not None:
-            gain = -command_sizes[:, None] * np.linalg.solve(symmetric_X, Y.value.T).T @ to_scaled
-            return Proof(gain, disturbance_size * bound)
-    return None
-
-
-def _solve(problem: Any, solver: str, deadline: Deadline) -> None:
-    """A failure shows in the variables, which then have no value or prove nothing."""
-    import cvxpy as cp
-
-    if solver == cp.SCS:
-        settings = {"time_limit_secs": deadline.remaining, **_SCS}
-    else:
-        settings = {"time_limit": deadline.remaining, **_CLARABEL}
-    with warnings.catch_warnings(), suppress(cp.SolverError):
-        warnings.simplefilter("ignore")
-        problem.solve(solver=solver, **settings)
+            positive.append(block(_bordered(blocks, level, vertex.disturbance.T)))
+    found, found_multipliers, _ = minimise_trace(level, positive, unknowns, deadline)
+    bound = _proven_bound(scaled, norm, region, dt, found, found_multipliers)
+    if bound is None:
+        return None
+    gain = -command_sizes[:, None] * np.linalg.solve(found[:n], found[n:].T).T @ to_scaled
+    return Proof(gain, disturbance_size * bound)
 
 
 def _scaled(vertex: Vertex, to_scaled: Array, command_sizes: Array, disturbance_size: Any) -> Vertex:
@@ -182,14 +148,13 @@ def _bordered(blocks: list[list[Any]], corner: Any, edge: Any, edge_column: int 
 
 
 def _proven_bound(
-    vertices: Sequence[Vertex], norm: str, region: Region, dt: float, XY: Array, multipliers: Array | None
+    vertices: Sequence[Vertex], norm: str, region: Region, dt: float, XY: Array, multipliers: Array
 ) -> float | None:
     """The bound that [X; Y] proves, or None if it proves nothing.
 
     Scaling X and Y together keeps the gain. So a few scales are tried, and the least level of any of them is used.
     """
     X = XY[: XY.shape[1]]
-    multiplier_matrix = np.diag([] if multipliers is None else multipliers)
     must_be_positive = [X]
     for vertex in vertices:
         must_be_positive += _region_matrices(X, vertex.dynamics @ XY, region, dt, np.block)
@@ -197,7 +162,7 @@ def _proven_bound(
         return None
 
     def level_at(scale: float, vertex: Vertex) -> float:
-        eigenvalues, eigenvectors = eigh(np.block(_dissipation(vertex, scale * XY, scale * multiplier_matrix, dt)))
+        eigenvalues, eigenvectors = eigh(np.block(_dissipation(vertex, scale * XY, scale * multipliers, dt)))
         B = vertex.disturbance
         if eigenvalues[0] <= 1e-12 * eigenvalues[-1]:
             return math.inf
@@ -205,8 +170,11 @@ def _proven_bound(
             return float(np.vdot(B, np.linalg.solve(scale * X, B)))
         return float(np.linalg.norm(eigenvectors[: len(B)].T @ B / np.sqrt(eigenvalues)[:, None], 2) ** 2)
 
-    def worst_level(scale: float) -> float:
-        return max(level_at(scale, vertex) for vertex in vertices)
-
-    least = min(worst_level(1 - slack) for slack in np.geomspace(1e-6, 0.5, 24))
+    least = math.inf
+    for slack in np.geomspace(1e-6, 0.5, 24):
+        level = max(level_at(1 - slack, vertex) for vertex in vertices)
+        # The level is convex in the scale.
+        if level > least:
+            break
+        least = level
     return math.sqrt(least) if math.isfinite(least) else None
