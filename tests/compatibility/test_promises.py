@@ -16,7 +16,18 @@ from tests.compatibility.public_names import promised_members
 
 HERE = Path(__file__).parent
 # Wording may improve, and near-equal modes may swap.
-FREE = {"versions", "description", "detail", "method", "where", "participation", "remarks"}
+FREE = {
+    "versions",
+    "description",
+    "detail",
+    "method",
+    "where",
+    "participation",
+    "remarks",
+    "source",
+    "edition",
+    "not_checked",
+}
 # These defaults now leave the choice to the plant's control centre. A plant without one gives the earlier value.
 LEFT_TO_THE_PLANT = {f"{name}(delay=0.0)": f"{name}(delay=None)" for name in ("tune_pi", "tune_pid")}
 PROGRAMS = [
