@@ -6,12 +6,13 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain
 from typing import Any, NamedTuple, TypeVar
 
+from lfcdesign.core.cluster import Cluster, connected
 from lfcdesign.core.errors import InputError, shown
 from lfcdesign.core.progress import announce
 from lfcdesign.core.threads import one_blas_thread
@@ -26,7 +27,7 @@ MOST_WORKERS = 512
 
 class _Choice(NamedTuple):
     processes: int | None = None
-    client: Any = None
+    cluster: Cluster | None = None
 
 
 _choice: ContextVar[_Choice | None] = ContextVar("workers", default=None)
@@ -54,7 +55,7 @@ def use_workers(count: int | None = None, *, scheduler: str | None = None) -> It
     Raises
     ------
     InputError
-        If the count is out of range, or the scheduler does not answer.
+        If the count is out of range, or the scheduler does not answer, is lost, or has no worker for two minutes.
 
     Examples
     --------
@@ -68,40 +69,19 @@ def use_workers(count: int | None = None, *, scheduler: str | None = None) -> It
             f"found {shown(count)}, but this takes a whole number from 1 to {MOST_WORKERS}, and no scheduler.",
             "workers",
         )
-    client = _connect(scheduler) if scheduler else None
-    token = _choice.set(_Choice(count, client))
-    try:
-        yield
-    finally:
-        _choice.reset(token)
-        if client is not None:
-            client.close()
-
-
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            'this needs Dask. In a clone of lfcdesign, run: pip install ".[cluster]"', "scheduler"
-        ) from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {shown(address)}: {error}", "scheduler") from None
-    try:
-        client.wait_for_workers(1, timeout=60)
-    except TimeoutError:
-        client.close()
-        raise InputError(f"the scheduler at {shown(address)} has had no worker for 60 s.", "scheduler") from None
-    return client
+    with connected(scheduler) if scheduler else nullcontext() as cluster:
+        token = _choice.set(_Choice(count, cluster))
+        try:
+            yield
+        finally:
+            _choice.reset(token)
 
 
 def spread(task: Callable[[_Item], _Result], items: Sequence[_Item], what: str) -> list[_Result]:
     """`task` of each item, in order."""
     choice = _choice.get() or _Choice()
-    if choice.client is not None and items:
-        return _on_cluster(choice.client, task, items, what)
+    if choice.cluster is not None and items:
+        return choice.cluster.results(partial(_run_batch, _packed(task)), items, what)
     try:
         return _Sharing(task, items, choice.processes).run(what)
     except BaseException:
@@ -246,21 +226,3 @@ class _Sharing:
                 self._waiting.extend(batch)
                 self._count = 1
                 return
-
-
-def _on_cluster(client: Any, task: Callable[[Any], Any], items: Sequence[Any], what: str) -> list[Any]:
-    """Dask runs a batch again if its worker is lost."""
-    from distributed import as_completed
-
-    threads = max(1, sum(client.nthreads().values()))
-    size = max(1, len(items) // (8 * threads))
-    packed = _packed(task)
-    futures = [client.submit(_run_batch, packed, items[k : k + size], pure=False) for k in range(0, len(items), size)]
-    results = {}
-    try:
-        for future, batch in as_completed(futures, with_results=True, loop=client.loop):
-            results[future.key] = batch
-            announce(f"{what}: {sum(map(len, results.values()))} of {len(items)}")
-    finally:
-        client.cancel(futures)
-    return list(chain.from_iterable(results[future.key] for future in futures))

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import numpy as np
+from lfcdesign.core.interrupts import heeding_interrupts
 
 
 @contextmanager
@@ -16,12 +16,20 @@ def silenced(library: str) -> Iterator[None]:
 
     NumPy's error settings are restored afterwards, since ANDES changes them.
     """
-    logger = logging.getLogger(library)
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
+    import numpy as np
+
+    with unlogged(library), heeding_interrupts(), warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        yield
+
+
+@contextmanager
+def unlogged(*libraries: str) -> Iterator[None]:
+    levels = {logger: logger.level for logger in map(logging.getLogger, libraries)}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
     try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            yield
+        yield
     finally:
-        logger.setLevel(level)
+        for logger, level in levels.items():
+            logger.setLevel(level)

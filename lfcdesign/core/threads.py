@@ -8,6 +8,8 @@ from functools import cache
 
 from threadpoolctl import ThreadpoolController
 
+from lfcdesign.core.interrupts import heeding_interrupts
+
 _is_limited = False
 
 
@@ -27,7 +29,8 @@ def one_blas_thread() -> Iterator[None]:
     if _is_limited:
         yield
         return
-    with _pools().limit(limits=1, user_api="blas"):
+    # Every public call that computes comes through here, so this is also the place to heed Ctrl-C.
+    with _pools().limit(limits=1, user_api="blas"), heeding_interrupts():
         _is_limited = True
         try:
             yield

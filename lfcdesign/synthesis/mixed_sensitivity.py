@@ -20,10 +20,12 @@ from scipy.linalg import matrix_balance
 from lfcdesign.controllers.base import Origin, Timing, undo_tustin
 from lfcdesign.controllers.linear import LinearController
 from lfcdesign.core.errors import InfeasibleError, InputError
+from lfcdesign.core.interrupts import stoppable
 from lfcdesign.core.progress import Deadline
 from lfcdesign.core.quantities import FREQUENCY
+from lfcdesign.core.rehearsal import work_starts
 from lfcdesign.core.spec import PositiveFrequency, PositiveSeconds, number
-from lfcdesign.linear import Labels, LinearSystem, signals
+from lfcdesign.linear import Array, Labels, LinearSystem, signals
 from lfcdesign.linear.stability import is_stable
 from lfcdesign.plant.model import Model
 from lfcdesign.synthesis.bisection import geometric_boundary
@@ -32,6 +34,8 @@ from lfcdesign.synthesis.order_reduction import reduced_to, split_integrators
 from lfcdesign.synthesis.verification import require_stable
 
 MOST_STATES = 200
+# With fewer states in the weighted plant, one call of slycot takes about a second at most.
+_LONG_FROM_STATES = 150
 # The weight on S cannot be a true integrator, so its pole lies this far below the bandwidth.
 _LEAK = 1e-4
 # The optimal norm must be at most this. The controller is ill-conditioned at the optimum, and the reduction of its
@@ -87,6 +91,7 @@ class MixedOptions(Timing):
 def design_mixed(model: Model, options: MixedOptions) -> LinearController:
     options = options.timed_for(model.plant)
     problem = _MixedProblem(model, options)
+    work_starts()
     hertz = problem.bandwidth()
     optimum = _boundary(lambda level: problem.solve(hertz, level) is not None, _TARGET_NORM, 1e-3)
     full_order = problem.solve(hertz, math.sqrt(optimum * min(1.0, optimum / _TARGET_NORM)))
@@ -149,6 +154,14 @@ def _commands_to_ace(model: Model, timing: Timing) -> control.StateSpace:
     return control.ss(A * scale / scale[:, None], B / scale[:, None], C * scale, D)
 
 
+def _central_controller(A: Array, B: Array, C: Array, D: Array, count: int, level: float) -> tuple[Array, ...] | None:
+    """For a weighted plant with `count` commands. None if the solver finds none for this level."""
+    try:
+        return slycot.sb10fd(len(A), 3 * count, 3 * count, count, count, level, A, B, C, D)[:4]
+    except slycot.exceptions.SlycotError:
+        return None
+
+
 class _MixedProblem:
     """The weighted plant at any bandwidth, and the controllers for it."""
 
@@ -187,17 +200,16 @@ class _MixedProblem:
         closed = self._weighted_plant(hertz).lft(law)
         if not is_stable(closed.poles()):
             return math.inf
-        return float(control.linfnorm(closed, tol=1e-7)[0])
+        return float(stoppable(control.linfnorm, law.nstates >= _LONG_FROM_STATES)(closed, tol=1e-7)[0])
 
     def solve(self, hertz: float, level: float) -> control.StateSpace | None:
         """A controller whose norm is checked to be at most `level`, or None."""
         P = self._weighted_plant(hertz)
         count = self._area_count
-        try:
-            A, B, C, D, *_ = slycot.sb10fd(P.nstates, 3 * count, 3 * count, count, count, level, P.A, P.B, P.C, P.D)
-        except slycot.exceptions.SlycotError:
+        matrices = stoppable(_central_controller, P.nstates >= _LONG_FROM_STATES)(P.A, P.B, P.C, P.D, count, level)
+        if matrices is None:
             return None
-        law = control.ss(A, B, C, D)
+        law = control.ss(*matrices)
         if np.isfinite(law.A).all() and self.norm(law, hertz) <= level * (1 + 1e-4):
             return law
         return None

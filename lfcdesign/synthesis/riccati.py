@@ -10,6 +10,8 @@ import numpy as np
 from scipy.linalg import matrix_balance
 
 from lfcdesign.core.errors import InfeasibleError
+from lfcdesign.core.interrupts import LONG_FROM_ROWS, stoppable
+from lfcdesign.core.rehearsal import work_starts
 from lfcdesign.linear import Array
 from lfcdesign.linear.gramians import gramian
 from lfcdesign.linear.stability import continuous_poles, is_stable, stability_threshold
@@ -30,6 +32,7 @@ def optimal_gain(A: Array, B: Array, cost: Array, dt: float, uncontrollable: str
 
     `uncontrollable` is the message for an unstable mode that the inputs cannot control. It has a field {pole}.
     """
+    work_starts()
     n = len(A)
     # Speeds are about a thousand times smaller than angles. Without scaling, the solvers lose digits.
     _, (state_scale, _) = matrix_balance(A, permute=False, separate=True)
@@ -43,7 +46,8 @@ def optimal_gain(A: Array, B: Array, cost: Array, dt: float, uncontrollable: str
     weights = [cost[:n, :n], cost[n:, n:]]
     if cost[:n, n:].any():
         weights.append(cost[:n, n:])
-    solver = control.dlqr if dt else control.lqr
+    # The solvers decompose a matrix or a pencil with twice as many rows as A.
+    solver = stoppable(control.dlqr if dt else control.lqr, is_long=2 * n >= LONG_FROM_ROWS)
     for method in ("slycot", "scipy"):
         try:
             with warnings.catch_warnings():

@@ -31,10 +31,11 @@ def run(
     """Run a design, and write its report."""
     from lfcdesign.api import studies
     from lfcdesign.cli.finishing import run_and_report
+    from lfcdesign.cli.terminal import progress
     from lfcdesign.core.parallel import use_workers
 
     with ExitStack() as stack:
-        with naming_flags(context):
+        with naming_flags(context), progress():
             stack.enter_context(use_workers(workers, scheduler=scheduler))
         results = run_and_report(partial(studies.run, design), design, out, no_report, pdf)
     if strict and not results.passed:

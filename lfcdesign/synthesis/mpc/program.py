@@ -22,6 +22,8 @@ _TOLERANCE = 1e-10
 _OUT_OF_REACH = 1e-9
 # The codes of the solver DAQP.
 _INFINITE = 1e30
+_PRODUCTS_A_CALL = 2e9
+_OUT_OF_ITERATIONS = -4
 _SOFT = 8
 
 
@@ -98,7 +100,10 @@ class Solver:
         self.solves = self.failed = self.late = 0
         self._program = program
         self._time_limit = time_limit
-        self._settings = {"iter_limit": max_iterations, "primal_tol": _TOLERANCE, "time_limit": time_limit or 0.0}
+        # Ctrl-C is heard only between calls of DAQP. So a large program gets its iterations in several calls.
+        self._calls = min(math.ceil(max_iterations * program.forced.size / _PRODUCTS_A_CALL), max_iterations) or 1
+        iterations = math.ceil(max_iterations / self._calls)
+        self._settings = {"iter_limit": iterations, "primal_tol": _TOLERANCE, "time_limit": time_limit or 0.0}
         self._no_gradient = np.zeros(program.move_count)
         self._sense = np.where(program.softness > 0, _SOFT, 0).astype(np.intc)
         self._workspace: Any = None
@@ -122,8 +127,12 @@ class Solver:
         started = time.perf_counter()
         linear = self._no_gradient if gradient is None else gradient / (2 * program.scale)
         workspace.update(f=linear, bupper=room_up, blower=room_down)
-        departures, _, status, _ = workspace.solve()
-        if self._time_limit and time.perf_counter() - started > self._time_limit:
+        for _ in range(self._calls):
+            departures, _, status, _ = workspace.solve()
+            is_late = self._time_limit and time.perf_counter() - started > self._time_limit
+            if is_late or status != _OUT_OF_ITERATIONS:
+                break
+        if is_late:
             self.late += 1
         elif status > 0 and math.isfinite(departures[0]):
             return departures

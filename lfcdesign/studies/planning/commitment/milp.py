@@ -8,7 +8,8 @@ schedule within the same gap.
 from __future__ import annotations
 
 import warnings
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -16,6 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from lfcdesign.core.errors import InputError
+from lfcdesign.core.interrupts import has_solver_process, hears_interrupts, stoppable
 from lfcdesign.linear import Array
 from lfcdesign.network.dc_flow import dc_model
 from lfcdesign.network.network import Network
@@ -25,6 +27,8 @@ from lfcdesign.studies.planning.commitment.system import CommitmentSystem
 
 MOST_VARIABLES = 3_000_000
 _HIGHS_FEASIBLE = 2
+_QUICK_S = 2.0
+_NEVER_QUICK_FROM_VARIABLES = 50_000
 
 
 class CommitmentSolution(NamedTuple):
@@ -52,7 +56,9 @@ class CommitmentProgram:
     ) -> None:
         """`enforced` names the frequency limits to keep. If `on` is given, that commitment is only dispatched."""
         profile_count, _, hours = profiles.power.shape
-        _check_size(system, profile_count * hours)
+        self._variable_count = checked_size(system, profiles)
+        self._anew = partial(CommitmentProgram, system, profiles, enforced, on)
+        self._secured: list[int] = []
         self._system = system
         self._profiles = profiles
         self._hours = hours
@@ -88,6 +94,7 @@ class CommitmentProgram:
         """Keep the enforced limits when a unit of this group trips, too."""
         assert self._frequency
         self._frequency.add_trip(row, self._fixed_on)
+        self._secured.append(row)
 
     def _add_commitment(self) -> None:
         """Starts, stops, and minimum up and down times. Without `initial_h`, the first hour's state is free."""
@@ -244,6 +251,17 @@ class CommitmentProgram:
 
     def solve(self, gap: float, seconds: float, any_schedule: bool = False) -> CommitmentSolution | str:
         """The solution, or why there is none: "infeasible", "no_schedule_in_time" or "solver_failed"."""
+        if not hears_interrupts():
+            return self._solve_here(gap, seconds, any_schedule)
+        # The size does not tell how long HiGHS will take. A quick solve should not wait for a process to start.
+        if not has_solver_process() and self._variable_count < _NEVER_QUICK_FROM_VARIABLES:
+            outcome = self._solve_here(gap, min(seconds, _QUICK_S), any_schedule)
+            status = outcome if isinstance(outcome, str) else outcome.status
+            if seconds <= _QUICK_S or status not in ("time_limit", "no_schedule_in_time"):
+                return outcome
+        return stoppable(_solve_anew, is_long=True)(self._anew, self._secured, gap, seconds, any_schedule)
+
+    def _solve_here(self, gap: float, seconds: float, any_schedule: bool) -> CommitmentSolution | str:
         objective = 0 if any_schedule else sum(self._costs.values())
         frequency_limits = self._frequency.constraints if self._frequency else []
         problem = cp.Problem(cp.Minimize(objective), self._constraints + frequency_limits)
@@ -279,11 +297,24 @@ class CommitmentProgram:
         return np.asarray(values).reshape(-1, len(self._profiles.power), self._hours)
 
 
-def _check_size(system: CommitmentSystem, columns: int) -> None:
+def _solve_anew(
+    build: Callable[[], CommitmentProgram], secured: Sequence[int], gap: float, seconds: float, any_schedule: bool
+) -> CommitmentSolution | str:
+    """cvxpy numbers its variables within a process, so another process must state the program again."""
+    program = build()
+    for row in secured:
+        program.secure_against(row)
+    return program._solve_here(gap, seconds, any_schedule)
+
+
+def checked_size(system: CommitmentSystem, profiles: RenewableProfiles) -> int:
+    """About how many variables the program has."""
+    profile_count, _, hours = profiles.power.shape
     buses = len(system.network.buses) if system.network else 0
-    variables = columns * (6 * len(system.groups) + 3 * buses)
+    variables = profile_count * hours * (6 * len(system.groups) + 3 * buses)
     if variables > MOST_VARIABLES:
         raise InputError(
             f"this needs about {variables:.0e} variables, and the limit is {MOST_VARIABLES:.0e}. Keep fewer scenarios, "
             "or schedule fewer hours."
         )
+    return variables
