@@ -15,6 +15,7 @@ from lfcdesign.core.user_files import paths_from
 from lfcdesign.files.bundled import bundled, case_file, locate
 from lfcdesign.files.psse.importing import ImportOptions
 from lfcdesign.files.toml import read_toml
+from lfcdesign.studies.control.checks import check_controllers
 from lfcdesign.studies.control.defaults import default_controllers
 from lfcdesign.studies.control.design import Design
 from lfcdesign.studies.control.design_files import DesignFile, is_plant_table, plant_of, plant_source
@@ -119,7 +120,8 @@ def _study_of_design(file: DesignFile, raw: _File, dyr: _File, bus_areas: _BusAr
     # The case is checked first, because designing the controllers is slow.
     case = match_case(model, case_file(raw), case_file(dyr), bus_areas)
     with located(file=file.path), paths_from(file.path.parent):
-        controllers = dict(build_controllers(design, design.analysis.model_of(model)).built)
+        analysed = design.analysis.model_of(model)
+        controllers = dict(build_controllers(design, analysed, check_controllers(design, analysed).built).built)
     inputs = {**file.inputs, **source.inputs}
     return VerificationStudy(design.name or model.plant.name, model, case, controllers, scenarios, notes, inputs)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from lfcdesign.api.design_check import DesignCheck
 from lfcdesign.api.plant_check import PlantCheck
 from lfcdesign.cli.terminal import say, show_table
 from lfcdesign.core.errors import listed
@@ -36,3 +37,11 @@ def show_check(check: PlantCheck) -> None:
     if warning:
         say(warning)
     say("The file is valid.", "green")
+
+
+def show_design_check(check: DesignCheck) -> None:
+    say("The design is valid. Only a run shows whether its limits can be met.", "green")
+    for key, names in check.contents.items():
+        say(f"- {key}: {listed(names, most=8)}")
+    for reading in check.readings:
+        say(reading)

@@ -61,13 +61,18 @@ def whole_samples(delays: Array, period: float) -> tuple[Array, Array]:
     return whole, np.round(np.maximum(delays - whole * period, 0), 12)
 
 
+def check_delays(delays: Array, period: float) -> None:
+    whole, _ = whole_samples(delays, period)
+    if whole.max(initial=0) > MOST_SAMPLES_OF_DELAY:
+        raise InputError(f"it spans {whole.max()} samples, and the limit is {MOST_SAMPLES_OF_DELAY}.", "delay")
+
+
 def sampled_loop(
     plant: LinearSystem, sensed: LinearSystem, law: LinearSystem, delays: Array, exponential: Exponential | None = None
 ) -> tuple[LinearSystem, Sampler]:
     """The motion between samples, and the jumps. Each command waits in a queue of states, then is held in one."""
+    check_delays(delays, law.dt)
     whole, fractions = whole_samples(delays, law.dt)
-    if whole.max() > MOST_SAMPLES_OF_DELAY:
-        raise InputError(f"it spans {whole.max()} samples, and the limit is {MOST_SAMPLES_OF_DELAY}.", "delay")
 
     names = [*plant.states, *law.states]
     queues = []

@@ -54,18 +54,18 @@ def heeding_interrupts() -> Iterator[None]:
         yield
         return
     is_outermost = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    earlier = len(_heard)
     if is_outermost:
-        _heard.clear()
         signal.signal(signal.SIGINT, _note_and_raise)
     try:
         yield
     except Exception:
-        if not _heard:
+        if len(_heard) == earlier:
             raise
     finally:
         if is_outermost:
             signal.signal(signal.SIGINT, signal.default_int_handler)
-    if _heard:
+    if len(_heard) > earlier:
         raise KeyboardInterrupt
 
 

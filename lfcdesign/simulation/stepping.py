@@ -16,11 +16,9 @@ import numpy as np
 from scipy.linalg import expm
 
 from lfcdesign.controllers.closed_loop import ClosedLoop
-from lfcdesign.core.errors import InputError
 from lfcdesign.linear import Array
-from lfcdesign.simulation.scenario import MOST_NUMBERS, TIME_DECIMALS, Drive
-
-MOST_POINTS = 4_000_000
+from lfcdesign.simulation.length import check_linear_points
+from lfcdesign.simulation.scenario import TIME_DECIMALS, Drive
 
 
 class Motion(NamedTuple):
@@ -103,13 +101,7 @@ class Timeline:
 
 
 def _check_size(closed: ClosedLoop, drive: Drive, points: float) -> None:
-    most = min(MOST_POINTS, MOST_NUMBERS / len(closed.flow.A))
-    if points > most:
-        raise InputError(
-            f"a linear run of {drive.duration:g} s needs {points:.2g} points or more, and with {len(closed.flow.A)} "
-            f'states the limit is {most:.2g}. Shorten it, or use model = "nonlinear".',
-            "duration",
-        )
+    check_linear_points(points, len(closed.flow.A), drive.duration)
 
 
 class Squares:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lfcdesign.core.errors import InputError, located, shown, unknown
+from lfcdesign.core.rehearsal import rehearsed
 from lfcdesign.core.spec import FORMAT, Format, Name, Spec
 from lfcdesign.core.user_files import noting_readings, paths_from
 from lfcdesign.files.toml import toml_text
@@ -19,6 +21,9 @@ from lfcdesign.studies.control.study import ControlStudy
 from lfcdesign.studies.interface import Study, StudyContext, StudyResult
 from lfcdesign.studies.records import plain, versions
 from lfcdesign.studies.registry import STUDIES
+
+if TYPE_CHECKING:
+    from lfcdesign.studies.planning.day import DayStudy
 
 
 class DesignHeader(Spec):
@@ -102,11 +107,55 @@ def run_design(
 ) -> ControlResult | Plan:
     """Run every study of a design. `inputs` holds the text of each input file, for the report."""
     with noting_readings() as readings:
-        result = _run_studies(table, inputs, path)
+        design = _studies_of(table, inputs, path)
+        # The study that runs first makes its own checks in time.
+        design.check(skipped=1)
+        result = design.run()
     return replace(result, planning_readings=readings) if isinstance(result, Plan) else result
 
 
-def _run_studies(table: Mapping[str, Any], inputs: Mapping[str, str] | None, path: Path | None) -> ControlResult | Plan:
+def check_design_file(path_or_name: str | PathLike[str]) -> tuple[DesignStudies, list[str]]:
+    """Make every check that a run makes before its work. Also returns how each data file was read."""
+    file = read_design(path_or_name)
+    with located(file=file.path), paths_from(file.path.parent), noting_readings() as readings:
+        design = _studies_of(file.table, file.inputs, file.path)
+        design.check()
+    return design, readings
+
+
+@dataclass(frozen=True)
+class DesignStudies:
+    """`planning` is by the name of each study's table. `control` is the study of the controllers, which runs last."""
+
+    heading: DesignHeader
+    planning: Mapping[str, Study]
+    inputs: Mapping[str, str]
+    control: ControlStudy | DayStudy | None = None
+
+    def check(self, skipped: int = 0) -> None:
+        context = _context(self.planning, {})
+        if self.control:
+            self.control.check_context(context)
+        in_order: list[tuple[tuple[str, ...], Study]] = [((key,), study) for key, study in self.planning.items()]
+        if isinstance(self.control, ControlStudy):
+            in_order.append(((), self.control))
+        for key, study in in_order[skipped:]:
+            with located(*key):
+                rehearsed(partial(study.run, context))
+
+    def run(self) -> ControlResult | Plan:
+        results = _run_in_order(self.planning)
+        context = _context(self.planning, results)
+        if self.control is None:
+            return Plan(self.heading, results, None, self.inputs)
+        if isinstance(self.control, ControlStudy):
+            result = self.control.run(context)
+            return Plan(self.heading, results, result, self.inputs) if results else result
+        day = self.control.run(context)
+        return Plan(self.heading, {**results, "day": day}, day.study, self.inputs)
+
+
+def _studies_of(table: Mapping[str, Any], inputs: Mapping[str, str] | None, path: Path | None) -> DesignStudies:
     _check_keys(table)
     heading = DesignHeader(**_keys_of(DesignHeader, table))
     studies = _planning_studies(table)
@@ -119,37 +168,17 @@ def _run_studies(table: Mapping[str, Any], inputs: Mapping[str, str] | None, pat
     if studies and not has_control_keys:
         if heading.schedule:
             raise InputError("this key needs a design that also has a `plant` and `controllers`.", "schedule")
-        return Plan(heading, _run_in_order(studies), None, inputs)
-    if heading.schedule:
-        return _run_with_schedule(heading, studies, control_table, inputs, path)
-
-    # The controller study is checked first, because its mistakes are quick to find and planning is slow.
-    design = Design(**control_table)
-    plant = plant_of(design.plant, path)
-    inputs = {**inputs, **plant.inputs}
-    results = _run_in_order(studies)
-    control_result = ControlStudy(design, plant.model, inputs).run(_context(studies, results))
-    if not studies:
-        return control_result
-    return Plan(heading, results, control_result, inputs)
-
-
-def _run_with_schedule(
-    heading: DesignHeader,
-    studies: Mapping[str, Study],
-    control_table: Mapping[str, Any],
-    inputs: Mapping[str, str],
-    path: Path | None,
-) -> Plan:
+        return DesignStudies(heading, studies, inputs)
+    design = None if heading.schedule else Design(**control_table)
     plant = plant_of(control_table.get("plant"), path)
     inputs = {**inputs, **plant.inputs}
-    results = _run_in_order(studies)
+    if design is not None:
+        return DesignStudies(heading, studies, inputs, ControlStudy(design, plant.model, inputs))
 
     # This imports cvxpy.
     from lfcdesign.studies.planning.day import DayStudy
 
-    day = DayStudy(str(heading.schedule), control_table, plant.model, inputs).run(_context(studies, results))
-    return Plan(heading, {**results, "day": day}, day.study, inputs)
+    return DesignStudies(heading, studies, inputs, DayStudy(str(heading.schedule), control_table, plant.model, inputs))
 
 
 def _check_keys(table: Mapping[str, Any]) -> None:

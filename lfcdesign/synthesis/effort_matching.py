@@ -21,6 +21,7 @@ from lfcdesign.synthesis.detuning import detuned
 from lfcdesign.synthesis.verification import require_stable
 from lfcdesign.synthesis.weights import Weights
 
+EFFORT_TWICE = "match_effort sets this weight, so give only one of them."
 _Designed = TypeVar("_Designed", bound=Controller)
 _LOG_WEIGHT_RANGE = math.log(1e8)
 _CLOSE_ENOUGH = 1e-4
@@ -90,7 +91,7 @@ def at_chosen_effort(
     weight = weights.effort_weight
     if match is not None:
         if "effort_weight" in weights.model_fields_set:
-            raise InputError("match_effort sets this weight, so give only one of them.", "effort_weight")
+            raise InputError(EFFORT_TWICE, "effort_weight")
         weight = _matching_weight(model, design_for, match, advice)
     if limits.limits(model.base) or limits.inertia != (1, 1):
         controller = detuned(model, design_for, weight, limits)

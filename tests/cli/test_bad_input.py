@@ -63,7 +63,7 @@ def test_the_wrong_kind_of_file(cli):
     Path("p.toml").write_text(PLANT)
     Path("d.toml").write_text(DESIGN)
     assert "this is a plant file" in refused(cli, "run", "p.toml")
-    assert "this is a design file" in refused(cli, "check", "d.toml")
+    assert "this is a design file" in refused(cli, "compare", "d.toml")
     assert "is a folder" in refused(cli, "run", ".")
     assert "p.toml is a file" in refused(cli, "run", "d.toml", "--out", "p.toml/report")
 

@@ -10,9 +10,9 @@ from lfcdesign.api.arguments import as_model
 from lfcdesign.files.bundled import bundled
 from lfcdesign.report.sections.responses import device_figures
 from lfcdesign.report.time_plots import Curve
+from lfcdesign.studies.control.checks import check_against
 from lfcdesign.studies.control.design import Design
 from lfcdesign.studies.control.design_files import read_design
-from lfcdesign.studies.control.study import check_against
 from tests.reports import reported
 
 # The planning designs are slow, so the tests of their results check their reports too.

@@ -79,6 +79,7 @@ class WindStudy:
         with located("areas"):
             model.check_areas(areas or ())
         self._areas = areas or model.areas
+        self._stages = list(retirement_stages(self._model, options))
         sizes = {}
         for name in self._areas:
             sizes[name] = sum(unit.size(model.base) for unit in model.plant.areas[name].units.values())
@@ -224,7 +225,7 @@ class WindStudy:
 
     def by_retirement(self, source: Converter | None) -> WindLimit:
         """The named units retire step by step. The limit is the last step before the first that fails."""
-        stages = list(retirement_stages(self._model, self._options))
+        stages = self._stages
         areas = list(dict.fromkeys(area for area, _ in stages[-1]))
         model = self._with_source(source, areas)
         curve = []

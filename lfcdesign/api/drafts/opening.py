@@ -21,12 +21,12 @@ from lfcdesign.plant.model import Model
 from lfcdesign.plant.reduced import ReducedModel
 from lfcdesign.report.bid_tables import activation_in_words
 from lfcdesign.simulation.defaults import default_scenario
+from lfcdesign.studies.control.checks import check_against
 from lfcdesign.studies.control.defaults import DEFAULT_LIMITS, DEFAULT_SWEEP, PRIMARY_CONTROL
 from lfcdesign.studies.control.design import Design
 from lfcdesign.studies.control.design_files import is_plant_table, plant_of
 from lfcdesign.studies.control.nonlinear_check import cycle_causes
 from lfcdesign.studies.control.recipes import as_recipe
-from lfcdesign.studies.control.study import check_against
 from lfcdesign.studies.registry import STUDIES
 
 # Each is offered under this name, if the design has no controller of its type.

@@ -7,15 +7,19 @@ from typing import Annotated
 
 import typer
 
-from lfcdesign.cli.options import PlantName
 
-
-def check(plant: PlantName) -> None:
-    """Check a plant file, and show how it was understood."""
+def check(
+    plant: Annotated[str, typer.Argument(help="A plant or design file, or a bundled name.", metavar="FILE")],
+) -> None:
+    """Check a plant or a design without running it, and show how it was understood."""
+    from lfcdesign.api.design_check import checked_design, is_design
     from lfcdesign.api.plant_check import check_plant
-    from lfcdesign.cli.plant_check import show_check
+    from lfcdesign.cli.plant_check import show_check, show_design_check
 
-    show_check(check_plant(plant))
+    if is_design(plant):
+        show_design_check(checked_design(plant))
+    else:
+        show_check(check_plant(plant))
 
 
 def new(name: Annotated[str, typer.Argument(help="Writes NAME.toml and NAME-plant.toml.", metavar="NAME")]) -> None:

@@ -5,16 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from lfcdesign.controllers.closed_loop import ClosedLoop
-from lfcdesign.core.errors import InputError
 from lfcdesign.linear import Array, Labels, signal, signals
 from lfcdesign.plant.model import Model
+from lfcdesign.simulation.length import check_nonlinear_steps
 from lfcdesign.simulation.metrics import WIDEST_DEVIATION
 from lfcdesign.simulation.nonlinear.loop import NonlinearLoop
 from lfcdesign.simulation.nonlinear.stepper import Course
 from lfcdesign.simulation.scenario import TIME_DECIMALS, Drive
 
 TOLERANCE = 1e-5
-MOST_STEPS = 100_000_000
 # With a longer step, at the edge of the method's stability, a quiet run would chatter at the size of the tolerance.
 _POLE_TIMES_STEP = 2.9
 # The model is not valid below this speed of a rotor, in pu.
@@ -29,10 +28,7 @@ def plan_course(closed: ClosedLoop, drive: Drive, loop: NonlinearLoop) -> Course
     start = drive.times[0]
     span = drive.duration - start
     longest_step = min([span / 200, _POLE_TIMES_STEP / loop.fastest_pole, *(delays / 1.05)])
-    step_count = span * max(1 / longest_step, 2 / sampler.period if sampler else 0)
-    if step_count > MOST_STEPS:
-        problem = f"this run needs about {step_count:.0e} steps, and the limit is {MOST_STEPS:.0e}. Shorten it."
-        raise InputError(problem, "duration")
+    check_nonlinear_steps(span * max(1 / longest_step, 2 / sampler.period if sampler else 0))
 
     # The times of each of the sampler's jumps.
     jump_times = []

@@ -15,6 +15,7 @@ from lfcdesign.files.toml import toml_text
 from lfcdesign.plant.model import Model
 from lfcdesign.plant.reduced import reduced
 from lfcdesign.simulation.events.custom import CustomEvent
+from lfcdesign.studies.control.checks import check_against, check_analyses
 from lfcdesign.studies.control.design import Design, Sweep
 from lfcdesign.studies.control.design_files import PlantSource
 from lfcdesign.studies.control.nonlinear_check import is_upset_by_rate_limits
@@ -22,7 +23,7 @@ from lfcdesign.studies.control.recipes import DesignContext, GivenRecipe, Recipe
 from lfcdesign.studies.control.recipes.base import DEFAULT_LIMITS, DEFAULT_SWEEP
 from lfcdesign.studies.control.recipes.pi import PiRecipe
 from lfcdesign.studies.control.results import ControlResult
-from lfcdesign.studies.control.study import ControlStudy, check_against
+from lfcdesign.studies.control.study import ControlStudy
 
 PRIMARY_CONTROL = {"droop": {"type": "none"}}
 _DEFAULT_KINDS = ("PI", "LQG", "LQR")
@@ -75,10 +76,14 @@ def run_with_defaults(source: PlantSource, request: ControllerRequest, tables: M
     """Run a design with primary control and the default controllers. `tables` are its other keys."""
     tables = {"sweep": {"inertia": DEFAULT_SWEEP}, **tables}
     # The placeholders let the other tables be checked before the slow design work starts.
-    placeholders = {kind: {"type": "lqr"} for kind in request.kinds}
+    placeholders = {
+        kind: {"type": kind.lower(), "tune": True} if kind in ("PI", "PID") else {"type": "lqr"}
+        for kind in request.kinds
+    }
     draft = Design(plant=source.name, controllers=PRIMARY_CONTROL | placeholders, **tables)
     model = draft.analysis.model_of(source.model)
     check_against(draft, model)
+    check_analyses(draft, DesignContext(model, draft.scenarios, draft.sweep, {}, pending=list(draft.controllers)))
 
     sweep = draft.sweep.replace(inertia=request.inertia) if request.inertia else draft.sweep
     scenarios = {} if request.ignores_scenarios else draft.scenarios

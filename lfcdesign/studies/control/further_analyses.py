@@ -4,20 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 
 from lfcdesign.analysis.measuring_delay import MeasuringDelay, measuring_delay
 from lfcdesign.analysis.wind_limit.load_bound import WindRoom
 from lfcdesign.analysis.wind_limit.penetration import Penetration, Support, WindLimit, WindStudy
-from lfcdesign.controllers.base import NO_LINEAR_LAW
+from lfcdesign.controllers.base import NO_LINEAR_LAW, PrimaryOnly
 from lfcdesign.core.errors import InputError, located, unknown
 from lfcdesign.core.progress import announce
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.studies.control.design import Design
-from lfcdesign.studies.control.ensembles import DISTURBANCE, Ensemble, EnsembleResult, run_ensemble
+from lfcdesign.studies.control.ensembles import DISTURBANCE, Ensemble, EnsembleResult, draw, run_ensemble
 from lfcdesign.studies.control.parameters import AdjustableLoop
 from lfcdesign.studies.control.recipes import DesignContext
 from lfcdesign.studies.control.search_scope import SearchScope
 from lfcdesign.studies.control.variations import (
+    Axis,
     Map,
     ParameterMap,
     SweepEvaluator,
@@ -69,11 +71,38 @@ def wind_limit_controllers(design: Design, context: DesignContext) -> Sequence[s
     """A controller with no linear law is left out. It is refused if it is named, or if there is no other."""
     if design.penetration is None:
         return []
-    linear = [name for name, controller in context.built.items() if controller.HAS_LINEAR_LAW]
+    linear = [name for name in design.controllers if name in context.pending or context.built[name].HAS_LINEAR_LAW]
     names = design.penetration.controllers or linear
     if not names or not set(names) <= set(linear):
         raise InputError(NO_LINEAR_LAW, "penetration")
     return names
+
+
+def check_further_analyses(
+    design: Design, context: DesignContext, scenarios: Mapping[str, Scenario], scope: SearchScope
+) -> None:
+    """Raise what `run_further_analyses` would refuse. The controllers may still be pending."""
+    analyser = _FurtherAnalyser(design, context, scenarios)
+    for key, variation in design.vary.items():
+        with located("vary", key):
+            analyser.check_axes(variation.controllers, [variation])
+    for key, parameter_map in design.maps.items():
+        with located("maps", key):
+            analyser.check_axes(parameter_map.controllers, [parameter_map.x, parameter_map.y])
+    for key, ensemble in design.ensembles.items():
+        with located("ensembles", key):
+            analyser.check_ensemble(ensemble)
+    if design.penetration is not None:
+        wind_limit_controllers(design, context)
+        with located("penetration"):
+            WindStudy(
+                context.model,
+                PrimaryOnly(),
+                design.penetration,
+                design.sweep.areas,
+                scope.scenarios,
+                scope.requirements,
+            )
 
 
 def run_further_analyses(
@@ -116,15 +145,29 @@ class _FurtherAnalyser:
         evaluators = self._evaluators(spec.controllers, [spec.x.parameter, spec.y.parameter])
         return {name: run_map(evaluator, spec) for name, evaluator in evaluators.items()}
 
-    def ensembles(self, spec: Ensemble) -> dict[str, EnsembleResult]:
+    def check_axes(self, chosen: Sequence[str] | None, axes: Sequence[Axis]) -> None:
+        """The ends of the axes stand for the values between them."""
+        ends = [[axis.change(axis.numbers[0]), axis.change(axis.numbers[-1])] for axis in axes]
+        for evaluator in self._evaluators(chosen, [axis.parameter for axis in axes]).values():
+            for changes in product(*ends):
+                evaluator.loop.check(changes)
+
+    def check_ensemble(self, spec: Ensemble) -> None:
         scenario = spec.scenario or next(iter(self.scenarios))
         if scenario not in self.scenarios:
             raise unknown("scenario", scenario, self.scenarios, "scenario")
-        evaluators = self._evaluators(spec.controllers, [])
-        loops = [evaluator.loop for evaluator in evaluators.values()]
+        loops = [evaluator.loop for evaluator in self._evaluators(spec.controllers, []).values()]
         for parameter in spec.uncertain:
             if parameter != DISTURBANCE and not any(loop.has(parameter) for loop in loops):
                 raise InputError("none of the controllers has this parameter.", "uncertain", parameter)
+        changes = draw(spec, self.scenarios[scenario], 0).changes
+        with located("uncertain"):
+            for loop in loops:
+                loop.check([change for change in changes if loop.has(change.parameter)])
+
+    def ensembles(self, spec: Ensemble) -> dict[str, EnsembleResult]:
+        scenario = spec.scenario or next(iter(self.scenarios))
+        evaluators = self._evaluators(spec.controllers, [])
         areas = self._areas_with_bands(self.scenarios[scenario])
         return {name: run_ensemble(evaluator, spec, scenario, areas) for name, evaluator in evaluators.items()}
 

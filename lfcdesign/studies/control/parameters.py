@@ -99,7 +99,8 @@ class AdjustableLoop:
     def has(self, parameter: str) -> bool:
         """Whether the parameter belongs to this controller or to the plant, and not to another controller."""
         if parameter in _CONTROLLER_KEYS:
-            controller = self.context.built[self.name]
+            # Before a controller is made, its table shows which of these keys it will have.
+            controller = self.recipe if self.name in self.context.pending else self.context.built[self.name]
             return parameter in type(controller).model_fields and not isinstance(controller, PrimaryOnly)
         path = _path(parameter)
         return path[0] != "controllers" or path[1:2] == [self.name]
@@ -118,15 +119,31 @@ class AdjustableLoop:
         model = changed_model(model, of_plant, self.context.displacement, controller)
         return ChangedLoop(controller, close_for_runs(model, controller))
 
+    def check(self, changes: Sequence[ParameterChange]) -> None:
+        """Refuse a path that leads nowhere, or a value that its key does not take. Nothing is designed or assembled."""
+        recipe = self._changed_recipe(changes)
+        controller = self.context.built.get(self.name) if recipe is self.recipe else None
+        if controller is None and getattr(getattr(recipe, "tune", None), "wind", None):
+            # The tuning gives the farms values, which a change may build on.
+            return
+        plant = (controller or PrimaryOnly(wind_support=recipe.wind_support)).host(self.context.model).plant
+        for change in changes:
+            if change.parameter == "inertia":
+                InertiaRange(inertia=change.value)
+            elif not change.is_of_controller:
+                plant = _changed_plant(plant, change, controller)
+
     def _redesigned(self, changes: Sequence[ParameterChange]) -> Controller:
         """The controller stays as it was designed, unless a key of its own table changes."""
+        recipe = self._changed_recipe(changes)
+        return self.context.built[self.name] if recipe is self.recipe else recipe.build(self.context)
+
+    def _changed_recipe(self, changes: Sequence[ParameterChange]) -> Recipe:
         recipe = self.recipe
         for change in changes:
             if change.path[0] == "controllers":
                 recipe = _edited(recipe, change.path[2:], change.applied_to, f"controllers.{self.name}.")
-        if recipe is self.recipe:
-            return self.context.built[self.name]
-        return recipe.build(self.context)
+        return recipe
 
 
 def changed_model(

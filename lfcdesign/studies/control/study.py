@@ -11,18 +11,20 @@ from typing import NamedTuple
 from lfcdesign.analysis.evaluation import Evaluation
 from lfcdesign.analysis.inertia_limits import InertiaLimit, critical_inertia, requirement_limit
 from lfcdesign.controllers.base import Controller, PrimaryOnly
-from lfcdesign.controllers.closed_loop import ClosedLoop, check_room, close_for_runs, close_loop
+from lfcdesign.controllers.closed_loop import ClosedLoop, close_for_runs, close_loop
 from lfcdesign.controllers.pid import PI
 from lfcdesign.core.errors import located
 from lfcdesign.core.parallel import spread
 from lfcdesign.core.progress import announce
+from lfcdesign.core.rehearsal import work_starts
 from lfcdesign.plant.model import Model
 from lfcdesign.simulation.defaults import default_scenario, load_steps
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.studies.control.agc_remarks import agc_remarks
+from lfcdesign.studies.control.checks import check_design, fitted_controller
 from lfcdesign.studies.control.design import Design
 from lfcdesign.studies.control.ensembles import ensemble_remarks
-from lfcdesign.studies.control.further_analyses import run_further_analyses, wind_limit_controllers
+from lfcdesign.studies.control.further_analyses import run_further_analyses
 from lfcdesign.studies.control.grid_code import check_grid_code, with_reference_incident
 from lfcdesign.studies.control.inertia_case import InertiaCase
 from lfcdesign.studies.control.nonlinear_check import check_nonlinear
@@ -61,15 +63,14 @@ class ControlStudy(Study):
         return self._analysed.full is self._analysed and len(self._analysed.system.A) <= most_states
 
     def run(self, context: StudyContext = NO_CONTEXT) -> ControlResult:
-        check_against(self.design, self._analysed)
+        made = check_design(self.design, self._analysed)
+        work_starts()
         coded = with_reference_incident(self.design, self._analysed)
         design = coded.design
         scenarios = design.scenarios or {"step": default_scenario(self._analysed)}
         scope = search_scope(design, scenarios)
         finds_limit = self.finds_inertia_limit and design.analysis.inertia_limit
-        design_context = build_controllers(self.design, self._analysed)
-        # Its refusal should not wait for the analyses.
-        wind_limit_controllers(design, design_context)
+        design_context = build_controllers(self.design, self._analysed, made)
         controllers = {
             name: _analyse(name, design, design_context, scenarios, scope if finds_limit else None)
             for name in design_context.built
@@ -127,30 +128,14 @@ class ControlStudy(Study):
         return {name: parameter_sensitivities(case, sweep.areas) for name, case in stable.items()}
 
 
-def check_against(design: Design, model: Model) -> None:
-    """Check that the design fits the plant. This is quick, so it comes before the controllers are built."""
-    inertia_count = len({1.0, *design.sweep.inertia})
-    variation_count = sum(len(axis.numbers) for axis in design.vary.values())
-    loop_count = (inertia_count + variation_count) * len(design.controllers)
-    check_room(model, loop_count, "vary" if design.vary else "sweep")
-    for name, scenario in design.scenarios.items():
-        with located("scenarios", name):
-            scenario.drive(model)
-    with located("sweep"):
-        design.sweep.apply(model, 1.0)
-    with_reference_incident(design, model)
-
-
-def build_controllers(design: Design, model: Model) -> DesignContext:
-    """The design's context, with each of its controllers in `built`."""
+def build_controllers(design: Design, model: Model, made: Mapping[str, Controller]) -> DesignContext:
+    """The design's context, with each of its controllers in `built`. `made` are those that the checks have made."""
     built: dict[str, Controller] = {}
     context = DesignContext(model, design.scenarios, design.sweep, built, ensembles=design.ensembles)
     for name, recipe in design.controllers.items():
         announce(f"Designing {name}")
         with located("controllers", name):
-            built[name] = recipe.build(context)
-            # Closing the loop finds a controller that does not fit the plant.
-            close_for_runs(model, built[name])
+            built[name] = made[name] if name in made else fitted_controller(recipe, context)
     return context
 
 

@@ -13,6 +13,7 @@ from pydantic import AfterValidator, model_validator
 from lfcdesign.core.errors import InputError, located, shown
 from lfcdesign.core.progress import announce
 from lfcdesign.core.quantities import POWER, TIME, Base
+from lfcdesign.core.rehearsal import work_starts
 from lfcdesign.core.spec import (
     Check,
     Flag,
@@ -212,6 +213,7 @@ class FcrStudy(Spec, Study):
             for product in self.tested_products:
                 check_testable(rig, product, self.hold)
         terms = {product: self.terms(rig, product) for product in self.tested_products}
+        work_starts()
         model = self.model or deciding_model(rig, terms)
         products = {product.key: self._test(rig, product, terms[product], model) for product in terms}
         return FcrResult(plant, rig.place, model, self.model is not None, products, rig.reads_shaft_speed)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from lfcdesign.core.errors import InfeasibleError, InputError, unknown
+from lfcdesign.core.rehearsal import rehearsed
 from lfcdesign.plant.displacement import Displacement
 from lfcdesign.plant.model import Model
 from lfcdesign.studies.control.design import Design
@@ -14,7 +15,7 @@ from lfcdesign.studies.control.results import ControlResult
 from lfcdesign.studies.control.study import ControlStudy
 from lfcdesign.studies.interface import NO_CONTEXT, Study, StudyContext, StudyResult
 from lfcdesign.studies.planning.commitment.schedule import Schedule
-from lfcdesign.studies.planning.commitment.study import CommitmentResult
+from lfcdesign.studies.planning.commitment.study import Commitment, CommitmentResult
 
 
 @dataclass(frozen=True)
@@ -63,41 +64,45 @@ class DayStudy(Study):
     model: Model
     inputs: Mapping[str, str]
 
+    def check_context(self, context: StudyContext) -> None:
+        """The hours' inertias are not known yet, so the design is checked at full inertia."""
+        commitment = context.study(Commitment)
+        if commitment is None:
+            raise InputError("this key names a case of [commitment], but the design has no such table.", "schedule")
+        if self.case not in commitment.cases_to_solve:
+            raise unknown("case", self.case, commitment.cases_to_solve, "schedule")
+        if not commitment.cases_to_solve[self.case].merged_security(commitment):
+            raise InputError(
+                "the inertia of each hour is that after a loss, so this needs [commitment.security].", "schedule"
+            )
+        sweep = self.table.get("sweep", {})
+        if not isinstance(sweep, Mapping) or sweep.get("inertia", "schedule") != "schedule":
+            raise InputError("the schedule gives the values of inertia, so leave this key out.", "sweep", "inertia")
+        rehearsed(ControlStudy(Design(**_with_sweep(self.table, [1.0])), self.model, self.inputs).run)
+
     def run(self, context: StudyContext = NO_CONTEXT) -> DayResult:
-        schedule = _schedule_of_case(context.result(CommitmentResult), self.case)
-        design = Design(**_with_hourly_sweep(self.table, schedule, self.model))
+        commitment = context.result(CommitmentResult)
+        assert commitment is not None
+        schedule = commitment.cases[self.case].schedule
+        if not isinstance(schedule, Schedule):
+            raise InfeasibleError(f"this case has no schedule. {schedule.reason}", "schedule")
+        design = Design(**_with_sweep(self.table, _hourly_factors(self.table, schedule, self.model)))
         return DayResult(self.case, schedule, ControlStudy(design, self.model, self.inputs).run())
 
 
-def _schedule_of_case(commitment: CommitmentResult | None, case: str) -> Schedule:
-    if commitment is None:
-        raise InputError("this key names a case of [commitment], but the design has no such table.", "schedule")
-    if case not in commitment.cases:
-        raise unknown("case", case, commitment.cases, "schedule")
-    schedule = commitment.cases[case].schedule
-    if not isinstance(schedule, Schedule):
-        raise InfeasibleError(f"this case has no schedule. {schedule.reason}", "schedule")
-    if not schedule.system.frequency:
-        raise InputError(
-            "the inertia of each hour is that after a loss, so this needs [commitment.security].", "schedule"
-        )
-    return schedule
-
-
-def _with_hourly_sweep(table: Mapping[str, Any], schedule: Schedule, model: Model) -> dict[str, Any]:
-    """The design with a sweep over the hours, and with their range in place of every `inertia = "schedule"`."""
-    sweep = table.get("sweep", {})
-    if not isinstance(sweep, Mapping) or sweep.get("inertia", "schedule") != "schedule":
-        raise InputError("the schedule gives the values of inertia, so leave this key out.", "sweep", "inertia")
-    swept_areas = Displacement(areas=sweep.get("areas")).areas or model.areas
-    model.check_areas(swept_areas)
+def _hourly_factors(table: Mapping[str, Any], schedule: Schedule, model: Model) -> list[float]:
+    swept_areas = Displacement(areas=table.get("sweep", {}).get("areas")).areas or model.areas
     energy_mws = {area: model.inertia(area) * model.base.power_mw for area in model.areas}
     swept_mws = sum(energy_mws[area] for area in swept_areas)
     # The schedule gives the total after the loss. The areas outside the sweep keep their inertia.
     fixed_mws = sum(energy for area, energy in energy_mws.items() if area not in swept_areas)
-    factors = ((schedule.inertia - fixed_mws) / swept_mws).round(9).tolist()
+    return ((schedule.inertia - fixed_mws) / swept_mws).round(9).tolist()
+
+
+def _with_sweep(table: Mapping[str, Any], factors: list[float]) -> dict[str, Any]:
+    """The design with a sweep over these factors, and with their range in place of every `inertia = "schedule"`."""
     design = _with_inertia_range(table, min(factors), max(factors))
-    design["sweep"] = {**sweep, "inertia": factors}
+    design["sweep"] = {**table.get("sweep", {}), "inertia": factors}
     return design
 
 

@@ -12,6 +12,7 @@ from lfcdesign.analysis.requirements import Requirements
 from lfcdesign.analysis.wind_limit.penetration import LOAD, Penetration, WindLimit, WindStudy
 from lfcdesign.controllers.base import PrimaryOnly
 from lfcdesign.core.errors import InputError, located
+from lfcdesign.core.rehearsal import work_starts
 from lfcdesign.core.spec import Check, Deviation, Name, Names, PositivePower, Spec
 from lfcdesign.core.user_files import naming_folder
 from lfcdesign.files.bundled import locate
@@ -84,6 +85,7 @@ class FrequencyLimit(Spec):
         scenarios = {"loss": scenario.replace(events=LoadStep(area, self.loss))}
         requirements = Requirements(max_deviation=self.max_deviation, max_rocof=self.max_rocof)
         study = WindStudy(model, PrimaryOnly(), options, None, scenarios, requirements)
+        work_starts()
         farm = options.farm if emulating else None
         limit = study.by_retirement(farm) if self.retire else study.by_displacement(farm)
         if limit.binding == LOAD:

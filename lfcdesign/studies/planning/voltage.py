@@ -11,6 +11,7 @@ import numpy as np
 
 from lfcdesign.core.errors import InfeasibleError, InputError
 from lfcdesign.core.quantities import MEGAWATTS
+from lfcdesign.core.rehearsal import work_starts
 from lfcdesign.core.spec import Check, Flag, Fraction, Spec, Stored, at_most, one_or_many
 from lfcdesign.files.networks import NetworkSource, read_network
 from lfcdesign.network.cases import megawatts
@@ -184,6 +185,7 @@ class Voltage(Spec, Study):
         count = math.floor(MEGAWATTS(self.most) / step_mw + 1e-9) if self.most else MOST_STEPS
         if count > MOST_STEPS:
             raise InputError(f"this makes {count} steps, and the limit is {MOST_STEPS}.", "step")
+        work_starts()
         steps, last, ending = feeder.p_v_curve(no_wind, step_mw, count)
         slack_limit = feeder.slack_limit([*steps, last])
         has_no_band = self.voltage_band is None

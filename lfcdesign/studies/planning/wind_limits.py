@@ -101,9 +101,10 @@ class WindLimits(Spec, Study):
         voltage = context.study(Voltage)
         transient = context.study(Transient)
         assert voltage and transient
+        frequency_limit = self._frequency_limit()
         voltage_results = dict.fromkeys(("as_is", "emulation"), context.result(VoltageResult) or voltage.run())
         as_is = {
-            "frequency": self._frequency_limit(),
+            "frequency": frequency_limit,
             "voltage": _voltage_limit(voltage_results["as_is"]),
             "transient": _transient_limit(context.result(TransientResult) or transient.run()),
         }

@@ -11,6 +11,7 @@ from lfcdesign.controllers.pid import PI, PID
 from lfcdesign.core.errors import InfeasibleError, InputError
 from lfcdesign.core.progress import Deadline
 from lfcdesign.core.quantities import DECIBELS, DEGREES
+from lfcdesign.core.rehearsal import work_starts
 from lfcdesign.linear import Array
 from lfcdesign.plant.model import Model
 from lfcdesign.synthesis.tuning.options import Tuning
@@ -31,6 +32,7 @@ def meet_margins(model: Model, template: PI, tuning: Tuning) -> PI:
             'two margins can fix only two gains, so use type = "pi". For a PID, give min_gain_margin and an objective.'
         )
     model = tuning.apply(template.host(model), tuning.nominal)
+    work_starts()
     deadline = Deadline(tuning.time_limit)
     wanted = np.array([[DECIBELS(tuning.gain_margin)], [DEGREES(tuning.phase_margin)]])
 

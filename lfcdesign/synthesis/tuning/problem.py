@@ -16,6 +16,7 @@ import numpy as np
 from lfcdesign.analysis.over_range import LARGE_PLANT_STATES, RangeCheck, check_over_range
 from lfcdesign.analysis.requirements import ALL_COMMANDS, Verdict
 from lfcdesign.core.progress import Deadline, announce_detail
+from lfcdesign.core.rehearsal import work_starts
 from lfcdesign.linear import Array
 from lfcdesign.linear.pade import order_for
 from lfcdesign.plant.activation import without_ramps
@@ -66,6 +67,7 @@ class Problem:
         self._make_cost = make_cost
         self._inertias = sorted({*constraints.inertia, constraints.nominal})
         lightest = constraints.apply(model, self._inertias[0])
+        work_starts()
         self._fastest = lasting_frequency(lightest.resolvent.poles)
         self._checks: dict[tuple[bytes, int], RangeCheck] = {}
         # A free structure would otherwise spend its global search on gains that the slower rule then rejects.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal, TypeVar
 
@@ -39,6 +39,8 @@ class DesignContext:
     # The model as the plant file has it, where `model` holds a recipe's own wind support.
     plain: Model | None = None
     ensembles: Mapping[str, Ensemble] = field(default_factory=dict)
+    # While a design is checked: the earlier controllers that are not made yet, because that takes work.
+    pending: Collection[str] = ()
 
     def following_sweep(self, options: _Range) -> _Range:
         """A design's inertia range falls as its sweep does, unless it says otherwise."""

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import Literal
 
 from lfcdesign.controllers.base import Controller
-from lfcdesign.core.errors import unknown
+from lfcdesign.core.errors import InputError, unknown
 from lfcdesign.core.spec import Name
 from lfcdesign.simulation.defaults import load_steps, steps_in_every_area
 from lfcdesign.studies.control.recipes.base import DesignContext, Recipe
-from lfcdesign.synthesis.effort_matching import EffortTarget, effort_of
+from lfcdesign.synthesis.effort_matching import EFFORT_TWICE, EffortTarget, effort_of
 from lfcdesign.synthesis.lqg import LqgOptions, design_lqg
 from lfcdesign.synthesis.lqr import LqrOptions, design_lqr
 from lfcdesign.synthesis.mixed_sensitivity import MixedOptions, design_mixed
@@ -33,8 +33,12 @@ class Matching(Recipe):
         name = self.match_effort
         if name is None:
             return None
+        if "effort_weight" in self.model_fields_set:
+            raise InputError(EFFORT_TWICE, "effort_weight")
+        if name in context.pending:
+            return None
         if name not in context.built:
-            raise unknown("earlier controller", name, context.built, "match_effort")
+            raise unknown("earlier controller", name, [*context.built, *context.pending], "match_effort")
         return effort_of(
             name, context.plain or context.model, context.built[name], load_steps(context.model, context.scenarios)
         )

@@ -10,6 +10,7 @@ from typing import Any
 
 from lfcdesign.core.errors import InputError, located
 from lfcdesign.core.progress import announce
+from lfcdesign.core.rehearsal import work_starts
 from lfcdesign.core.spec import Name, Spec, Stored
 from lfcdesign.studies.interface import NO_CONTEXT, Study, StudyContext, StudyResult
 from lfcdesign.studies.planning.adequacy.convolution import AdequacyIndices, CapacityTable
@@ -155,6 +156,7 @@ class Adequacy(Spec, Study):
                 systems[name] = adequacy_system(case, fleet, hours, self.wind, fit_chain, self.farms, self.frequency)
                 _check_simulation(systems[name])
         steps = table_steps(fleet, self.wind.rating_mw if self.wind else 0)
+        work_starts()
         outcomes = {name: self._solve(name, system, steps) for name, system in systems.items()}
         chain = fit_chain() if fit_chain.cache_info().currsize else None
         return AdequacyResult(hours.load, steps.wind_mw, chain, outcomes, self._unused_keys(hours, systems), fleet)

@@ -9,7 +9,6 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from lfcdesign.core.errors import InputError
 from lfcdesign.core.spec import Check, Factor, Stored, at_most, one_or_many
 from lfcdesign.studies.planning.commitment.growth import GrowthOptions, GrowthStep
 from lfcdesign.studies.planning.commitment.planner import Planner
@@ -54,8 +53,6 @@ class OutlookOptions(GrowthOptions):
 
     def run(self, planner: Planner) -> OutlookResult:
         included = np.array(planner.farm_scales(self.farms))
-        if not included.any():
-            raise InputError("this needs at least one farm.", "farms")
         units_mw = total_capacity_mw(planner.fleet)
         farms_mw = included @ planner.farm_ratings
         steps = {}

@@ -16,6 +16,7 @@ from lfcdesign.linear import Array
 from lfcdesign.network.dc_flow import dc_notes
 from lfcdesign.network.network import Network
 from lfcdesign.studies.planning.commitment.forecast import grey_forecast
+from lfcdesign.studies.planning.commitment.milp import checked_size
 from lfcdesign.studies.planning.commitment.reduction import (
     RenewableProfiles,
     ScenarioReduction,
@@ -26,7 +27,7 @@ from lfcdesign.studies.planning.commitment.reduction import (
 from lfcdesign.studies.planning.commitment.scenarios import FarmScenarios, around_forecast, draw_farm
 from lfcdesign.studies.planning.commitment.schedule import NoSchedule, Schedule, find_schedule
 from lfcdesign.studies.planning.commitment.settings import CommitmentSettings, SchedulingOptions
-from lfcdesign.studies.planning.commitment.system import commitment_system
+from lfcdesign.studies.planning.commitment.system import CommitmentSystem, commitment_system
 from lfcdesign.studies.planning.fleet_reading import read_fleet
 from lfcdesign.studies.planning.profiles import SampledProfile, joined_by_time, sampled_load
 
@@ -124,6 +125,26 @@ class Planner:
             return weighted_profiles(paths[reduction.kept], reduction.weights)
         return modified_interval(paths[reduction.kept], expected)
 
+    def _system(self, options: SchedulingOptions) -> CommitmentSystem:
+        settings = self.settings
+        network = self._network if options.network else None
+        farm_buses = [farm.buses for farm in settings.farms.values()]
+        load = self.load.values
+        with located("security"):
+            return commitment_system(
+                self.fleet,
+                load,
+                settings.reserve_mw(load),
+                options.merged_security(settings),
+                network,
+                farm_buses,
+                settings.value_of_lost_load,
+            )
+
+    def check(self, options: SchedulingOptions, farm_scales: Sequence[float]) -> None:
+        """Raise what `schedule` would raise before it solves."""
+        checked_size(self._system(options), self._profiles(options.method, farm_scales))
+
     def schedule(
         self, options: SchedulingOptions, farm_scales: Sequence[float], enforced: Sequence[str], on: Array | None = None
     ) -> Schedule | NoSchedule:
@@ -133,19 +154,7 @@ class Planner:
         commitment = None if on is None else on.tobytes()
         key = (options.method, options.network, repr(security), tuple(farm_scales), tuple(enforced), commitment)
         if key not in self._cache:
-            network = self._network if options.network else None
-            farm_buses = [farm.buses for farm in settings.farms.values()]
-            load = self.load.values
-            with located("security"):
-                system = commitment_system(
-                    self.fleet,
-                    load,
-                    settings.reserve_mw(load),
-                    security,
-                    network,
-                    farm_buses,
-                    settings.value_of_lost_load,
-                )
+            system = self._system(options)
             profiles = self._profiles(options.method, farm_scales)
             self._cache[key] = find_schedule(system, profiles, enforced, settings.gap, settings.time_limit, on)
         return self._cache[key]

@@ -11,6 +11,7 @@ from pydantic import model_validator
 
 from lfcdesign.core.errors import InfeasibleError, InputError, located
 from lfcdesign.core.progress import announce
+from lfcdesign.core.rehearsal import work_starts
 from lfcdesign.core.spec import Flag, Name, Stored
 from lfcdesign.studies.interface import NO_CONTEXT, Study, StudyContext, StudyResult
 from lfcdesign.studies.planning.commitment.mix import Mix, MixResult
@@ -141,18 +142,37 @@ class Commitment(CommitmentSettings, Study):
                 self.mix.check(self)
         return self
 
+    @property
+    def _has_only_cases(self) -> bool:
+        return self.outlook is None and self.mix is None
+
+    @property
+    def cases_to_solve(self) -> Mapping[str, CommitmentCase]:
+        return {"base": CommitmentCase()} if self._has_only_cases and not self.cases else self.cases
+
+    def _check_programs(self, planner: Planner) -> None:
+        for name, case in self.cases_to_solve.items():
+            with located("cases", name):
+                # Every schedule is also dispatched on the scenarios, which is its largest program.
+                planner.check(case.replace(method="stochastic"), planner.farm_scales(case.farms))
+        for key, growth in (("outlook", self.outlook), ("mix", self.mix)):
+            if growth:
+                with located(key):
+                    scales = planner.farm_scales(growth.farms if key == "outlook" else growth.farms or ())
+                    if key == "outlook" and not any(scales):
+                        raise InputError("this needs at least one farm.", "farms")
+                    planner.check(growth, scales)
+
     def run(self, context: StudyContext = NO_CONTEXT) -> CommitmentResult:
         planner = Planner(self)
-        only_cases = self.outlook is None and self.mix is None
-        cases = self.cases
-        if only_cases and not cases:
-            cases = {"base": CommitmentCase()}
+        self._check_programs(planner)
+        work_starts()
         outcomes = {}
-        for name, case in cases.items():
+        for name, case in self.cases_to_solve.items():
             announce(f"Scheduling {name}")
             with located("cases", name):
                 outcomes[name] = _solve_case(planner, case)
-        if only_cases:
+        if self._has_only_cases:
             _require_one_schedule(outcomes)
         with located("outlook"):
             outlook = self.outlook.run(planner) if self.outlook else None

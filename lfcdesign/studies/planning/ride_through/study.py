@@ -12,6 +12,7 @@ from pydantic import AfterValidator
 
 from lfcdesign.core.errors import located
 from lfcdesign.core.progress import announce
+from lfcdesign.core.rehearsal import work_starts
 from lfcdesign.core.spec import Fraction, Name, Stored, at_least_one, at_most
 from lfcdesign.files.networks import read_network
 from lfcdesign.linear import Array
@@ -107,11 +108,15 @@ class RideThrough(RideThroughSettings, Study):
 
     def run(self, context: StudyContext = NO_CONTEXT) -> RideThroughResult:
         farm = FarmOnGrid(read_network(self.network), self)
+        for name, fault in self.faults.items():
+            with located("faults", name):
+                check_clearing_time(fault.clearing_time, "clearing_time")
+                fault.admittances(farm.network)
+        work_starts()
         responses = {}
         for name, fault in self.faults.items():
             announce(f"Simulating the fault {name}")
             with located("faults", name):
-                check_clearing_time(fault.clearing_time, "clearing_time")
                 responses[name] = self._responses(farm, fault)
         power = self.turbines * self.turbine.rating_mva * farm.generator.power
         before_fault = FarmSteadyState(

@@ -12,6 +12,7 @@ import numpy as np
 from lfcdesign.core.errors import InputError, located
 from lfcdesign.core.progress import announce
 from lfcdesign.core.quantities import MEGAWATTS
+from lfcdesign.core.rehearsal import work_starts
 from lfcdesign.core.spec import Check, PositiveSeconds, Spec, Stored
 from lfcdesign.linear import Array
 from lfcdesign.studies.interface import NO_CONTEXT, Study, StudyContext, StudyResult
@@ -162,6 +163,7 @@ class StorageSizing(Spec, Study):
             powers, durations = self.search.powers_and_durations(wind)
         with located("grid"):
             network = FarmNetwork(self.grid, len(wind), load_mw) if self.grid else None
+        work_starts()
         reference = self._reference(wind, network, profiles.get("reference"))
         profits = self._profits(wind - reference, powers, durations)
         best = _best_size(powers, durations, profits)

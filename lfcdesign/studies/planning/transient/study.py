@@ -12,6 +12,7 @@ import numpy as np
 from lfcdesign.core.errors import InfeasibleError, InputError, located
 from lfcdesign.core.progress import announce
 from lfcdesign.core.quantities import DEGREES, TIME
+from lfcdesign.core.rehearsal import work_starts
 from lfcdesign.core.spec import Check, PositiveSeconds, Spec, Stored, at_most, converted, one_or_many, written
 from lfcdesign.files.networks import NetworkSource, read_network
 from lfcdesign.linear import Array
@@ -117,12 +118,14 @@ class Transient(Spec, Study):
         def outcomes_at(times: Array) -> list[str]:
             return simulate([case] * len(times), times).outcomes
 
-        announce("Finding the critical clearing time")
-        critical = critical_clearing(outcomes_at, LONGEST_FAULT_S)
+        # The study of wind comes first, because it has checks of its own.
         penetration = None
         if self.wind is not None:
             with located("wind"):
                 penetration = transient_penetration(network, self.fault, self.wind, simulate)
+        work_starts()
+        announce("Finding the critical clearing time")
+        critical = critical_clearing(outcomes_at, LONGEST_FAULT_S)
         return TransientResult(
             fault=self.fault,
             duration=self.duration,
