@@ -1,8 +1,8 @@
 """Ctrl-C, where other libraries would put it off, swallow it or disguise it.
 
-Python hears Ctrl-C only between its own instructions, and neither LAPACK, slycot, Clarabel nor HiGHS can be stopped
-promptly in every phase of its work. SCS takes the signal for itself, and reports it as a failure. So a long solve runs
-in a second process, which is ended on an interrupt. That needs no signal but Python's own, so Windows has it too.
+Python hears Ctrl-C only between its own instructions. LAPACK and slycot cannot be stopped, and cvxpy gives no way to
+ask HiGHS to stop. So a long solve runs in a second process, which is ended on an interrupt. That needs no signal but
+Python's own, so it works on Windows too.
 """
 
 from __future__ import annotations
@@ -63,9 +63,11 @@ def heeding_interrupts() -> Iterator[None]:
         if len(_heard) == earlier:
             raise
     finally:
+        was_interrupted = len(_heard) > earlier
+        del _heard[earlier:]
         if is_outermost:
             signal.signal(signal.SIGINT, signal.default_int_handler)
-    if len(_heard) > earlier:
+    if was_interrupted:
         raise KeyboardInterrupt
 
 

@@ -26,10 +26,11 @@ def one_blas_thread() -> Iterator[None]:
     """Threads slow the many small products here down, and make the last digits depend on the machine."""
     global _is_limited
     # Setting the limit takes as long as a small study's arithmetic, so only the outermost call does it.
-    if _is_limited:
-        yield
-        return
     # Every public call that computes comes through here, so this is also the place to heed Ctrl-C.
+    if _is_limited:
+        with heeding_interrupts():
+            yield
+        return
     with _pools().limit(limits=1, user_api="blas"), heeding_interrupts():
         _is_limited = True
         try:

@@ -91,6 +91,7 @@ class MixedOptions(Timing):
 def design_mixed(model: Model, options: MixedOptions) -> LinearController:
     options = options.timed_for(model.plant)
     problem = _MixedProblem(model, options)
+    problem.check_order()
     work_starts()
     hertz = problem.bandwidth()
     optimum = _boundary(lambda level: problem.solve(hertz, level) is not None, _TARGET_NORM, 1e-3)
@@ -254,13 +255,21 @@ class _MixedProblem:
             "max_sensitivity",
         )
 
+    def check_order(self) -> None:
+        requested = self._options.order
+        if requested is None:
+            return
+        full_order = self._weighted_plant(_SLOWEST_HZ).nstates
+        if not self._area_count <= requested <= full_order:
+            raise InputError(
+                f"found {requested}, but it must lie between {self._area_count} and {full_order}.", "order"
+            )
+
     def reduce(self, full_order: control.StateSpace, hertz: float) -> tuple[control.StateSpace, float]:
         """The controller of the requested order, or else of the lowest with a norm of at most 1; and its norm."""
         count = self._area_count
         integrators, remainder = split_integrators(full_order, 2 * math.pi * hertz * _LEAK, count)
         requested = self._options.order
-        if requested is not None and not count <= requested <= full_order.nstates:
-            raise InputError(f"found {requested}, but it must lie between {count} and {full_order.nstates}.", "order")
         unstable_poles = int((remainder.poles().real >= 0).sum())
         lowest = max(unstable_poles, (requested or count) - count)
         for order in range(lowest, remainder.nstates + 1):

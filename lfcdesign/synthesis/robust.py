@@ -13,7 +13,6 @@ from lfcdesign.analysis.modes import physical_poles
 from lfcdesign.controllers.base import Origin
 from lfcdesign.controllers.linear import StateFeedback
 from lfcdesign.core.errors import InfeasibleError, InputError, listed
-from lfcdesign.core.interrupts import stoppable
 from lfcdesign.core.progress import Deadline
 from lfcdesign.core.spec import Fraction, PositiveNumber, PositiveSeconds, number, one_of
 from lfcdesign.linear.stability import damping_ratio
@@ -25,8 +24,6 @@ from lfcdesign.synthesis.polytope import SAMPLED_VERTICES, Polytope
 from lfcdesign.synthesis.verification import require_stable
 from lfcdesign.synthesis.weights import Weights
 
-# A smaller design takes about a second at most.
-_LONG_FROM_STATES = 12
 _CHECKED_INERTIAS = 25
 _NAMES = {"h2": "H2", "hinf": "H∞"}
 _ADVICE = "Narrow the range of inertia, or raise effort_weight."
@@ -157,8 +154,7 @@ class _RobustProblem:
         polytope = self.polytope
         vertices = polytope.vertices(*inertia)
         metric = polytope.lyapunov_guess(*inertia)
-        solve = stoppable(synthesise, is_long=len(metric) >= _LONG_FROM_STATES)
-        proof = solve(vertices, self._options.norm, region, polytope.period, metric, self._deadline)
+        proof = synthesise(vertices, self._options.norm, region, polytope.period, metric, self._deadline)
         if proof is None and self._deadline.passed:
             seconds = self._options.time_limit
             raise InfeasibleError(f"the solver found no design in {seconds:g} s. Allow more time.", "time_limit")

@@ -1,6 +1,5 @@
 import os
 import signal
-import socket
 import subprocess
 import sys
 import time
@@ -10,6 +9,7 @@ import pytest
 
 import lfcdesign as lfc
 from lfcdesign.core.parallel import spread
+from tests.clusters import dask_processes
 
 STEP = lfc.Scenario(events=lfc.LoadStep("north", "0.1 pu"), duration=30)
 TABLES = {
@@ -30,29 +30,10 @@ def study():
     return {key: found[key] for key in ("controllers", *TABLES)}
 
 
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
 @pytest.fixture
 def cluster(tmp_path):
-    """A scheduler and two workers, each a process of its own on loopback."""
-    port = free_port()
-    address, quiet = (
-        f"tcp://127.0.0.1:{port}",
-        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
-    )
-    worker = ["worker", address, "--no-nanny", "--nthreads", "1", "--local-directory", tmp_path]
-    processes = [
-        subprocess.Popen([sys.executable, "-m", "dask", *command, *quiet], stderr=subprocess.DEVNULL)
-        for command in (["scheduler", "--port", str(port)], worker, worker)
-    ]
-    yield address, processes[1:]
-    for process in processes:
-        process.kill()
-        process.wait()
+    with dask_processes(tmp_path) as (address, _, start_worker):
+        yield address, [start_worker(), start_worker()]
 
 
 @pytest.mark.slow

@@ -21,6 +21,7 @@ from lfcdesign.studies.control.grid_code import with_reference_incident
 from lfcdesign.studies.control.recipes import DesignContext, Recipe
 from lfcdesign.studies.control.recipes.predictive import MpcRecipe
 from lfcdesign.studies.control.search_scope import search_scope
+from lfcdesign.synthesis.mpc.design import PredictiveController
 
 
 def check_design(design: Design, model: Model) -> Mapping[str, Controller]:
@@ -30,10 +31,9 @@ def check_design(design: Design, model: Model) -> Mapping[str, Controller]:
     for name, recipe in design.controllers.items():
         controller = context.built.get(name)
         timing = controller or recipe
+        is_code = controller is not None and not controller.HAS_LINEAR_LAW
         # Code and a predictive controller are run piece by piece, so their linear runs may be longer.
-        is_stepped = isinstance(recipe, MpcRecipe) or bool(
-            controller and controller.stepping_law(controller.host(model))
-        )
+        is_stepped = is_code or isinstance(timing, MpcRecipe | PredictiveController)
         for key, scenario in design.scenarios.items():
             if isinstance(timing, Timing) and (scenario.model == "nonlinear" or not is_stepped):
                 with located("scenarios", key):

@@ -19,6 +19,7 @@ from lfcdesign.studies.control.checks import check_against, check_analyses
 from lfcdesign.studies.control.design import Design, Sweep
 from lfcdesign.studies.control.design_files import PlantSource
 from lfcdesign.studies.control.nonlinear_check import is_upset_by_rate_limits
+from lfcdesign.studies.control.parameters import is_of_controller
 from lfcdesign.studies.control.recipes import DesignContext, GivenRecipe, Recipe, as_recipe
 from lfcdesign.studies.control.recipes.base import DEFAULT_LIMITS, DEFAULT_SWEEP
 from lfcdesign.studies.control.recipes.pi import PiRecipe
@@ -76,14 +77,13 @@ def run_with_defaults(source: PlantSource, request: ControllerRequest, tables: M
     """Run a design with primary control and the default controllers. `tables` are its other keys."""
     tables = {"sweep": {"inertia": DEFAULT_SWEEP}, **tables}
     # The placeholders let the other tables be checked before the slow design work starts.
-    placeholders = {
-        kind: {"type": kind.lower(), "tune": True} if kind in ("PI", "PID") else {"type": "lqr"}
-        for kind in request.kinds
-    }
+    placeholders = {kind: {"type": "lqr"} for kind in request.kinds}
     draft = Design(plant=source.name, controllers=PRIMARY_CONTROL | placeholders, **tables)
     model = draft.analysis.model_of(source.model)
     check_against(draft, model)
-    check_analyses(draft, DesignContext(model, draft.scenarios, draft.sweep, {}, pending=list(draft.controllers)))
+    check_analyses(
+        _on_plant_alone(draft), DesignContext(model, draft.scenarios, draft.sweep, {}, pending=list(draft.controllers))
+    )
 
     sweep = draft.sweep.replace(inertia=request.inertia) if request.inertia else draft.sweep
     scenarios = {} if request.ignores_scenarios else draft.scenarios
@@ -98,6 +98,19 @@ def run_with_defaults(source: PlantSource, request: ControllerRequest, tables: M
     design = draft.replace(controllers={**PRIMARY_CONTROL, **already_built})
     study = ControlStudy(design, model, design_inputs(as_file, source), defaults.remarks)
     return replace(study.run(), as_file=as_file if _fits_in_a_file(as_file) else None)
+
+
+def _on_plant_alone(design: Design) -> Design:
+    """Without the tables that change a controller, which a placeholder cannot check."""
+
+    def of_plant(*parameters: str) -> bool:
+        return not any(map(is_of_controller, parameters))
+
+    return design.replace(
+        vary={key: own for key, own in design.vary.items() if of_plant(own.parameter)},
+        maps={key: own for key, own in design.maps.items() if of_plant(own.x.parameter, own.y.parameter)},
+        ensembles={key: own for key, own in design.ensembles.items() if of_plant(*own.uncertain)},
+    )
 
 
 def _with_gains(pi: PI, request: ControllerRequest) -> Recipe:

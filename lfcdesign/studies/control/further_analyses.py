@@ -94,15 +94,9 @@ def check_further_analyses(
             analyser.check_ensemble(ensemble)
     if design.penetration is not None:
         wind_limit_controllers(design, context)
+        areas = design.sweep.areas
         with located("penetration"):
-            WindStudy(
-                context.model,
-                PrimaryOnly(),
-                design.penetration,
-                design.sweep.areas,
-                scope.scenarios,
-                scope.requirements,
-            )
+            WindStudy(context.model, PrimaryOnly(), design.penetration, areas, scope.scenarios, scope.requirements)
 
 
 def run_further_analyses(

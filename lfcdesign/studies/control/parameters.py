@@ -62,7 +62,7 @@ class ParameterChange(NamedTuple):
 
     @property
     def is_of_controller(self) -> bool:
-        return self.parameter in _CONTROLLER_KEYS or self.path[0] == "controllers"
+        return is_of_controller(self.parameter)
 
     def applied_to(self, present: Any) -> Any:
         # A unit with no droop gets one only if the path names that unit.
@@ -80,6 +80,10 @@ class ParameterChange(NamedTuple):
 class ChangedLoop(NamedTuple):
     controller: Controller
     closed: ClosedLoop
+
+
+def is_of_controller(parameter: str) -> bool:
+    return parameter in _CONTROLLER_KEYS or _path(parameter)[0] == "controllers"
 
 
 def scaled(quantity: Any, factor: float) -> Any:

@@ -127,18 +127,13 @@ class Planner:
 
     def _system(self, options: SchedulingOptions) -> CommitmentSystem:
         settings = self.settings
+        security = options.merged_security(settings)
         network = self._network if options.network else None
         farm_buses = [farm.buses for farm in settings.farms.values()]
         load = self.load.values
         with located("security"):
             return commitment_system(
-                self.fleet,
-                load,
-                settings.reserve_mw(load),
-                options.merged_security(settings),
-                network,
-                farm_buses,
-                settings.value_of_lost_load,
+                self.fleet, load, settings.reserve_mw(load), security, network, farm_buses, settings.value_of_lost_load
             )
 
     def check(self, options: SchedulingOptions, farm_scales: Sequence[float]) -> None:

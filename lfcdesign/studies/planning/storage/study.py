@@ -163,8 +163,8 @@ class StorageSizing(Spec, Study):
             powers, durations = self.search.powers_and_durations(wind)
         with located("grid"):
             network = FarmNetwork(self.grid, len(wind), load_mw) if self.grid else None
-        work_starts()
         reference = self._reference(wind, network, profiles.get("reference"))
+        work_starts()
         profits = self._profits(wind - reference, powers, durations)
         best = _best_size(powers, durations, profits)
         store = None
@@ -204,6 +204,7 @@ class StorageSizing(Spec, Study):
         if self.reference == "optimal":
             if network is None:
                 raise InputError("an optimal reference needs the table [storage.grid].", "reference")
+            work_starts()
             with located("grid"):
                 return network.optimal_reference(wind)
         if self.reference == "mean":

@@ -17,6 +17,7 @@ from scipy.optimize import brentq
 from lfcdesign.core.errors import InputError, located, unknown
 from lfcdesign.core.progress import announce
 from lfcdesign.core.quantities import MEGAWATTS, WIND_SPEED
+from lfcdesign.core.rehearsal import work_starts
 from lfcdesign.core.spec import Fraction, Names, PositiveNumber, Spec, Stored, one_of, whole
 from lfcdesign.network.cases import megawatts
 from lfcdesign.network.description import BusName
@@ -224,6 +225,7 @@ def transient_penetration(
     """
     retiring = _RetiringNetwork(network, fault, wind)
     capacities = _capacities_mw(wind, retiring.most_wind_mw)
+    work_starts()
     runs: dict[float, dict[float, _FaultRun]] = {capacity: {} for capacity in capacities}
     points = []
     for capacity in runs:
