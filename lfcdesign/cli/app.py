@@ -12,6 +12,7 @@ import typer
 
 from lfcdesign.cli.commands import designs, fcr, files, live, measurements, plants
 from lfcdesign.core.errors import InfeasibleError, LocatedError, printable
+from lfcdesign.core.helper import collect_garbage_seldom
 
 _BAD_INPUT = 2
 _INFEASIBLE = 3
@@ -64,8 +65,7 @@ def _root(
 
 
 def main() -> None:
-    # Imports and figures make millions of small objects. The default garbage collection costs a quarter of a run.
-    gc.set_threshold(200_000, 20, 20)
+    collect_garbage_seldom()
     atexit.register(gc.freeze)  # This saves one more collection at exit.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

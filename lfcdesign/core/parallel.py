@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import lru_cache
+from functools import lru_cache, partial
+from importlib import import_module
 from itertools import chain
 from typing import Any, NamedTuple, TypeVar
 
 from lfcdesign.core.errors import InputError, shown
+from lfcdesign.core.jobs import Jobs, helper_count, keep_helpers
 from lfcdesign.core.progress import announce
 from lfcdesign.core.threads import one_blas_thread
 
@@ -21,16 +24,23 @@ _Result = TypeVar("_Result")
 # A helper takes seconds to start, so less work than this is left to the calling process.
 _WORTH_STARTING_S = 4.0
 _BATCH_S = 0.2
+_MOST_BATCHES = 1000
+# A study has only a few jobs at a time, and each helper takes memory.
+_MOST_HELPERS_FOR_JOBS = 3
+_LARGEST_JOB_BYTES = 200_000_000
 MOST_WORKERS = 512
 
 
 class _Choice(NamedTuple):
     processes: int | None = None
     client: Any = None
+    # Whether helpers take single jobs too, and not only the items of a long `spread`.
+    shares_jobs: bool = False
+    # If they are not as many as the processes.
+    threads: int | None = None
 
 
 _choice: ContextVar[_Choice | None] = ContextVar("workers", default=None)
-_pool: dict[int, Any] = {}
 
 
 @contextmanager
@@ -42,7 +52,8 @@ def use_workers(count: int | None = None, *, scheduler: str | None = None) -> It
     Parameters
     ----------
     count : int, optional
-        The number of processes, from 1 to 512. By default there is one for each core.
+        The number of processes, from 1 to 512. By default there is one for each core. If you give a count, the
+        processes also share the designs, the searches and the figures of a study.
     scheduler : str, optional
         The address of a Dask scheduler, instead of `count`. This needs the extra `cluster`.
 
@@ -69,13 +80,62 @@ def use_workers(count: int | None = None, *, scheduler: str | None = None) -> It
             "workers",
         )
     client = _connect(scheduler) if scheduler else None
-    token = _choice.set(_Choice(count, client))
+    try:
+        with _chosen(_Choice(count, client, shares_jobs=count is not None)):
+            yield
+    finally:
+        if client is not None:
+            client.close()
+
+
+@contextmanager
+def _chosen(choice: _Choice) -> Iterator[None]:
+    token = _choice.set(choice)
     try:
         yield
     finally:
         _choice.reset(token)
-        if client is not None:
-            client.close()
+
+
+@contextmanager
+def helped_from_the_start(*modules: str) -> Iterator[None]:
+    """Helpers start now and import these modules, while this process does the same.
+
+    That takes no time from it. Once it has imported them it would, so nothing is started then.
+    """
+    choice = _choice.get() or _Choice()
+    if choice.client is None and not any(module in sys.modules for module in modules):
+        choice = choice._replace(shares_jobs=True)
+        _keep_helpers_for_jobs(choice, partial(_import, modules))
+    with _chosen(choice):
+        yield
+
+
+def _import(modules: Iterable[str]) -> None:
+    for module in modules:
+        import_module(module)
+
+
+def _keep_helpers_for_jobs(choice: _Choice, preparation: Callable[[], None] | None = None) -> None:
+    allowed = (choice.processes or _core_count()) - 1
+    keep_helpers(min(max(helper_count(), _MOST_HELPERS_FOR_JOBS), allowed), preparation)
+
+
+def side_by_side() -> Jobs:
+    """A group of independent jobs. Unless helpers were asked for, each runs here, when its result is needed."""
+    choice = _choice.get() or _Choice()
+    if not choice.shares_jobs or choice.processes == 1:
+        return Jobs(None)
+    _keep_helpers_for_jobs(choice)
+    return Jobs(partial(_for_helper, threads=choice.processes or _core_count()), _LARGEST_JOB_BYTES)
+
+
+def _for_helper(task: Callable[..., _Result], threads: int = 1) -> Callable[..., _Result]:
+    def in_helper(*arguments: Any) -> _Result:
+        with _chosen(_Choice(processes=1, threads=threads)), one_blas_thread():
+            return task(*arguments)
+
+    return in_helper
 
 
 def _connect(address: str) -> Any:
@@ -102,11 +162,38 @@ def spread(task: Callable[[_Item], _Result], items: Sequence[_Item], what: str) 
     choice = _choice.get() or _Choice()
     if choice.client is not None and items:
         return _on_cluster(choice.client, task, items, what)
-    try:
-        return _Sharing(task, items, choice.processes).run(what)
-    except BaseException:
-        _stop_helpers()
-        raise
+    results: list[_Result] = []
+    recent: deque[float] = deque(maxlen=20)
+    for item in items:
+        if recent and choice.processes != 1:
+            each_s = max(sum(recent) / len(recent), 1e-6)
+            if each_s * (len(items) - len(results)) > (2 * _BATCH_S if helper_count() else _WORTH_STARTING_S):
+                return _in_batches(task, items, results, each_s, what)
+        announce(f"{what}: {len(results)} of {len(items)}")
+        start = time.monotonic()
+        results.append(task(item))
+        # The first may have paid for imports.
+        if len(results) > 1:
+            recent.append(time.monotonic() - start)
+    return results
+
+
+def _in_batches(
+    task: Callable[[_Item], _Result], items: Sequence[_Item], results: list[_Result], each_s: float, what: str
+) -> list[_Result]:
+    """`results` holds those of the first items."""
+    processes = (_choice.get() or _Choice()).processes or _core_count()
+    keep_helpers(processes - 1)
+    first, left = len(results), len(items) - len(results)
+    size = max(1, left // _MOST_BATCHES, min(int(_BATCH_S / each_s), left // (3 * processes)))
+    batches = [items[start : start + size] for start in range(first, len(items), size)]
+    with Jobs(_for_helper) as group:
+        jobs = group.add_each(lambda batch: list(map(task, batch)), batches)
+        for job in jobs:
+            done = first + sum(len(batch) for batch, other in zip(batches, jobs, strict=True) if other.is_done)
+            announce(f"{what}: {done} of {len(items)}")
+            results += job.result()
+    return results
 
 
 def in_threads(tasks: Iterable[Callable[[], _Result]]) -> list[_Result]:
@@ -114,7 +201,8 @@ def in_threads(tasks: Iterable[Callable[[], _Result]]) -> list[_Result]:
 
     The calling thread makes the tasks, a few ahead of the workers.
     """
-    count = (_choice.get() or _Choice()).processes or _core_count()
+    choice = _choice.get() or _Choice()
+    count = choice.threads or choice.processes or _core_count()
     if count == 1:
         return [task() for task in tasks]
     results = []
@@ -135,11 +223,6 @@ def _core_count() -> int:
     import loky
 
     return loky.cpu_count()
-
-
-def _stop_helpers() -> None:
-    while _pool:
-        _pool.popitem()[1].shutdown(kill_workers=True)
 
 
 def _packed(task: Callable[..., Any]) -> bytes:
@@ -163,89 +246,6 @@ def _unpacked(task: bytes) -> Callable[..., Any]:
 def _run_batch(task: bytes, items: Sequence[Any]) -> list[Any]:
     with use_workers(1), one_blas_thread():
         return list(map(_unpacked(task), items))
-
-
-def _ignore_interrupts() -> None:
-    """The calling process hears Ctrl-C, and ends its helpers itself."""
-    import signal
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-
-class _Sharing:
-    """The calling process works through the items from the front, and hands batches from the back to helpers.
-
-    It never waits: at the end, it takes on whatever is not back yet. So a slow start, or the loss of a helper, costs
-    nothing but the help, and an error in a task is raised here, where it has its place.
-    """
-
-    def __init__(self, task: Callable[[Any], Any], items: Sequence[Any], count: int | None) -> None:
-        self._task = task
-        self._items = items
-        self._count = count
-        self._waiting = deque(range(len(items)))
-        self._packed = b""
-        self._results: dict[int, Any] = {}
-        self._away: dict[Future[list[Any]], list[int]] = {}
-
-    def run(self, what: str) -> list[Any]:
-        durations: list[float] = []
-        while self._collect() < len(self._items):
-            announce(f"{what}: {len(self._results)} of {len(self._items)}")
-            position = self._waiting.popleft() if self._waiting else self._last_handed_out()
-            start = time.monotonic()
-            self._results[position] = self._task(self._items[position])
-            durations.append(time.monotonic() - start)
-            if len(durations) > 1 and self._count != 1:
-                # The first may have paid for imports.
-                recent = durations[1:][-20:]
-                self._hand_out(max(sum(recent) / len(recent), 1e-6))
-        for future in self._away:
-            future.cancel()
-        return [self._results[k] for k in range(len(self._items))]
-
-    def _last_handed_out(self) -> int:
-        """Of the items that are not back yet, the one that a helper would finish last."""
-        handed_out = list(chain.from_iterable(self._away.values()))
-        return next(position for position in reversed(handed_out) if position not in self._results)
-
-    def _collect(self) -> int:
-        for future in [future for future in self._away if future.done()]:
-            batch = self._away.pop(future)
-            if future.exception() is None:
-                self._results |= dict(zip(batch, future.result(), strict=True))
-            else:
-                self._waiting.extend(k for k in batch if k not in self._results)
-                self._count = 1
-        return len(self._results)
-
-    def _hand_out(self, each_s: float) -> None:
-        if not self._packed and each_s * len(self._waiting) < (2 * _BATCH_S if _pool else _WORTH_STARTING_S):
-            return
-        import loky
-
-        helpers = (self._count or loky.cpu_count()) - 1
-        if not helpers:
-            self._count = 1
-            return
-        if not self._packed:
-            try:
-                self._packed = _packed(self._task)
-            except InputError:
-                # A user's object may hold a lock or a connection. The work then stays in this process.
-                self._count = 1
-                return
-            _pool.clear()
-            _pool[helpers] = loky.get_reusable_executor(helpers, timeout=60, initializer=_ignore_interrupts)
-        while self._waiting and len(self._away) < 2 * helpers:
-            size = max(1, min(int(_BATCH_S / each_s), len(self._waiting) // (3 * helpers)))
-            batch = [self._waiting.pop() for _ in range(size)]
-            try:
-                self._away[_pool[helpers].submit(_run_batch, self._packed, [self._items[k] for k in batch])] = batch
-            except loky.BrokenProcessPool:
-                self._waiting.extend(batch)
-                self._count = 1
-                return
 
 
 def _on_cluster(client: Any, task: Callable[[Any], Any], items: Sequence[Any], what: str) -> list[Any]:

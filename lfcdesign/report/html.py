@@ -9,6 +9,7 @@ from typing import NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from lfcdesign.core.notebook import in_a_cell
+from lfcdesign.core.parallel import side_by_side
 from lfcdesign.core.progress import announce
 from lfcdesign.report.page import Figure, Folded, Page, Part
 from lfcdesign.report.rendering import Rendering, render
@@ -51,9 +52,13 @@ def _figures(parts: Iterable[Part]) -> Iterator[Figure]:
 
 
 def _rendered(figures: Sequence[Figure]) -> Iterator[Rendering]:
-    for number, figure in enumerate(figures, 1):
-        announce(f"Drawing figure {number} of {len(figures)}")
-        yield render(figure)
+    with side_by_side() as group:
+        # The figures share most of their data, so they travel together.
+        jobs = group.add_each(lambda place: render(figures[place]), range(len(figures)))
+        for job in jobs:
+            drawn = sum(other.is_done for other in jobs)
+            announce(f"Drawing figure {min(drawn + 1, len(jobs))} of {len(jobs)}")
+            yield job.result()
 
 
 def page_files(page: Page) -> dict[str, bytes]:

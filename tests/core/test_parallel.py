@@ -94,7 +94,7 @@ def test_ctrl_c_leaves_no_worker_and_no_file(tmp_path):
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     )
-    while len(process.children()) < 3:
+    while len(process.children()) < 2:
         assert process.poll() is None
         time.sleep(0.1)
     time.sleep(3)

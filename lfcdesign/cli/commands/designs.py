@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from lfcdesign.cli.options import NoReport, Out, Pdf, naming_flags
+from lfcdesign.cli.starting import helped
 
 
 def run(
@@ -22,20 +23,22 @@ def run(
         bool, typer.Option("--strict", help="Exit with 1 if a requirement fails, or a loop or a run is unstable.")
     ] = False,
     workers: Annotated[
-        int | None, typer.Option(help="The number of processes for sweeps, maps and ensembles. Default: all cores.")
+        int | None, typer.Option(help="The number of processes that share the work. Default: all cores.")
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(help="Send sweeps, maps and ensembles to this Dask scheduler.", metavar="ADDRESS")
     ] = None,
 ) -> None:
     """Run a design, and write its report."""
-    from lfcdesign.api import studies
-    from lfcdesign.cli.finishing import run_and_report
     from lfcdesign.core.parallel import use_workers
 
     with ExitStack() as stack:
         with naming_flags(context):
             stack.enter_context(use_workers(workers, scheduler=scheduler))
+        stack.enter_context(helped())
+        from lfcdesign.api import studies
+        from lfcdesign.cli.finishing import run_and_report
+
         results = run_and_report(partial(studies.run, design), design, out, no_report, pdf)
     if strict and not results.passed:
         raise typer.Exit(1)

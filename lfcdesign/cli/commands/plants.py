@@ -31,6 +31,7 @@ from lfcdesign.cli.options import (
     naming_flags,
     requirement_keys,
 )
+from lfcdesign.cli.starting import helped
 
 if TYPE_CHECKING:
     from lfcdesign.api.results import Results
@@ -56,6 +57,7 @@ def compare(
     pdf: Pdf = False,
 ) -> None:
     """Compare a tuned PI with LQG and LQR as inertia falls, and recommend one."""
+    context.with_resource(helped())
     from lfcdesign.api.default_studies import Conditions, compare_defaults
 
     conditions = Conditions(

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,6 +16,8 @@ import numpy as np
 from lfcdesign.analysis.margins.loops import FUNCTIONS, LOOPS
 from lfcdesign.analysis.measuring_delay import DelayBoundaries, delay_boundaries
 from lfcdesign.controllers.pid import PI
+from lfcdesign.core.jobs import Job, Jobs
+from lfcdesign.core.parallel import side_by_side
 from lfcdesign.core.progress import announce
 from lfcdesign.linear import Array
 from lfcdesign.studies.control.bode_curves import compute_bode_plots, compute_loop_plots, compute_loop_tables
@@ -76,20 +79,22 @@ def compute_table_curves(study: ControlResult) -> None:
 
 def compute_page_curves(study: ControlResult) -> PageCurves:
     announce("Computing the curves of the report")
-    compute_table_curves(study)
     topics = study.topics
-    if Topic.BODE in topics:
-        compute_bode_plots(study.linear)
-    if Topic.RESPONSES in topics:
-        _compute_time_responses(study)
-    _compute_variation_curves(study)
-    return PageCurves(
-        slider=slider_curves(study.linear) if Topic.SIDE_BY_SIDE in topics else None,
-        gain_maps=_gain_maps(study) if Topic.GAIN_MAP in topics else {},
-        robustness=_robustness(study.linear) if Topic.ROBUSTNESS in topics else {},
-        sensitivity=sensitivity_curves(study.linear) if Topic.DERIVATIVES in topics else None,
-        delay_boundaries=_delay_boundaries(study),
-    )
+    with side_by_side() as jobs:
+        mapping = _gain_maps(study, jobs) if Topic.GAIN_MAP in topics else {}
+        compute_table_curves(study)
+        if Topic.BODE in topics:
+            compute_bode_plots(study.linear)
+        if Topic.RESPONSES in topics:
+            _compute_time_responses(study)
+        _compute_variation_curves(study)
+        return PageCurves(
+            robustness=_robustness(study.linear) if Topic.ROBUSTNESS in topics else {},
+            sensitivity=sensitivity_curves(study.linear) if Topic.DERIVATIVES in topics else None,
+            delay_boundaries=_delay_boundaries(study),
+            slider=slider_curves(study.linear) if Topic.SIDE_BY_SIDE in topics else None,
+            gain_maps={name: job.result() for name, job in mapping.items()},
+        )
 
 
 def _delay_boundaries(study: ControlResult) -> DelayBoundaries | None:
@@ -126,7 +131,7 @@ def _compute_variation_curves(study: ControlResult) -> None:
             case.traces(scenario)
 
 
-def _gain_maps(study: ControlResult) -> dict[str, GainRegions]:
+def _gain_maps(study: ControlResult, jobs: Jobs) -> dict[str, Job[GainRegions]]:
     """At both ends of the sweep, for the first PI that was tuned. If none was tuned, for the first PI."""
     model = study.model
     wanted = study.design.analysis.gain_map
@@ -135,14 +140,13 @@ def _gain_maps(study: ControlResult) -> dict[str, GainRegions]:
     pis = {name: result.controller for name, result in study.controllers.items() if isinstance(result.controller, PI)}
     if not (wanted and pis and model.controlled):
         return {}
-    announce("Mapping the stable gains")
     name = min(pis, key=lambda name: pis[name].origin is None)
     result = study.controllers[name]
     # Retuned gains belong to one inertia.
     cases = [result.nominal] if result.is_retuned else [result.points[0], result.points[-1]]
     models = {case.inertia: case.closed.model for case in cases}
     worst_area = next(area for area in study.areas_worst_first if area in model.controlled)
-    return {name: gain_regions(models, pis[name], worst_area)}
+    return {name: jobs.add(partial(gain_regions, models, pis[name], worst_area), "Mapping the stable gains")}
 
 
 def _robustness(study: ControlResult) -> dict[str, RobustnessCurves]:

@@ -114,6 +114,11 @@ class InertiaCase:
             self._traces[scenario] = self.evaluation.run(scenario).traces
         return self._traces[scenario]
 
+    def trace(self, scenario: str, name: str) -> Traces:
+        """One of the signals that the metrics read. Unlike `traces`, this keeps no run."""
+        kept = self._traces.get(scenario)
+        return (kept or self.evaluation.run(scenario, all_signals=False).traces).select([name])
+
     def linear_traces(self, scenario: str) -> Traces:
         """The linear model's response to a scenario. In that model, a trip is only the power that is lost."""
         stated = self.evaluation.scenarios[scenario]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain, starmap
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from lfcdesign.analysis.evaluation import Evaluation
 from lfcdesign.controllers.closed_loop import close_loop
 from lfcdesign.core.progress import announce
 from lfcdesign.linear import Array, signal
+from lfcdesign.simulation.traces import Traces
 from lfcdesign.simulation.window import shown_until
 from lfcdesign.studies.control.inertia_case import InertiaCase
 from lfcdesign.studies.control.selection import highest_peak
@@ -55,45 +57,42 @@ def slider_curves(study: ControlResult) -> SliderCurves | None:
     if len(study.inertias) == 1:
         return None
     announce("Filling in the slider")
-    inertias = _stops(study)
-    cases = {name: _cases_at(study, result, inertias) for name, result in study.controllers.items()}
-    stable = []
-    for sweep in cases.values():
-        stable += [case for case in sweep if case.stable]
-    if not stable:
+    inertias = _inertias(study)
+    scenario = next(iter(study.scenarios))
+    nadir_area = study.areas_worst_first[0]
+    frequency = signal("frequency", nadir_area)
+    stops = {
+        name: _stops_of(study, result, inertias, scenario, frequency) for name, result in study.controllers.items()
+    }
+    runs = {case: run for case, run in chain(*stops.values()) if run is not None}
+    if not runs:
         return None
+    stable = list(runs)
 
     loop = study.design.requirements.loop if any(case.has_secondary_control for case in stable) else "total"
     peak_area = max(study.model.areas, key=lambda area: highest_peak(stable, loop, area))
     hertz = np.geomspace(max(study.bode_hertz[0], 1e-3), study.bode_hertz[-1], _CURVE_POINTS)
-    scenario = next(iter(study.scenarios))
-    nadir_area = study.areas_worst_first[0]
-    times = _end_of_plot(study, stable, scenario, nadir_area) * np.linspace(0, 1, _CURVE_POINTS) ** 1.7
+    # One time axis serves every stop.
+    end_s = shown_until(study.scenarios[scenario], [(run.times, run[frequency]) for run in runs.values()])
+    times = end_s * np.linspace(0, 1, _CURVE_POINTS) ** 1.7
 
-    def frame(case: InertiaCase) -> SliderFrame:
+    def frame(case: InertiaCase, traces: Traces | None) -> SliderFrame:
         # The text of a frame quotes the worst mode of an unstable loop, and the metrics of a stable one.
-        if not case.stable:
+        if traces is None:
             _ = case.evaluation.modes
             return SliderFrame(case, None, None)
         _ = case.evaluation.metrics
         sensitivity = None
         if loop == "total" or case.has_secondary_control:
             sensitivity = case.magnitudes(loop, "S", [peak_area], hertz)[0]
-        traces = case.traces(scenario).select([signal("frequency", nadir_area)])
         frequency_hz = np.where(times <= traces.times[-1], traces.values_at(times)[0], np.nan)
         return SliderFrame(case, sensitivity, frequency_hz)
 
-    frames = {name: list(map(frame, sweep)) for name, sweep in cases.items()}
+    frames = {name: list(starmap(frame, sweep)) for name, sweep in stops.items()}
     return SliderCurves(inertias, loop, peak_area, hertz, scenario, nadir_area, times, frames)
 
 
-def _end_of_plot(study: ControlResult, cases: Sequence[InertiaCase], scenario: str, area: str) -> float:
-    """One time axis serves every stop."""
-    runs = [case.traces(scenario) for case in cases]
-    return shown_until(study.scenarios[scenario], [(run.times, run[signal("frequency", area)]) for run in runs])
-
-
-def _stops(study: ControlResult) -> list[float]:
+def _inertias(study: ControlResult) -> list[float]:
     """The inertias of the sweep, with more between them if that is quick and no controller is retuned."""
     swept = study.inertias
     is_large = len(study.model.unreduced.matrices.states) > _MOST_STATES_TO_FILL
@@ -106,13 +105,21 @@ def _stops(study: ControlResult) -> list[float]:
     return sorted(stops, reverse=True)
 
 
-def _cases_at(study: ControlResult, result: ControllerResult, inertias: Sequence[float]) -> list[InertiaCase]:
+def _stops_of(
+    study: ControlResult, result: ControllerResult, inertias: Sequence[float], scenario: str, name: str
+) -> list[tuple[InertiaCase, Traces | None]]:
+    """The case at each inertia, with its trace of one signal if it is stable."""
     design = study.design
     controller = result.controller
     host = controller.host(study.model)
-    cases = {case.inertia: case for case in result.points}
-    for inertia in inertias:
-        if inertia not in cases:
-            evaluation = Evaluation(close_loop(design.sweep.apply(host, inertia), controller), study.scenarios)
-            cases[inertia] = InertiaCase.judged(inertia, controller, evaluation, design.requirements)
-    return [cases[inertia] for inertia in inertias]
+    swept = {case.inertia: case for case in result.points}
+
+    def stop(inertia: float) -> tuple[InertiaCase, Traces | None]:
+        if case := swept.get(inertia):
+            return case, case.trace(scenario, name) if case.stable else None
+        evaluation = Evaluation(close_loop(design.sweep.apply(host, inertia), controller), study.scenarios)
+        # This comes first, so that one run serves the verdicts too.
+        traces = evaluation.measured(scenario).traces.select([name]) if evaluation.closed.stable else None
+        return InertiaCase.judged(inertia, controller, evaluation, design.requirements), traces
+
+    return list(map(stop, inertias))

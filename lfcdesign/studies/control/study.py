@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import NamedTuple
 
 from lfcdesign.analysis.evaluation import Evaluation
@@ -14,7 +14,8 @@ from lfcdesign.controllers.base import Controller, PrimaryOnly
 from lfcdesign.controllers.closed_loop import ClosedLoop, check_room, close_for_runs, close_loop
 from lfcdesign.controllers.pid import PI
 from lfcdesign.core.errors import located
-from lfcdesign.core.parallel import spread
+from lfcdesign.core.jobs import Job, Jobs
+from lfcdesign.core.parallel import side_by_side, spread
 from lfcdesign.core.progress import announce
 from lfcdesign.plant.model import Model
 from lfcdesign.simulation.defaults import default_scenario, load_steps
@@ -67,16 +68,22 @@ class ControlStudy(Study):
         scenarios = design.scenarios or {"step": default_scenario(self._analysed)}
         scope = search_scope(design, scenarios)
         finds_limit = self.finds_inertia_limit and design.analysis.inertia_limit
-        design_context = build_controllers(self.design, self._analysed)
-        # Its refusal should not wait for the analyses.
-        wind_limit_controllers(design, design_context)
-        controllers = {
-            name: _analyse(name, design, design_context, scenarios, scope if finds_limit else None)
-            for name in design_context.built
-        }
+        with side_by_side() as jobs:
+            designer = _Designer(self.design, self._analysed, jobs)
+            design_context = designer.context
+            analyser = _Analyser(design, design_context, scenarios, scope if finds_limit else None, jobs)
+            analysing = {name: jobs.add(partial(analyser.analyse, name), here=True) for name in designer.each_built()}
+            # Its refusal should not wait for the analyses.
+            wind_limit_controllers(design, design_context)
+            analysed = {name: job.result() for name, job in analysing.items()}
+            nominal_cases = {name: analysis.nominal for name, analysis in analysed.items()}
+            trading_off = self._tradeoff(nominal_cases, scenarios, jobs)
+            nonlinear_check = check_nonlinear(self._analysed, design_context.built, scenarios.values())
+            analyses = run_further_analyses(design, design_context, scenarios, scope)
+            derivatives = self._derivatives(nominal_cases)
+            controllers = {name: analysis.result() for name, analysis in analysed.items()}
+            error_against_effort = trading_off.result() if trading_off else None
         reduction = summarise_reduction(self._analysed, controllers, design.requirements)
-        nonlinear_check = check_nonlinear(self._analysed, design_context.built, scenarios.values())
-        nominal_cases = {name: result.nominal for name, result in controllers.items()}
         has_limit = any(result.inertia_limit and result.nominal.passed for result in controllers.values())
         return ControlResult(
             design=design,
@@ -97,13 +104,15 @@ class ControlStudy(Study):
             reduction=reduction,
             grid_code=check_grid_code(self.design.requirements, coded, controllers),
             operation=summarise_operation(self._analysed, scenarios, nominal_cases),
-            analyses=run_further_analyses(design, design_context, scenarios, scope),
-            tradeoff=self._tradeoff(controllers, scenarios),
-            derivatives=self._derivatives(controllers),
+            analyses=analyses,
+            tradeoff=error_against_effort,
+            derivatives=derivatives,
         )
 
-    def _tradeoff(self, results: Mapping[str, ControllerResult], scenarios: Mapping[str, Scenario]) -> Tradeoff | None:
-        controllers = {name: result.controller for name, result in results.items() if result.is_linear}
+    def _tradeoff(
+        self, cases: Mapping[str, InertiaCase], scenarios: Mapping[str, Scenario], jobs: Jobs
+    ) -> Job[Tradeoff] | None:
+        controllers = {name: case.controller for name, case in cases.items() if case.closed.is_linear}
         wanted = self.design.analysis.tradeoff
         if wanted is None:
             secondary = [controller for controller in controllers.values() if not isinstance(controller, PrimaryOnly)]
@@ -111,10 +120,10 @@ class ControlStudy(Study):
             wanted = 0 < pi_count < len(secondary) and self._is_small(_MOST_STATES_FOR_TRADEOFF)
         if not wanted:
             return None
-        announce("Computing error against effort")
-        return tradeoff(self._analysed, controllers, load_steps(self._analysed, scenarios))
+        steps = load_steps(self._analysed, scenarios)
+        return jobs.add(partial(tradeoff, self._analysed, controllers, steps), "Computing error against effort")
 
-    def _derivatives(self, controllers: Mapping[str, ControllerResult]) -> dict[str, dict[str, ParameterSensitivity]]:
+    def _derivatives(self, cases: Mapping[str, InertiaCase]) -> dict[str, dict[str, ParameterSensitivity]]:
         sweep = self.design.sweep
         wanted = self.design.analysis.derivatives
         if wanted is None:
@@ -123,8 +132,7 @@ class ControlStudy(Study):
         if not wanted:
             return {}
         announce("Computing the parameter sensitivity")
-        stable = {name: result.nominal for name, result in controllers.items() if result.nominal.stable}
-        return {name: parameter_sensitivities(case, sweep.areas) for name, case in stable.items()}
+        return {name: parameter_sensitivities(case, sweep.areas) for name, case in cases.items() if case.stable}
 
 
 def check_against(design: Design, model: Model) -> None:
@@ -143,15 +151,32 @@ def check_against(design: Design, model: Model) -> None:
 
 def build_controllers(design: Design, model: Model) -> DesignContext:
     """The design's context, with each of its controllers in `built`."""
-    built: dict[str, Controller] = {}
-    context = DesignContext(model, design.scenarios, design.sweep, built, ensembles=design.ensembles)
-    for name, recipe in design.controllers.items():
-        announce(f"Designing {name}")
-        with located("controllers", name):
-            built[name] = recipe.build(context)
-            # Closing the loop finds a controller that does not fit the plant.
-            close_for_runs(model, built[name])
-    return context
+    with side_by_side() as jobs:
+        designer = _Designer(design, model, jobs)
+        list(designer.each_built())
+    return designer.context
+
+
+class _Designer:
+    def __init__(self, design: Design, model: Model, jobs: Jobs) -> None:
+        self._recipes = design.controllers
+        self._jobs = jobs
+        self._built: dict[str, Controller] = {}
+        self.context = DesignContext(model, design.scenarios, design.sweep, self._built, ensembles=design.ensembles)
+
+    def each_built(self) -> Iterator[str]:
+        """The name of each controller in turn, once it is in the context."""
+        started = {name: self._start(name) for name, recipe in self._recipes.items() if recipe.stands_alone}
+        for name in self._recipes:
+            with located("controllers", name):
+                self._built[name] = (started.get(name) or self._start(name)).result()
+                # Closing the loop finds a controller that does not fit the plant.
+                close_for_runs(self.context.model, self._built[name])
+            yield name
+
+    def _start(self, name: str) -> Job[Controller]:
+        recipe = self._recipes[name]
+        return self._jobs.add(partial(recipe.build, self.context), f"Designing {name}", here=not recipe.stands_alone)
 
 
 class _SweepPoint(NamedTuple):
@@ -159,56 +184,91 @@ class _SweepPoint(NamedTuple):
     is_retuned: bool
 
 
-def _analyse(
-    name: str, design: Design, context: DesignContext, scenarios: Mapping[str, Scenario], scope: SearchScope | None
-) -> ControllerResult:
+class _Analysis(NamedTuple):
+    """A controller whose sweep is done. The search for its limits on inertia may still be running."""
+
+    nominal: InertiaCase
+    sweep: Sequence[InertiaCase]
+    limits: Job[tuple[InertiaLimit, InertiaLimit | None]] | None = None
+
+    def result(self) -> ControllerResult:
+        critical, limit = self.limits.result() if self.limits else (None, None)
+        return ControllerResult(self.nominal, self.sweep, critical, limit)
+
+
+@dataclass(frozen=True)
+class _Analyser:
     """With no `scope`, the limit that the requirements put on inertia is not searched for."""
-    controller = context.built[name]
-    host = controller.host(context.model)
 
-    def closed_at(inertia: float) -> ClosedLoop:
-        return close_for_runs(design.sweep.apply(host, inertia), controller)
+    design: Design
+    context: DesignContext
+    scenarios: Mapping[str, Scenario]
+    scope: SearchScope | None
+    jobs: Jobs
 
-    def point_at(inertia: float) -> _SweepPoint:
-        with located("controllers", name):
-            retuned = design.controllers[name].retuned(context, inertia)
-            if retuned is None:
-                closed = closed_at(inertia)
-            else:
-                closed = close_loop(design.sweep.apply(context.model, inertia), retuned)
-        # An error of a controller that is code names that controller.
-        with located("controllers", name) if closed.stepping else nullcontext():
-            case = InertiaCase.judged(
-                inertia, retuned or controller, Evaluation(closed, scenarios), design.requirements
-            )
-            return _SweepPoint(case.analysed(), is_retuned=retuned is not None)
+    def analyse(self, name: str) -> _Analysis:
+        design, context, scenarios = self.design, self.context, self.scenarios
+        controller, sweep = context.built[name], design.sweep
+        host = controller.host(context.model)
 
-    inertias = list(dict.fromkeys((1.0, *design.sweep.inertia)))
-    points = dict(zip(inertias, spread(point_at, inertias, f"Analysing {name}"), strict=True))
-    nominal = points[1.0].case
-    sweep = [points[inertia].case for inertia in design.sweep.inertia]
-    if points[1.0].is_retuned or not controller.HAS_LINEAR_LAW:
-        return ControllerResult(nominal, sweep, critical_inertia=None, inertia_limit=None)
+        def closed_at(inertia: float) -> ClosedLoop:
+            return close_for_runs(sweep.apply(host, inertia), controller)
 
-    announce(f"Finding how far inertia can fall with {name}")
-    with located("controllers", name):
-        critical = critical_inertia(closed_at)
-    limit = None
-    if scope and nominal.verdicts and nominal.passed:
-        limit = _searched_limit(closed_at, scope, critical, sweep)
-    elif scope and nominal.verdicts:
-        # This search ends at full inertia, which has been run already.
-        limit = requirement_limit(lambda _: nominal.evaluation, design.requirements, critical)
-    return ControllerResult(nominal, sweep, critical, limit)
+        def point_at(inertia: float) -> _SweepPoint:
+            with located("controllers", name):
+                retuned = design.controllers[name].retuned(context, inertia)
+                if retuned is None:
+                    closed = closed_at(inertia)
+                else:
+                    closed = close_loop(sweep.apply(context.model, inertia), retuned)
+            # An error of a controller that is code names that controller.
+            with located("controllers", name) if closed.stepping else nullcontext():
+                case = InertiaCase.judged(
+                    inertia, retuned or controller, Evaluation(closed, scenarios), design.requirements
+                )
+                return _SweepPoint(case.analysed(), is_retuned=retuned is not None)
+
+        inertias = list(dict.fromkeys((1.0, *sweep.inertia)))
+        points = dict(zip(inertias, spread(point_at, inertias, f"Analysing {name}"), strict=True))
+        is_retuned = points[1.0].is_retuned
+        # A case from another process holds a copy of the controller, which would pass for a retuned one.
+        by_inertia = {
+            inertia: case if is_retuned or case.controller is controller else replace(case, controller=controller)
+            for inertia, (case, _) in points.items()
+        }
+        nominal, cases = by_inertia[1.0], [by_inertia[inertia] for inertia in sweep.inertia]
+        if is_retuned or not controller.HAS_LINEAR_LAW:
+            return _Analysis(nominal, cases)
+
+        scope = self.scope if nominal.verdicts else None
+        failing = [case.inertia for case in cases if not case.passed]
+        search: Callable[[InertiaLimit], InertiaLimit | None]
+        if scope and not nominal.passed:
+            # This search ends at full inertia, which has been run already.
+            search = partial(requirement_limit, lambda _: nominal.evaluation, design.requirements)
+        else:
+            search = partial(_searched_limit, closed_at, scope, failing)
+
+        def limits() -> tuple[InertiaLimit, InertiaLimit | None]:
+            with located("controllers", name):
+                critical = critical_inertia(closed_at)
+            return critical, search(critical)
+
+        return _Analysis(nominal, cases, self.jobs.add(limits, f"Finding how far inertia can fall with {name}"))
 
 
 def _searched_limit(
-    closed_at: Callable[[float], ClosedLoop], scope: SearchScope, critical: InertiaLimit, sweep: Sequence[InertiaCase]
+    closed_at: Callable[[float], ClosedLoop],
+    scope: SearchScope | None,
+    failing: Sequence[float],
+    critical: InertiaLimit,
 ) -> InertiaLimit | None:
-    """None if the sweep shows that a scenario which the search leaves out fails sooner."""
+    """None if the `failing` inertias of the sweep show that a scenario which the search leaves out fails sooner."""
+    if scope is None:
+        return None
     limit = requirement_limit(
         lambda inertia: Evaluation(closed_at(inertia), scope.scenarios), scope.requirements, critical
     )
     lowest = limit.inertia if limit.status == "found" else 0.0
-    fails_sooner = any(lowest < case.inertia < 1 and not case.passed for case in sweep)
+    fails_sooner = any(lowest < inertia < 1 for inertia in failing)
     return None if scope.left_out and fails_sooner else limit

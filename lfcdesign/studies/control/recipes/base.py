@@ -59,6 +59,11 @@ class Recipe(Spec):
     type: Name
     wind_support: Mapping[Name, WindSupport] = {}
 
+    @property
+    def stands_alone(self) -> bool:
+        """Whether another process can make it, while the earlier controllers are still being made."""
+        return True
+
     def build(self, context: DesignContext) -> Controller:
         model = PrimaryOnly(wind_support=self.wind_support).host(context.model) if self.wind_support else context.model
         controller = self.make(replace(context, model=model, plain=context.model))
@@ -90,6 +95,10 @@ class GivenRecipe(Recipe):
 
     type: Literal["given"] = "given"
     controller: InstanceOf[Controller]
+
+    @property
+    def stands_alone(self) -> bool:
+        return False
 
     def make(self, context: DesignContext) -> Controller:
         return self.controller

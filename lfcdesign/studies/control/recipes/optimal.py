@@ -29,6 +29,10 @@ class Matching(Recipe):
 
     match_effort: Name | None = None
 
+    @property
+    def stands_alone(self) -> bool:
+        return self.match_effort is None
+
     def _target(self, context: DesignContext) -> EffortTarget | None:
         name = self.match_effort
         if name is None:
