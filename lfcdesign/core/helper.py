@@ -50,7 +50,7 @@ class Pickled(NamedTuple):
         return pickle.loads(self.head, buffers=self.arrays)
 
 
-class Outcome(NamedTuple):
+class TaskOutcome(NamedTuple):
     """What a task returned or why it refused, and the warnings that it gave: text, category, file and line."""
 
     value: Any
@@ -88,7 +88,7 @@ class Helper:
         return bool(self._ask("load", task))
 
     def call(self, arguments: Pickled) -> Pickled | None:
-        """The `Outcome` of the task that it holds. None after a fault, which is best shown by running it here."""
+        """The `TaskOutcome` of the task that it holds. None after a fault, which is best shown by running it here."""
         return self._ask("call", arguments)
 
     def _ask(self, request: str, content: Pickled) -> Any:
@@ -156,4 +156,4 @@ def _outcome(task: Callable[..., Any], arguments: Sequence[Any]) -> Pickled:
         except LocatedError as refusal:
             error = refusal
     warned = [(str(warning.message), warning.category, warning.filename, warning.lineno) for warning in caught]
-    return Pickled.of(Outcome(value, error, warned))
+    return Pickled.of(TaskOutcome(value, error, warned))

@@ -15,7 +15,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Generic, Self, TypeVar
 
-from lfcdesign.core.helper import Helper, HelperLost, Outcome, Pickled
+from lfcdesign.core.helper import Helper, HelperLost, Pickled, TaskOutcome
 from lfcdesign.core.progress import announce
 
 _Result = TypeVar("_Result")
@@ -25,7 +25,7 @@ _LONGEST_WAIT_S = 0.2
 
 # It guards the two lists below, and the state of every job.
 _changed = threading.Condition()
-_waiting: list[Job[Any]] = []
+_waiting: list[SharedJob[Any]] = []
 _helpers: list[Helper] = []
 
 
@@ -45,7 +45,7 @@ def _pickled(value: object, most_bytes: float = math.inf) -> Pickled | None:
     return pickled if pickled.size <= most_bytes else None
 
 
-class Job(Generic[_Result]):
+class SharedJob(Generic[_Result]):
     """One call of a task. With no helper, it runs when its result is first asked for."""
 
     def __init__(
@@ -57,7 +57,7 @@ class Job(Generic[_Result]):
         self._parcel = parcel
         self._sent = _pickled(arguments) if parcel.content else None
         self._helper: Helper | None = None
-        self._outcome: Outcome | Pickled | None = None
+        self._outcome: TaskOutcome | Pickled | None = None
 
     @property
     def is_done(self) -> bool:
@@ -73,10 +73,10 @@ class Job(Generic[_Result]):
                 self._outcome = self._outcome.value()
             except Exception:
                 self._run()
-        assert isinstance(self._outcome, Outcome)
+        assert isinstance(self._outcome, TaskOutcome)
         return self._outcome.delivered()
 
-    def _next_to_run(self) -> Job[Any] | None:
+    def _next_to_run(self) -> SharedJob[Any] | None:
         """This job, or another of its group while a helper has this one. None once it is done."""
         while True:
             with _changed:
@@ -99,9 +99,9 @@ class Job(Generic[_Result]):
         self._announce()
         task, arguments = self._call
         try:
-            self._outcome = Outcome(task(*arguments))
+            self._outcome = TaskOutcome(task(*arguments))
         except Exception as error:
-            self._outcome = Outcome(None, error)
+            self._outcome = TaskOutcome(None, error)
 
 
 class Jobs:
@@ -116,21 +116,21 @@ class Jobs:
     ) -> None:
         self._for_helper = for_helper
         self._most_bytes = most_bytes
-        self._jobs: list[Job[Any]] = []
+        self._jobs: list[SharedJob[Any]] = []
 
-    def add(self, task: Callable[[], _Result], what: str = "", *, here: bool = False) -> Job[_Result]:
+    def add(self, task: Callable[[], _Result], what: str = "", *, here: bool = False) -> SharedJob[_Result]:
         """`what` is announced for it. A job that is kept `here` fills the time in which this process would wait."""
-        return self._queued([Job(self, task, (), what, _Parcel(None) if here else self._parcel(task))])[0]
+        return self._queued([SharedJob(self, task, (), what, _Parcel(None) if here else self._parcel(task))])[0]
 
-    def add_each(self, task: Callable[[Any], _Result], items: Iterable[Any]) -> list[Job[_Result]]:
+    def add_each(self, task: Callable[[Any], _Result], items: Iterable[Any]) -> list[SharedJob[_Result]]:
         """A job for each item. The task is sent to each helper only once."""
         parcel = self._parcel(task)
-        return self._queued([Job(self, task, (item,), "", parcel) for item in items])
+        return self._queued([SharedJob(self, task, (item,), "", parcel) for item in items])
 
     def _parcel(self, task: Callable[..., Any]) -> _Parcel:
         return _Parcel(_pickled(self._for_helper(task), self._most_bytes) if self._for_helper and _helpers else None)
 
-    def _queued(self, jobs: list[Job[_Result]]) -> list[Job[_Result]]:
+    def _queued(self, jobs: list[SharedJob[_Result]]) -> list[SharedJob[_Result]]:
         self._jobs += jobs
         with _changed:
             _waiting.extend(jobs)
@@ -197,7 +197,7 @@ def _feed(helper: Helper, preparation: Callable[[], object] | None) -> None:
         helper.close()
 
 
-def _next_for(helper: Helper, held: _Parcel | None) -> Job[Any] | None:
+def _next_for(helper: Helper, held: _Parcel | None) -> SharedJob[Any] | None:
     """The last job that can be sent, which is claimed if the helper holds its task. None when the helper should end."""
     with _changed:
         while helper in _helpers:
@@ -211,7 +211,7 @@ def _next_for(helper: Helper, held: _Parcel | None) -> Job[Any] | None:
     return None
 
 
-def _run_on(helper: Helper, job: Job[Any]) -> None:
+def _run_on(helper: Helper, job: SharedJob[Any]) -> None:
     assert job._sent
     outcome = None
     try:

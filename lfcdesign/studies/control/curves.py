@@ -16,7 +16,7 @@ import numpy as np
 from lfcdesign.analysis.margins.loops import FUNCTIONS, LOOPS
 from lfcdesign.analysis.measuring_delay import DelayBoundaries, delay_boundaries
 from lfcdesign.controllers.pid import PI
-from lfcdesign.core.jobs import Job, Jobs
+from lfcdesign.core.jobs import Jobs, SharedJob
 from lfcdesign.core.parallel import side_by_side
 from lfcdesign.core.progress import announce
 from lfcdesign.linear import Array
@@ -131,7 +131,7 @@ def _compute_variation_curves(study: ControlResult) -> None:
             case.traces(scenario)
 
 
-def _gain_maps(study: ControlResult, jobs: Jobs) -> dict[str, Job[GainRegions]]:
+def _gain_maps(study: ControlResult, jobs: Jobs) -> dict[str, SharedJob[GainRegions]]:
     """At both ends of the sweep, for the first PI that was tuned. If none was tuned, for the first PI."""
     model = study.model
     wanted = study.design.analysis.gain_map

@@ -14,7 +14,7 @@ from lfcdesign.controllers.base import Controller, PrimaryOnly
 from lfcdesign.controllers.closed_loop import ClosedLoop, check_room, close_for_runs, close_loop
 from lfcdesign.controllers.pid import PI
 from lfcdesign.core.errors import located
-from lfcdesign.core.jobs import Job, Jobs
+from lfcdesign.core.jobs import Jobs, SharedJob
 from lfcdesign.core.parallel import side_by_side, spread
 from lfcdesign.core.progress import announce
 from lfcdesign.plant.model import Model
@@ -111,7 +111,7 @@ class ControlStudy(Study):
 
     def _tradeoff(
         self, cases: Mapping[str, InertiaCase], scenarios: Mapping[str, Scenario], jobs: Jobs
-    ) -> Job[Tradeoff] | None:
+    ) -> SharedJob[Tradeoff | None] | None:
         controllers = {name: case.controller for name, case in cases.items() if case.closed.is_linear}
         wanted = self.design.analysis.tradeoff
         if wanted is None:
@@ -174,7 +174,7 @@ class _Designer:
                 close_for_runs(self.context.model, self._built[name])
             yield name
 
-    def _start(self, name: str) -> Job[Controller]:
+    def _start(self, name: str) -> SharedJob[Controller]:
         recipe = self._recipes[name]
         return self._jobs.add(partial(recipe.build, self.context), f"Designing {name}", here=not recipe.stands_alone)
 
@@ -189,7 +189,7 @@ class _Analysis(NamedTuple):
 
     nominal: InertiaCase
     sweep: Sequence[InertiaCase]
-    limits: Job[tuple[InertiaLimit, InertiaLimit | None]] | None = None
+    limits: SharedJob[tuple[InertiaLimit, InertiaLimit | None]] | None = None
 
     def result(self) -> ControllerResult:
         critical, limit = self.limits.result() if self.limits else (None, None)
