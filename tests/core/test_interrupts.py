@@ -16,6 +16,7 @@ import pytest
 import lfcdesign as lfc
 from lfcdesign.core import interrupts
 from lfcdesign.core.interrupts import decomposed, stoppable
+from lfcdesign.core.jobs import keep_helpers
 from lfcdesign.core.silence import silenced
 from lfcdesign.core.threads import one_blas_thread
 from lfcdesign.studies.planning.commitment import milp
@@ -23,7 +24,15 @@ from lfcdesign.synthesis import mixed_sensitivity
 from lfcdesign.synthesis.mpc import program
 
 UNITS = [
-    {"name": f"u{k}", "capacity_mw": 50 + 7 * k, "min_mw": 20 + 3 * k, "cost_per_mwh": 30 - k, "inertia_s": 6}
+    {
+        "name": f"u{k}",
+        "capacity_mw": 50 + 7 * k,
+        "min_power_mw": 20 + 3 * k,
+        "cost_per_mwh": 30 - k,
+        "inertia_s": 6,
+        "droop_percent": 4,
+        "response_mw": 30,
+    }
     for k in range(8)
 ]
 
@@ -31,6 +40,7 @@ UNITS = [
 @pytest.fixture(autouse=True)
 def hearing_ctrl_c():
     """A test run in the background inherits an order to ignore it."""
+    keep_helpers(0)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, before)
@@ -41,7 +51,7 @@ def solver_processes(parent=None):
     found = []
     for child in psutil.Process(parent).children():
         with suppress(psutil.Error):
-            found += [child] * any("interrupts import _serve" in word for word in child.cmdline())
+            found += [child] * any("helper import serve" in word for word in child.cmdline())
     return found
 
 
@@ -122,7 +132,7 @@ def test_a_library_can_neither_swallow_nor_disguise_an_interrupt(block, disguise
 
 @pytest.mark.slow
 def test_highs_gives_the_same_schedule_in_the_second_process_and_is_stopped_there(monkeypatch):
-    security = {"nominal_frequency": "50 Hz", "max_rocof": "1.5 Hz/s", "delivery_time": 8}
+    security = {"nominal_frequency": "50 Hz", "max_rocof": "1.5 Hz/s", "delivery_time": 8, "max_deviation": "2 Hz"}
     table = {"units": UNITS, "load": {"values": [250, 400, 300], "unit": "MW"}, "security": security}
 
     def schedule():
@@ -138,6 +148,7 @@ def test_highs_gives_the_same_schedule_in_the_second_process_and_is_stopped_ther
         lfc.run("rts79-commitment")
 
 
+@pytest.mark.slow
 def test_slycot_gives_the_same_controller_in_the_second_process(monkeypatch):
     here = lfc.design_mixed_sensitivity("one-area", bandwidth="0.01 Hz")
     monkeypatch.setattr(mixed_sensitivity, "_LONG_FROM_STATES", 0)

@@ -18,7 +18,7 @@ COMMITMENT = """
 [commitment]
 units = [{ name = "a", count = 3, capacity_mw = 100, cost_per_mwh = 9, inertia_s = 5 }]
 load = { values = [80, 150], unit = "MW" }
-security = { nominal_frequency = "50 Hz", max_rocof = "5 Hz/s", delivery_time = 8 }
+security = { nominal_frequency = "50 Hz", max_rocof = "5 Hz/s", delivery_time = 8, max_deviation = "2 Hz" }
 """
 STEP = 'events = [{ type = "load_step", area = "north", size = "1 MW" }]'
 AXIS = '{ parameter = "inertia", values = [0.5, 1] }'

@@ -67,7 +67,7 @@ def check_controllers(design: Design, model: Model) -> DesignContext:
         with located("controllers", name):
             if isinstance(recipe, Timing) and (timing := recipe.timed_for(model.plant)).sample_time:
                 check_delays(timing.delays(model, signals("command", model.controlled)), timing.sample_time)
-            controller = rehearsed(partial(fitted_controller, recipe, context))
+            controller = rehearsed(partial(_fitted, recipe, context))
         if controller is None:
             pending.append(name)
         else:
@@ -81,7 +81,7 @@ def check_analyses(design: Design, context: DesignContext) -> None:
     check_further_analyses(coded, context, scenarios, search_scope(coded, scenarios))
 
 
-def fitted_controller(recipe: Recipe, context: DesignContext) -> Controller:
+def _fitted(recipe: Recipe, context: DesignContext) -> Controller:
     controller = recipe.build(context)
     # Closing the loop finds a controller that does not fit the plant.
     close_for_runs(context.model, controller)
