@@ -31,7 +31,6 @@ UNITS = [
         "cost_per_mwh": 30 - k,
         "inertia_s": 6,
         "droop_percent": 4,
-        "response_mw": 30,
     }
     for k in range(8)
 ]
