@@ -17,12 +17,12 @@ from lfcdesign.controllers.base import Controller
 from lfcdesign.controllers.closed_loop import ClosedLoop, close_loop
 from lfcdesign.core.errors import listed
 from lfcdesign.core.progress import announce_detail
+from lfcdesign.plant.assembly import LARGE_STATES
 from lfcdesign.plant.displacement import InertiaRange
 from lfcdesign.plant.model import Model
 from lfcdesign.simulation.linear import lasting_frequency
 from lfcdesign.simulation.scenario import Scenario
 
-LARGE_PLANT_STATES = 150
 _CHECKED_INERTIAS = 17
 _CHECKED_ON_LARGE_PLANTS = 5
 # In the description of a design. The report reads it, to draw a limit on the right loop.
@@ -87,7 +87,7 @@ def check_over_range(
 ) -> RangeCheck:
     """Check the limits by the same analysis that the report uses. `also_at` must hold the ends of the range."""
     host = controller.host(model)
-    is_small = len(host.system.A) < LARGE_PLANT_STATES
+    is_small = len(host.system.A) < LARGE_STATES
 
     # On a large plant, each loop takes much memory.
     @lru_cache(maxsize=_CHECKED_INERTIAS + 8 if is_small else _CHECKED_ON_LARGE_PLANTS + 2)

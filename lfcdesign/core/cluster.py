@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -27,7 +28,9 @@ def connected(address: str) -> Iterator[Cluster]:
         from distributed import Client
     except ImportError:
         raise _failure('this needs Dask. In a clone of lfcdesign, run: pip install ".[cluster]"') from None
-    with unlogged("distributed", "tornado.application"):
+    # Dask gives several of its loggers a level of their own.
+    loggers = [name for name in list(logging.root.manager.loggerDict) if name.startswith("distributed")]
+    with unlogged(*loggers, "tornado.application"):
         try:
             client = Client(address, timeout=_CONNECTING_S, set_as_default=False)
         except (OSError, ValueError) as error:

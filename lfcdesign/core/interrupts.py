@@ -74,7 +74,7 @@ def stoppable(function: Callable[..., _Result], is_long: bool) -> Callable[..., 
 
 
 def decomposed(function: Callable[..., _Result], matrix: Any, *more: Any, **options: Any) -> _Result:
-    """A decomposition of a dense matrix, such as `np.linalg.eig`, that Ctrl-C stops."""
+    """A decomposition of a dense matrix, such as `np.linalg.eig`, or its exponential, in a form that Ctrl-C stops."""
     return stoppable(function, len(matrix) >= LONG_FROM_ROWS)(matrix, *more, **options)
 
 

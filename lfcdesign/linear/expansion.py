@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import matrix_balance, schur
 from scipy.linalg.lapack import dtrsyl
 
+from lfcdesign.core.interrupts import decomposed
 from lfcdesign.linear.system import Array
 
 # The fast modes end at the widest gap in one of these ranges of size. The later ones need longer series.
@@ -65,11 +66,11 @@ def expand(A: Array, poles: Array, worst_condition: float) -> Expansion | None:
 
 def _split(A: Array, radius: float) -> Expansion | None:
     try:
-        triangle, basis, count = schur(A, sort=lambda real, imaginary: real**2 + imaginary**2 > radius**2)
+        triangle, basis, count = decomposed(schur, A, sort=lambda real, imaginary: real**2 + imaginary**2 > radius**2)
         if not 0 < count < len(A):
             return None
         slow, fast = triangle[:count, :count], triangle[count:, count:]
-        poles, vectors = np.linalg.eig(slow)
+        poles, vectors = decomposed(np.linalg.eig, slow)
         # The change of basis that takes the coupling out of the triangle.
         coupling, shrunk_by, _ = dtrsyl(slow, fast, -triangle[:count, count:], isgn=-1)
         coupling = coupling / shrunk_by

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
+from lfcdesign.core.interrupts import decomposed
 from lfcdesign.linear.system import Array
 
 _MOST_KEPT = 8
@@ -32,7 +33,7 @@ class Exponential:
         n = len(self.A)
         augmented = np.eye(2 * n, k=n)
         augmented[:n, :n] = self.A
-        motion = HeldMotion(*np.hsplit(expm(augmented * seconds)[:n].copy(), 2))
+        motion = HeldMotion(*np.hsplit(decomposed(expm, augmented * seconds)[:n].copy(), 2))
         if len(self._kept) < _MOST_KEPT:
             self._kept[seconds] = motion
         return motion

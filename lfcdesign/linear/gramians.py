@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import expm, schur, solve_continuous_lyapunov, solve_discrete_lyapunov
 from scipy.linalg.lapack import dtrsyl
 
+from lfcdesign.core.interrupts import decomposed
 from lfcdesign.linear.system import Array
 
 
@@ -34,7 +35,7 @@ def h2_squared(A: Array, B: Array, C: Array, dt: float = 0.0) -> SquaredH2Norm:
         by_A = 2 * observability @ (A @ controllability)
     else:
         # One Schur form serves both Lyapunov equations.
-        triangle, basis = schur(A)
+        triangle, basis = decomposed(schur, A)
 
         def solve_lyapunov(factor: Array, **transposes: str) -> Array:
             solution, scale, _ = dtrsyl(triangle, triangle, -factor @ factor.T, **transposes)
@@ -52,7 +53,7 @@ def square_root(weight: Array) -> Array:
     # Without this scaling, the rounding of large entries would swamp the small ones.
     scale = np.sqrt(np.maximum(np.diag(weight), 0))
     divisor = np.where(scale > 0, scale, 1.0)
-    eigenvalues, eigenvectors = np.linalg.eigh(weight / divisor / divisor[:, None])
+    eigenvalues, eigenvectors = decomposed(np.linalg.eigh, weight / divisor / divisor[:, None])
     is_kept = eigenvalues > 1e-13 * max(eigenvalues[-1], 1e-300)
     return (eigenvectors[:, is_kept] * np.sqrt(eigenvalues[is_kept])).T * scale
 
@@ -67,7 +68,7 @@ def integrated(rates: Array, weight: Array, seconds: float) -> tuple[Array, Arra
     doublings = max(0, math.ceil(math.log2(rate_norm * seconds + 1e-9)))
     scale = np.abs(weight).max() or 1.0
     van_loan = np.block([[-rates.T, weight / scale], [np.zeros((n, n)), rates]])
-    exponential = expm(van_loan * seconds / 2**doublings)
+    exponential = decomposed(expm, van_loan * seconds / 2**doublings)
     transition = exponential[n:, n:]
     integral = scale * transition.T @ exponential[:n, n:]
     for _ in range(doublings):

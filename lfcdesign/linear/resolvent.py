@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import matrix_balance, schur
 from scipy.linalg.blas import ztrsm
 
+from lfcdesign.core.interrupts import decomposed
 from lfcdesign.linear.expansion import Expansion, expand
 from lfcdesign.linear.system import Array, LinearSystem
 
@@ -40,7 +41,7 @@ class Resolvent:
 
     def __init__(self, A: Array) -> None:
         self.A = A
-        poles, self.right = np.linalg.eig(A)
+        poles, self.right = decomposed(np.linalg.eig, A)
         self.poles: Array = poles.astype(complex)
         self._last_kernel = b"", poles
 
@@ -70,7 +71,7 @@ class Resolvent:
     @cached_property
     def _schur(self) -> _SchurForm:
         balanced, (scale, _) = matrix_balance(self.A, permute=False, separate=True)
-        triangle, basis = schur(balanced, output="complex")
+        triangle, basis = decomposed(schur, balanced, output="complex")
         return _SchurForm(triangle, right=scale[:, None] * basis, left=basis.conj().T / scale)
 
     @cached_property

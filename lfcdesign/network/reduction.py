@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from lfcdesign.core.interrupts import decomposed
 from lfcdesign.linear import Array
 from lfcdesign.network.network import Branch, Machine, Network, behind_reactances, transfer_impedances
 
@@ -98,7 +99,7 @@ def between_areas(matrix: Array, members: Array) -> Array:
 def swing_frequencies(matrix: Array, inertias: Array, frequency_hz: float) -> Array:
     """In Hz, slowest first. Each island also has a mode at 0, which is left out."""
     scale = np.sqrt(np.pi * frequency_hz / inertias)
-    squares = np.linalg.eigvalsh(matrix * scale * scale[:, None])
+    squares = decomposed(np.linalg.eigvalsh, matrix * scale * scale[:, None])
     return np.sqrt(squares[squares > _SLOWEST_SQUARED]) / (2 * np.pi)
 
 
@@ -115,7 +116,7 @@ def even_damping(stiffness: Array, inertias: Array, frequency_hz: float) -> Arra
     Within an island, C also joins areas that have no stiffness between them.
     """
     root = np.sqrt(inertias / (np.pi * frequency_hz))
-    squares, shapes = np.linalg.eigh(laplacian(stiffness) / np.outer(root, root))
+    squares, shapes = decomposed(np.linalg.eigh, laplacian(stiffness) / np.outer(root, root))
     # The root would magnify the rounding error of each island's mode at 0.
     speeds = np.sqrt(np.where(squares > 1e-12 * squares.max(), squares, 0))
     matrix = 2 * np.outer(root, root) * ((shapes * speeds) @ shapes.T)
@@ -125,7 +126,7 @@ def even_damping(stiffness: Array, inertias: Array, frequency_hz: float) -> Arra
 def swing_damping_ratios(stiffness: Array, damping: Array, inertias: Array, frequency_hz: float) -> Array:
     """The damping ratio that the ties alone give to each mode, taken along the undamped mode shape."""
     root = np.sqrt(inertias / (np.pi * frequency_hz))
-    squares, shapes = np.linalg.eigh(laplacian(stiffness) / np.outer(root, root))
+    squares, shapes = decomposed(np.linalg.eigh, laplacian(stiffness) / np.outer(root, root))
     decay = np.diag(shapes.T @ (laplacian(damping) / np.outer(root, root)) @ shapes)
     swinging = squares > _SLOWEST_SQUARED
     return decay[swinging] / (2 * np.sqrt(squares[swinging]))

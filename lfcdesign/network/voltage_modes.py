@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from lfcdesign.core.interrupts import decomposed
 from lfcdesign.linear import Array
 from lfcdesign.network.network import factorised
 from lfcdesign.network.power_flow import Flow, PowerFlow
@@ -50,7 +51,7 @@ def voltage_modes(solver: PowerFlow, flow: Flow) -> VoltageModes:
     capacitive, capacitive_at_loads = _capacitive_counts(solver, pq_buses, is_load_bus)
 
     reduced = _reduced_jacobian(solver.admittance, solver.slack, flow.voltage, pq_buses)
-    eigenvalues, right = np.linalg.eig(reduced)
+    eigenvalues, right = decomposed(np.linalg.eig, reduced)
     order = eigenvalues.real.argsort()
     rising = eigenvalues.real[order]
     first = order[min(capacitive, len(order) - 1)]
@@ -69,7 +70,7 @@ def voltage_modes(solver: PowerFlow, flow: Flow) -> VoltageModes:
 
 def _eigenvalues_of_part(sensitivities: Array, chosen: Array) -> Array:
     """In rising order, for the `chosen` buses, with constant reactive power at the others."""
-    return np.sort((1 / np.linalg.eigvals(sensitivities[np.ix_(chosen, chosen)])).real)
+    return np.sort((1 / decomposed(np.linalg.eigvals, sensitivities[np.ix_(chosen, chosen)])).real)
 
 
 def _capacitive_counts(solver: PowerFlow, pq_buses: Array, is_load_bus: Array) -> tuple[int, int]:
@@ -79,7 +80,7 @@ def _capacitive_counts(solver: PowerFlow, pq_buses: Array, is_load_bus: Array) -
         return 0, 0
     series = network.admittance([replace(branch, ratio=1.0) for branch in network.branches], shunts=False)
     sensitivities = np.linalg.inv(_reduced_jacobian(series, solver.slack, np.ones(len(network.buses)), pq_buses))
-    everywhere = int((np.linalg.eigvals(sensitivities).real < 0).sum())
+    everywhere = int((decomposed(np.linalg.eigvals, sensitivities).real < 0).sum())
     if is_load_bus.all():
         return everywhere, everywhere
     return everywhere, int((_eigenvalues_of_part(sensitivities, is_load_bus) < 0).sum())

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from lfcdesign.controllers.closed_loop import ClosedLoop
+from lfcdesign.core.interrupts import decomposed
 from lfcdesign.linear import Array, Labels
 from lfcdesign.linear.stability import continuous_poles
 from lfcdesign.simulation.modal import modal_states, suits_modes
@@ -36,7 +37,7 @@ def lasting_frequency(poles: Array) -> float:
 def linear_response(closed: ClosedLoop, drive: Drive, outputs: Sequence[str], like: ClosedLoop | None = None) -> Traces:
     """The outputs, then the inputs that move. `like` is a loop with the same poles, if they are known there."""
     like = like or closed
-    poles = np.linalg.eigvals(like.flow.A) if like.sampler else like.resolvent.poles
+    poles = decomposed(np.linalg.eigvals, like.flow.A) if like.sampler else like.resolvent.poles
     if not like.stable:
         growth_rate = continuous_poles(like.resolvent.poles, like.law.dt).real.max()
         drive = _cut_short(drive, growth_rate)

@@ -14,6 +14,7 @@ from scipy.linalg import block_diag, expm
 from lfcdesign.controllers.base import Timing
 from lfcdesign.controllers.sampling import whole_samples
 from lfcdesign.core.errors import InfeasibleError, InputError
+from lfcdesign.core.interrupts import decomposed
 from lfcdesign.linear import Array, Labels, LinearSystem, signals
 from lfcdesign.linear.gramians import integrated
 from lfcdesign.linear.pade import order_for, pade
@@ -128,7 +129,7 @@ class DesignPlant:
         if self.period:
             plant_rows = np.eye(self.size)
             for index, interval in enumerate(self._memory.intervals):
-                plant_rows = expm(self._plant_rates(index) * interval.seconds) @ plant_rows
+                plant_rows = decomposed(expm, self._plant_rates(index) * interval.seconds) @ plant_rows
         else:
             plant_rows = self._plant_rates(0)
         controller_rows = self.controller_dynamics.from_ace @ self.measured_aces
@@ -149,7 +150,7 @@ class DesignPlant:
         B = self.plant.B[:, self.plant.inputs.find(inputs)]
         if self.period:
             held = np.block([[self.plant.A, B], [np.zeros((len(inputs), n + len(inputs)))]])
-            B = expm(held * self.period)[:n, n:]
+            B = decomposed(expm, held * self.period)[:n, n:]
         return np.vstack([B, np.zeros((len(self.controller_states), len(inputs)))])
 
     def within_sample(self, seconds: float, inputs: Sequence[str]) -> Array:
@@ -159,7 +160,7 @@ class DesignPlant:
         for index, interval in enumerate(self._memory.intervals):
             rates = np.pad(self._plant_rates(index), (0, len(inputs)))
             rates[:n, self.size :] = self.plant.B[:, self.plant.inputs.find(inputs)]
-            rows = expm(rates * min(seconds, interval.seconds)) @ rows
+            rows = decomposed(expm, rates * min(seconds, interval.seconds)) @ rows
             seconds = max(seconds - interval.seconds, 0.0)
         return rows[:n]
 
@@ -215,7 +216,7 @@ def fed_back_states(law: LinearSystem) -> list[str]:
 
 
 def _pade_memory(delays: Array, plant: LinearSystem) -> _CommandMemory:
-    fastest = lasting_frequency(np.linalg.eigvals(plant.A))
+    fastest = lasting_frequency(decomposed(np.linalg.eigvals, plant.A))
     order = min(order_for(fastest * delays.max()) - 2, _HIGHEST_PADE_ORDER)
     A, B, C, D = pade(delays, order)
     lengths = np.where(delays > 0, order, 0)

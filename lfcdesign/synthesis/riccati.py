@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import matrix_balance
 
 from lfcdesign.core.errors import InfeasibleError
-from lfcdesign.core.interrupts import LONG_FROM_ROWS, stoppable
+from lfcdesign.core.interrupts import LONG_FROM_ROWS, decomposed, stoppable
 from lfcdesign.core.rehearsal import work_starts
 from lfcdesign.linear import Array
 from lfcdesign.linear.gramians import gramian
@@ -71,7 +71,7 @@ def _refined(A: Array, B: Array, cost: Array, dt: float, gain: Array) -> Riccati
     cross_weight = cost[n:, :n]
     for _ in range(_MOST_NEWTON_STEPS):
         closed = A - B @ gain
-        if not np.isfinite(closed).all() or not is_stable(np.linalg.eigvals(closed), dt):
+        if not np.isfinite(closed).all() or not is_stable(decomposed(np.linalg.eigvals, closed), dt):
             return None
         state_and_input = np.vstack([np.eye(n), -gain])
         P = gramian(closed.T, state_and_input.T @ cost @ state_and_input, dt)
@@ -87,7 +87,7 @@ def _refined(A: Array, B: Array, cost: Array, dt: float, gain: Array) -> Riccati
 
 def _explain_failure(A: Array, B: Array, dt: float, uncontrollable: str) -> str:
     """The Hautus test looks for an unstable mode that is not controllable."""
-    eigenvalues = np.linalg.eigvals(A)
+    eigenvalues = decomposed(np.linalg.eigvals, A)
     poles = continuous_poles(eigenvalues, dt)
     for eigenvalue, pole in zip(eigenvalues, poles, strict=True):
         if pole.real >= 100 * stability_threshold(poles):

@@ -25,6 +25,7 @@ from lfcdesign.time_series.packed import MOST_MEGABYTES, ZIP_SIGNATURE, read_con
 TOTAL = r"(?:grand |sub-? ?)?(?:totals?|totale|totaal|sum|summe|somme|suma|gesamt|insgesamt|average|mean)"
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _WHITESPACE = " "
+_FILLED_CELL = re.compile(rb'[<:]c r="([A-Z]{1,3})(\d{1,12})"[^>/]{0,100}>')
 _XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
 
@@ -100,18 +101,37 @@ def _normalised(column: pd.Series) -> pd.Series:
 
 
 def _read_sheets(data: bytes) -> dict[str, pd.DataFrame]:
-    unpacked_bytes = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    unpacked_bytes = sum(member.file_size for member in archive.infolist())
     if unpacked_bytes > 5 * MOST_MEGABYTES * 1e6:
         raise InputError(f"this workbook unpacks to more than the limit of {5 * MOST_MEGABYTES} MB.")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         workbook = pd.ExcelFile(io.BytesIO(data), engine="openpyxl")
         count = sum((sheet.max_row or 0) * (sheet.max_column or 0) for sheet in workbook.book)
+        if count <= MOST_CELLS:
+            count = sum(_span(archive, name) for name in archive.namelist() if "worksheets/" in name)
         if count > MOST_CELLS:
             raise InputError(
                 f"its sheets span {count} cells, and the limit is {MOST_CELLS}. Delete any cells far from the data."
             )
         return workbook.parse(sheet_name=None, header=None, dtype=object, na_filter=False)
+
+
+def _span(archive: zipfile.ZipFile, sheet: str) -> int:
+    """The cells up to the last filled row and column. The span that a sheet states may be missing or false."""
+    from openpyxl.utils import column_index_from_string
+
+    columns: set[bytes] = set()
+    last_row = 0
+    piece = b""
+    with archive.open(sheet) as file:
+        while more := file.read(10_000_000):
+            piece = piece[-200:] + more
+            places = _FILLED_CELL.findall(piece)
+            columns.update(column for column, _ in places)
+            last_row = max([last_row, *(int(row) for _, row in places)])
+    return last_row * max((column_index_from_string(column.decode()) for column in columns), default=0)
 
 
 def _from_workbook(data: bytes, sheet: str | None, can_choose: bool) -> tuple[pd.DataFrame, str]:

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from zipfile import ZipFile
 
 import openpyxl
 import pytest
@@ -14,6 +15,9 @@ UNIT = '{ type = "steam", droop = "5 %", governor_time = 0.2, turbine_time = 0.3
 STUDY = 'format = 1\nplant = "two-area"\ncontrollers.pi = { type = "pi", ki = 0.3 }\n'
 NOISE = '{{ type = "load_noise", area = "north", size = "1 MW", interval = {}, seed = {} }}'
 STEP = '{ type = "load_step", area = "north", size = "1 MW" }'
+VOLTAGE = 'format = 1\nvoltage = {{ network = "{}", bus = "1" }}'
+MOMENT = "01/01/2020,00:00:00.0\n"
+COMTRADE = f"a,b,1999\n1,1A,0D\n1,f,,,Hz,1,0,0,0,99,1,1,P\n50\n1\n50,900000000\n{2 * MOMENT}ASCII\n1\n"
 CAPPED = """
 import json, resource, sys, psutil, pandas, lfcdesign as lfc
 lfc.run
@@ -22,7 +26,7 @@ for kind, room in ((resource.RLIMIT_AS, psutil.Process().memory_info().vms + 1_5
 found = {}
 for name, function, path in json.load(sys.stdin):
     try:
-        getattr(lfc, function)(path)
+        getattr(lfc, function)(*[path] * (1 + (function == "import_psse")))
         found[name] = "accepted"
     except (lfc.InputError, MemoryError) as error:
         found[name] = f"{type(error).__name__}: {error}"
@@ -69,6 +73,12 @@ CASES = {
     "lines": ("read_series", lambda: "1\n" * 11_000_000, "lines, and the limit is 10000000"),
     "fields": ("read_series", lambda: "1,2,3\n" * 100_000 + "," * 100_000, "the limit is 50000000 cells"),
     "workbook": ("read_series", None, "cells, and the limit is 50000000"),
+    "false span": ("read_series", None, "cells, and the limit is 50000000"),
+    "record.cfg": ("read_series", lambda: COMTRADE, "samples, and the limit is 10000000"),
+    "case.raw": ("import_psse", lambda: "\n" * 11_000_000, "lines, and the limit is 10000000"),
+    "case.rawx": ("import_psse", lambda: "{" + "\n" * 11_000_000, "lines, and the limit is 10000000"),
+    "matpower": ("run", lambda: VOLTAGE.format("large.m"), "limit of 20 MB"),
+    "pandapower": ("run", lambda: VOLTAGE.format("large.json"), "limit of 50 MB"),
 }
 
 
@@ -85,6 +95,13 @@ def test_what_is_too_large_is_refused_before_it_takes_memory_or_time(tmp_path):
     workbook = openpyxl.Workbook()
     workbook.active["A1"] = workbook.active["XFD1048576"] = 1
     workbook.save(tmp_path / "workbook")
+    with ZipFile(tmp_path / "workbook") as true, ZipFile(tmp_path / "false span", "w") as false:
+        for name in true.namelist():
+            false.writestr(name, true.read(name).replace(b'"A1:XFD1048576"', b'"A1"'))
+    (tmp_path / "record.dat").write_text("1,0,50\n")
+    for name in ("large.m", "large.json"):
+        with (tmp_path / name).open("wb") as file:
+            file.truncate(51_000_000)
 
     cases = json.dumps([(name, function, str(tmp_path / name)) for name, (function, *_) in CASES.items()])
     ended = subprocess.run([sys.executable, "-c", CAPPED], input=cases, capture_output=True, text=True, check=False)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import eig
 
 from lfcdesign.controllers.sampling import Sampler
+from lfcdesign.core.interrupts import decomposed
 from lfcdesign.linear import Array, LinearSystem
 from lfcdesign.linear.stability import continuous_poles
 
@@ -55,7 +56,7 @@ def modes_of(flow: LinearSystem, sampler: Sampler | None, speeds: Sequence[str],
     if sampler:
         poles, vectors = _sampled_modes(flow, sampler)
     else:
-        poles, vectors = eig(flow.A)
+        poles, vectors = decomposed(eig, flow.A)
     shapes = reading @ vectors
     rotor_inertias = inertias.sum(axis=0)
     energies = np.maximum(rotor_inertias @ np.abs(shapes) ** 2, 1e-300)
@@ -79,9 +80,9 @@ def _sampled_modes(flow: LinearSystem, sampler: Sampler) -> tuple[Array, Array]:
     A swing is often faster than the sampler. Its eigenvalue then gives the decay, but only an alias of the frequency.
     So each mode is matched, by participation factors, to the oscillation of the open loop that it comes from.
     """
-    eigenvalues, left, right = eig(sampler.transition(flow), left=True)
+    eigenvalues, left, right = decomposed(eig, sampler.transition(flow), left=True)
     poles = continuous_poles(eigenvalues, sampler.period)
-    open_poles, open_left, open_right = eig(flow.A, left=True)
+    open_poles, open_left, open_right = decomposed(eig, flow.A, left=True)
     fast = np.abs(open_poles.imag) >= 2 * np.pi * _SLOWEST_SWING_HZ
     if not fast.any():
         return poles, np.zeros_like(right)

@@ -13,13 +13,14 @@ from functools import cache
 
 import numpy as np
 
-from lfcdesign.analysis.over_range import LARGE_PLANT_STATES, RangeCheck, check_over_range
+from lfcdesign.analysis.over_range import RangeCheck, check_over_range
 from lfcdesign.analysis.requirements import ALL_COMMANDS, Verdict
 from lfcdesign.core.progress import Deadline, announce_detail
 from lfcdesign.core.rehearsal import work_starts
 from lfcdesign.linear import Array
 from lfcdesign.linear.pade import order_for
 from lfcdesign.plant.activation import without_ramps
+from lfcdesign.plant.assembly import LARGE_STATES
 from lfcdesign.plant.model import Model
 from lfcdesign.simulation.linear import lasting_frequency
 from lfcdesign.simulation.scenario import Scenario
@@ -164,7 +165,7 @@ class Problem:
         if ranked[0].cost == math.inf:
             # None is stable, so the least unstable come first.
             ranked.sort(key=lambda trial: -self.rows(trial.gains, (), False).rows[DECAY].slack.min())
-        if len(self.model.system.A) > LARGE_PLANT_STATES and not ranked[0].violation:
+        if len(self.model.system.A) > LARGE_STATES and not ranked[0].violation:
             return [ranked[0].gains]
         count = 3 if self.user_keys or ranked[0].violation else 2
         chosen = ranked[:count]

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from lfcdesign.analysis.evaluation import Evaluation
-from lfcdesign.analysis.over_range import LARGE_PLANT_STATES
 from lfcdesign.controllers.base import Origin, Timing
 from lfcdesign.controllers.closed_loop import close_loop
 from lfcdesign.controllers.pid import PI
@@ -18,6 +17,7 @@ from lfcdesign.controllers.structures.own import OwnFunction
 from lfcdesign.core.errors import InfeasibleError, InputError, listed, located, unknown
 from lfcdesign.core.progress import Deadline
 from lfcdesign.linear import Array
+from lfcdesign.plant.assembly import LARGE_STATES
 from lfcdesign.plant.model import Model
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.synthesis.tuning.evolution import NO_RIVAL, Ranked, evolve
@@ -219,7 +219,7 @@ def _promising(problem: Problem) -> list[Array]:
     structure = problem.structure
     trials = structure.trials()
     screened = problem.screen(trials)
-    if len(problem.model.system.A) > LARGE_PLANT_STATES:
+    if len(problem.model.system.A) > LARGE_STATES:
         return screened
 
     def ranked(gains: Array) -> Ranked:
