@@ -90,7 +90,14 @@ def test_a_curve_that_passes_left_of_the_point_fails_at_any_distance(lag, is_sta
 def test_a_square_wave_has_its_known_fundamental_and_misfit():
     times = (np.arange(4000) + 0.5) / 100
     fit = fit_sine(times, 3 + np.sign(np.sin(2 * np.pi * times / 10)), 10)
-    assert fit == pytest.approx((-4j / np.pi, 3, np.sqrt(np.pi**2 / 8 - 1)), abs=1e-4)
+    assert (fit.phasor, fit.mean, fit.misfit) == pytest.approx((-4j / np.pi, 3, np.sqrt(np.pi**2 / 8 - 1)), abs=1e-4)
+    assert fit.residual == pytest.approx(np.sqrt(1 - 8 / np.pi**2), abs=1e-4)
+
+
+def test_a_drift_is_fitted_together_with_the_sine():
+    times = np.arange(0, 23, 0.1)
+    fit = fit_sine(times, 0.05 * times + 2 * np.cos(2 * np.pi * times / 10), 10, with_drift=True)
+    assert (fit.phasor, fit.drift, fit.residual) == pytest.approx((2, 0.05, 0), abs=1e-9)
 
 
 def test_derating_for_performance_just_meets_the_bound():
