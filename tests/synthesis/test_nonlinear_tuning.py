@@ -244,7 +244,7 @@ def test_corners_reach_the_ends_of_the_ranges_and_each_run_is_listed(tmp_path):
     assert [run["cost"] for run in runs] == pytest.approx(unit_cost * np.array(factors), rel=1e-3)
     studied = results.to_dict()["ensembles"]["sizes"]["PI"]["by_run"]
     assert [run["itae"] for run in studied] == pytest.approx(unit_cost * np.array(factors[:2]), rel=1e-3)
-    assert "The linear model is stable up to" in results._repr_html_()
+    assert "The delay margins are those of the linear model" in results._repr_html_()
     assert "worst run is corner 2 (disturbance × 1.5)" in results._repr_html_()
 
 
@@ -263,7 +263,7 @@ def test_a_delay_margin_beside_a_nonlinear_run_is_said_to_be_the_linear_models(t
         '[scenarios.step]\nduration = 60\nmodel = "nonlinear"\n'
         'events = [{ type = "load_step", area = "grid", size = "0.01 pu" }]\n'
     )
-    assert "The linear model is stable up to" in lfc.run(tmp_path / "design.toml")._repr_html_()
+    assert "The delay margins are those of the linear model" in lfc.run(tmp_path / "design.toml")._repr_html_()
 
 
 def test_a_fractional_power_gets_a_hint():
