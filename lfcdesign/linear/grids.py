@@ -21,3 +21,12 @@ def merged(*pieces: Array | list[float]) -> Array:
     points = np.concatenate(pieces)
     points.sort()
     return np.concatenate([points[:1], points[1:][points[1:] != points[:-1]]])
+
+
+def true_entries(marks: Array) -> tuple[Array, Array]:
+    """The row and the column of each true entry of a matrix, several times as fast as `np.nonzero`."""
+    return np.divmod(marks.ravel().nonzero()[0], marks.shape[1])
+
+
+def clipped(values: Array, low: float, high: float) -> Array:
+    return np.minimum(np.maximum(values, low), high)

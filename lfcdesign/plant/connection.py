@@ -9,12 +9,13 @@ from typing import NamedTuple
 import control
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag
 
 from lfcdesign.core.errors import InputError, shown
 from lfcdesign.linear import Labels, LinearSystem
 
-# `control.interconnect` evaluates every block several times for each state and input, so its time grows as
-# blocks × (states + inputs). Up to this product it takes at most about 0.15 s of CPU time.
+# A join by `control.interconnect` has dense matrices, and its time grows faster than blocks × (states + inputs).
+# Above this product, the sparse join is used.
 MOST_WORK_FOR_INTERCONNECT = 1000
 
 
@@ -53,8 +54,8 @@ def join_with_interconnect(blocks: Sequence[control.StateSpace], inputs: Sequenc
             else:
                 readers_of_input[source - len(output_ports)].append((position, port))
 
-    # If every block is a StateSpace, `interconnect` linearises by differences with a step of 1e-6, which adds rounding
-    # errors. With one block in general form it leaves that to us, and a step of 1 is exact for a linear system.
+    # If every block is a StateSpace, `interconnect` linearises by differences, which is slow and adds rounding errors.
+    # With one block in general form it leaves that to us.
     systems = [control.nlsys(blocks[0]), *blocks[1:]]
     joined = control.interconnect(
         systems,
@@ -65,15 +66,23 @@ def join_with_interconnect(blocks: Sequence[control.StateSpace], inputs: Sequenc
         check_unused=False,
         warn_duplicate=False,
     )
-    try:
-        linear = joined.linearize(0, 0, eps=1.0)
-    except RuntimeError:
-        raise _algebraic_loop() from None
+    A, B, C, D = (block_diag(*(getattr(block, name) for block in blocks)) for name in "ABCD")
+    n = len(A)
+    # Each signal is a row over [states, inputs]. Every pass takes it through one more block.
+    from_states = np.hstack([C, np.zeros((len(C), len(inputs)))])
+    from_outside = np.hstack([np.zeros((len(D.T), n)), joined.input_map])
+    read = from_outside
+    for _ in range(len(blocks) + 1):
+        outputs = from_states + D @ read
+        read, before = joined.connect_map @ outputs + from_outside, read
+        if np.array_equal(read, before):
+            break
+    else:
+        raise _algebraic_loop()
+    rates = B @ read
     # Adding 0 turns −0.0 into 0.0.
-    A = linear.A + 0.0
-    B = linear.B + 0.0
-    C = linear.C + 0.0
-    D = linear.D + 0.0
+    matrices = (rates[:, :n] + A, rates[:, n:], outputs[:, :n], outputs[:, n:])
+    A, B, C, D = (matrix + 0.0 for matrix in matrices)
     return LinearSystem(A, B, C, D, names.inputs, names.outputs, names.states)
 
 

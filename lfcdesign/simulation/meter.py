@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.core.quantities import FREQUENCY
 from lfcdesign.linear import Array, signals
-from lfcdesign.simulation.metrics import AreaMetrics, Metrics, NettingMetrics, TieMetrics, error_signals
+from lfcdesign.simulation.metrics import AreaMetrics, Metrics, NettingMetrics, TieMetrics
 from lfcdesign.simulation.reserve_meter import ReserveMeter
 from lfcdesign.simulation.scenario import TIME_DECIMALS, Scenario
 from lfcdesign.simulation.traces import Traces
@@ -40,11 +41,11 @@ class Meter:
         self._netted = closed.model.netted if scenario.model == "nonlinear" else []
         self._period = closed.law.dt
         self._scenario = scenario
-        self._starts = np.round([event.at for event in scenario.events], TIME_DECIMALS)
+        self._starts = np.array([event.at for event in scenario.events]).round(TIME_DECIMALS)
         self._sums: dict[str, Array] = {}
         self._peaks: dict[str, Array] = {}
-        self._latest: dict[str, Array] = {}
-        # ∫Δf and ∫ACE up to each clock minute.
+        self._final = np.zeros(0)
+        # ∫ACE and ∫Δf up to each clock minute.
         self._by_minute: list[Array] = [np.zeros((2 * len(closed.model.areas), 1))]
         self._settled = np.zeros(len(closed.model.areas))
         self._reserve = ReserveMeter(closed.model)
@@ -56,60 +57,56 @@ class Meter:
         if self._scenario.model == "nonlinear":
             self._reserve.add(new)
         band = FREQUENCY(self._scenario.settling_band)
-        frequency = new.select(signals("frequency", model.areas))
-        export = new.select(signals("export", model.areas))
-        ace = new.select(signals("ace", model.areas))
-        command = new.select(signals("command", model.areas))
-        flow = new.select(signals("flow", self._connections))
-        errors = new.select(error_signals(model))
-        first = new.times[0]
-        last = new.times[-1]
+        first = float(new.times[0])
+        last = float(new.times[-1])
 
+        # In this order, the signals that share a calculation are neighbours, so that each is made only once.
+        names = signals("ace", model.areas) + signals("frequency", model.areas) + signals("flow", self._connections)
+        measured = new.select(names + signals("export", model.areas) + signals("command", model.areas))
         count = len(model.areas)
-        peaks = new.select([*frequency.names, *export.names, *command.names, *flow.names]).peaks()
-        self._keep_larger(nadir_hz=peaks.values[:count], nadir_time_s=peaks.times[:count])
-        self._keep_larger(export_peak_pu=peaks.values[count : 2 * count])
-        self._keep_larger(command_peak_pu=peaks.values[2 * count : 3 * count])
-        self._keep_larger(flow_peak_pu=peaks.values[3 * count :])
-        self._keep_larger(rocof_500ms_hz_per_s=traces.select(frequency.names).steepest_over(ROCOF_WINDOW_S, first))
+        end_of_errors = 2 * count + len(model.ties)
+        integrated = measured.part(0, end_of_errors).and_times_time(count)
+        peaked = measured.part(count, len(measured.names))
+        peaks = peaked.peaks()
+        frequency = peaked.part(0, count)
+        command = measured.part(len(names) + count, len(measured.names))
+
+        self._keep_larger(peak=peaks.values, peak_time=peaks.times)
+        self._final = peaked.values[:, -1].copy()
+        reaching_back = traces.select(frequency.names) if overlap else frequency
+        self._keep_larger(rocof_500ms_hz_per_s=reaching_back.steepest_over(ROCOF_WINDOW_S, first))
         event_starts = self._starts[(self._starts >= first) & (self._starts < last)]
         for slopes in frequency.slopes_at(event_starts).T:
             self._keep_larger(rocof_initial_hz_per_s=slopes)
-        self._latest = {
-            "final_hz": frequency.values[:, -1],
-            "export_final_pu": export.values[:, -1],
-            "flow_final_pu": flow.values[:, -1],
-        }
         entry = frequency.last_outside(band)
         self._settled = np.where(entry == 0, self._settled, entry)
 
         minutes = 60.0 * np.arange(first // 60 + 1, (last + 1e-9) // 60 + 1)
         if len(minutes):
-            integrals = np.vstack([frequency.integral_up_to(minutes), ace.integral_up_to(minutes)])
-            if self._sums:
-                integrals += np.concatenate([self._sums["frequency"], self._sums["ace_integral_pu_s"]])[:, None]
-            self._by_minute.append(integrals)
+            earlier = self._sums["integral"][:, None] if self._sums else 0
+            self._by_minute.append(integrated.integral_up_to(minutes, 2 * count) + earlier)
         effort = command.integral_of_slope_squared()
         if self._period:
             effort += (command.jumps() ** 2).sum(axis=1) / self._period
+        sizes = integrated.integral_of_size()
+        squares = measured.part(0, end_of_errors).integral_of_square()
         sums = {
-            "frequency": frequency.integral(),
+            "integral": integrated.integral()[: 2 * count],
             "time_outside_band_s": frequency.time_outside(band),
-            "ace_integral_pu_s": ace.integral(),
-            "ace_iae_pu_s": ace.integral_of_size(),
-            "ace_ise_pu2_s": ace.integral_of_square(),
+            "ace_iae_pu_s": sizes[:count],
+            "ace_ise_pu2_s": squares[:count],
             "command_travel_pu": command.travel(),
             "effort_pu2_per_s": effort,
-            "itae": errors.integral_of_size(times_time=True),
-            "iae": errors.integral_of_size(),
-            "ise": errors.integral_of_square(),
+            "itae": sizes[end_of_errors:],
+            "iae": sizes[count:end_of_errors],
+            "ise": squares[count:],
         }
         if self._netted:
             netting = new.select(signals("netting", self._netted))
             half_mwh = model.base.power_mw / 3600 / 2
             sums["imported_mwh"] = half_mwh * np.maximum(netting.integral_of_size() + netting.integral(), 0)
             sums["exported_mwh"] = half_mwh * np.maximum(netting.integral_of_size() - netting.integral(), 0)
-        self._sums = {key: self._sums.get(key, 0) + value for key, value in sums.items()}
+        self._sums = {key: total + sums[key] for key, total in self._sums.items()} or sums
 
     def _keep_larger(self, **values: Array) -> None:
         """Where the first of these values is larger in size than before, all of them are kept."""
@@ -119,7 +116,24 @@ class Meter:
             self._peaks[key] = np.where(is_larger, value, self._peaks.get(key, 0))
 
     def metrics(self) -> Metrics:
-        values = {**self._peaks, **self._latest, **self._sums, "settling_time_s": self._settling_times()}
+        count = len(self._model.areas)
+        peaks = self._peaks["peak"]
+        of_flows = slice(count, -2 * count)
+        of_exports = slice(-2 * count, -count)
+        values = {
+            **self._peaks,
+            **self._sums,
+            "nadir_hz": peaks[:count],
+            "nadir_time_s": self._peaks["peak_time"][:count],
+            "final_hz": self._final[:count],
+            "flow_peak_pu": peaks[of_flows],
+            "flow_final_pu": self._final[of_flows],
+            "export_peak_pu": peaks[of_exports],
+            "export_final_pu": self._final[of_exports],
+            "command_peak_pu": peaks[-count:],
+            "ace_integral_pu_s": self._sums["integral"][:count],
+            "settling_time_s": self._settling_times(),
+        }
         if len(self._by_minute) > 1:
             values |= self._control_performance()
         flows = _by_name(TieMetrics, self._connections, values)
@@ -145,8 +159,8 @@ class Meter:
     def _control_performance(self) -> dict[str, Array]:
         """CPS1 and BAAL of each area. They are NaN for an area with no bias."""
         model = self._model
-        minute_means = np.diff(np.hstack(self._by_minute)) / 60
-        deviation, ace = np.split(minute_means, 2)
+        integrals = np.concatenate(self._by_minute, axis=1)
+        ace, deviation = (integrals[:, 1:] - integrals[:, :-1]).reshape(2, len(model.areas), -1) / 60
         bias = np.array([model.bias(area) / model.nominal_hz(area) or np.nan for area in model.areas])
         epsilon = FREQUENCY(self._scenario.cps_epsilon)
         with np.errstate(divide="ignore"):
@@ -159,8 +173,11 @@ class Meter:
 
 def _by_name(metrics_type: Any, names: Sequence[str], values: Mapping[str, Array]) -> dict[str, Any]:
     """One `metrics_type` for each name, from arrays that have one entry for each name."""
-    columns = {field.name: values[field.name].tolist() for field in fields(metrics_type) if field.name in values}
-    metrics = {}
-    for position, name in enumerate(names):
-        metrics[name] = metrics_type(**{key: column[position] for key, column in columns.items()})
-    return metrics
+    keys = [key for key in _keys_of(metrics_type) if key in values]
+    rows = zip(*[values[key].tolist() for key in keys], strict=True)
+    return {name: metrics_type(**dict(zip(keys, row, strict=True))) for name, row in zip(names, rows, strict=True)}
+
+
+@cache
+def _keys_of(metrics_type: Any) -> list[str]:
+    return [field.name for field in fields(metrics_type)]

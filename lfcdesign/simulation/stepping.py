@@ -7,20 +7,25 @@ state moves by one matrix exponential. Its repeated squares fill each stretch wi
 from __future__ import annotations
 
 import math
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import expm
 
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.core.errors import InputError
 from lfcdesign.linear import Array
+from lfcdesign.linear.exponential import matrix_exponential
+from lfcdesign.linear.resolvent import chunks
 from lfcdesign.simulation.scenario import MOST_NUMBERS, TIME_DECIMALS, Drive
 
 MOST_POINTS = 4_000_000
+# So many stretches of one shape are filled together. A matrix for the whole stretch must pay for itself, too.
+_FEWEST_ALIKE = 4
+_STATES_FOR_EACH_ALIKE = 20
 
 
 class Motion(NamedTuple):
@@ -85,21 +90,40 @@ class Timeline:
         sample: Callable[[float, Array], bool] | None = None,
     ) -> Array:
         """z at every point. `sample` may change z just before each sample. If it gives False, the run ends there."""
-        states = np.empty((len(self.times), len(motion.rates)))
-        state = np.zeros(len(motion.rates)) if start is None else start
-        for stretch, first in zip(self.stretches, self.first_rows.tolist(), strict=False):
-            rows = states[first : first + stretch.moves + 1]
-            rows[0] = state
-            if stretch.drive is not None:
-                rows[0, -len(stretch.drive) :] = stretch.drive
-            if sample and stretch.jump == 0 and not sample(stretch.start, rows[0]):
-                return states[: max(first, 1)]
-            if stretch.jump is not None:
-                rows[0] = motion.jumps[stretch.jump] @ rows[0]
-            for level, known, new in doublings(len(rows)):
-                rows[known].dot(squares(stretch.step, level).T, rows[new])
-            state = rows[-1]
-        return states
+        size = len(motion.rates)
+        states = np.empty((len(self.times), size))
+        state = np.zeros(size) if start is None else start
+        # Most stretches of a sampled loop are alike. The run leaps over those, and they are filled together at its end.
+        shapes = Counter(stretch[1:3] for stretch in self.stretches)
+        fewest = max(_FEWEST_ALIKE, size // _STATES_FOR_EACH_ALIKE)
+        leaps = {shape: squares.over(*shape) for shape, count in shapes.most_common(squares.capacity) if count >= fewest}
+        leapt: dict[tuple[float, int], list[int]] = defaultdict(list)
+        end = len(states)
+        for (time, step, moves, drive, jump), first in zip(self.stretches, self.first_rows.tolist(), strict=False):
+            row = states[first]
+            row[:] = state
+            if drive is not None:
+                row[-len(drive) :] = drive
+            if sample and jump == 0 and not sample(time, row):
+                end = max(first, 1)
+                break
+            if jump is not None:
+                row[:] = motion.jumps[jump].dot(row)
+            state = states[first + moves]
+            leap = leaps.get((step, moves))
+            if leap is None:
+                squares.fill(states[first : first + moves + 1], step)
+            else:
+                leap.dot(row, state)
+                leapt[step, moves].append(first)
+        for (step, moves), firsts in leapt.items():
+            for chunk in chunks(len(firsts), moves * size):
+                starts = np.array(firsts[chunk])
+                rows = np.empty((moves * len(starts), size))
+                rows[: len(starts)] = states[starts]
+                squares.fill(rows, step, len(starts))
+                states[(np.arange(moves)[:, None] + starts).ravel()] = rows
+        return states[:end]
 
 
 def _check_size(closed: ClosedLoop, drive: Drive, points: float) -> None:
@@ -117,7 +141,7 @@ class Squares:
 
     def __init__(self, rates: Array) -> None:
         self._rates = rates
-        self._capacity = max(32, 20_000_000 // rates.size)
+        self.capacity = max(32, 20_000_000 // rates.size)
         self._cache: dict[float, Array] = {}
 
     def __call__(self, step: float, level: int) -> Array:
@@ -126,12 +150,21 @@ class Squares:
         square = self._cache.get(span)
         if square is None:
             half = self(step, level - 1) if level else self._cache.get(step / 2)
-            square = expm(self._rates * step) if half is None else half.dot(half)
-            if len(self._cache) >= self._capacity:
+            square = matrix_exponential(self._rates * step) if half is None else half.dot(half)
+            if len(self._cache) >= self.capacity:
                 oldest = next(iter(self._cache))
                 del self._cache[oldest]
             self._cache[span] = square
         return square
+
+    def over(self, step: float, moves: int) -> Array:
+        """The transition matrix over so many steps."""
+        return reduce(np.dot, [self(step, level) for level in range(moves.bit_length()) if moves >> level & 1])
+
+    def fill(self, rows: Array, step: float, runs: int = 1) -> None:
+        """The first rows hold the starts of so many runs. Each further row becomes the one `runs` above, a step on."""
+        for level, known, new in doublings(len(rows) // runs, runs):
+            rows[known].dot(self(step, level).T, rows[new])
 
 
 @lru_cache(maxsize=256)

@@ -12,11 +12,14 @@ import numpy as np
 from scipy.optimize import brentq
 
 from lfcdesign.linear import Array, Labels
+from lfcdesign.linear.grids import clipped, true_entries
 
 # Even times show the peaks of these signals to within this share, apart from errors of rounding.
 _SWINGING = ("frequency_", "flow_", "export_")
 _PEAK_TOLERANCE = 0.01
 _ROUNDING = 1e-9
+# The fine grid on which the steepest window is sought, in steps from the best point.
+_NEARBY = np.linspace(-1, 1, 81)
 
 
 class Cubic(NamedTuple):
@@ -69,9 +72,9 @@ def _round_down(seconds: float) -> float:
 
 
 def _entries(array: Array, rows: Array | slice, points: Array) -> Array:
-    if isinstance(rows, slice) and array.flags.c_contiguous:
-        return array[rows].take(points, 1)
-    return array[rows, points]
+    if not array.flags.c_contiguous:
+        return array[rows, points]
+    return array[rows].take(points, 1) if isinstance(rows, slice) else array.take(rows * array.shape[1] + points)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,9 +96,30 @@ class Traces:
         if self.names == tuple(names):
             return self
         rows = self.names.find(names)
-        selected = Traces(Labels(names), self.times, self.values[rows], self.slopes[rows])
-        vars(selected)["steps"] = self.steps
-        return selected
+        return self._at_same_times(names, self.values[rows], self.slopes[rows])
+
+    def part(self, start: int, stop: int) -> Traces:
+        """The signals in these rows, with no copy. Turning points that are known already are not sought again."""
+        part = self._at_same_times(self.names[start:stop], self.values[start:stop], self.slopes[start:stop])
+        if "turning_points" in vars(self):
+            rows, times, values = self.turning_points
+            own = slice(*rows.searchsorted((start, stop)))
+            vars(part)["turning_points"] = TurningPoints(rows[own] - start, times[own], values[own])
+        return part
+
+    def and_times_time(self, start: int) -> Traces:
+        """These signals, followed by t·y for each one from row `start` on."""
+        values = self.values[start:]
+        return self._at_same_times(
+            (*self.names, *(f"_time × {name}" for name in self.names[start:])),
+            np.concatenate([self.values, self.times * values]),
+            np.concatenate([self.slopes, self.times * self.slopes[start:] + values]),
+        )
+
+    def _at_same_times(self, names: Sequence[str], values: Array, slopes: Array) -> Traces:
+        traces = Traces(Labels(names), self.times, values, slopes)
+        vars(traces)["steps"] = self.steps
+        return traces
 
     def since(self, point: int) -> Traces:
         if not point:
@@ -113,7 +137,9 @@ class Traces:
         rise = _entries(self.values, rows, ends) - start
         start_slope = steps * _entries(self.slopes, rows, intervals)
         end_slope = steps * _entries(self.slopes, rows, ends)
-        return Cubic(start, start_slope, 3 * rise - 2 * start_slope - end_slope, start_slope + end_slope - 2 * rise)
+        beyond_line = start_slope - rise
+        third = beyond_line + end_slope - rise
+        return Cubic(start, start_slope, -beyond_line - third, third)
 
     def _locate(self, times: Array) -> tuple[Array, Array]:
         """The interval of each time, just after any jump, and the fraction of it that has passed."""
@@ -143,6 +169,8 @@ class Traces:
 
     def slopes_at(self, times: Array) -> Array:
         intervals, fractions = self._locate(times)
+        if not fractions.any():
+            return self.slopes[:, intervals]
         return self._cubic(slice(None), intervals).slope(fractions) / self.steps[intervals]
 
     def even_times(self, fewest: int, most: int) -> Array:
@@ -171,11 +199,11 @@ class Traces:
 
     @cached_property
     def turning_points(self) -> TurningPoints:
-        rows, intervals = np.nonzero((self.slopes[:, :-1] * self.slopes[:, 1:] < 0) & (self.steps > 0))
+        rows, intervals = true_entries((self.slopes[:, :-1] * self.slopes[:, 1:] < 0) & (self.steps > 0))
         cubic = self._cubic(rows, intervals)
         # The root of b + 2c·x + 3d·x² in (0, 1), in the form that does not cancel.
         root = np.sqrt(np.maximum(cubic.c * cubic.c - 3 * cubic.b * cubic.d, 0))
-        fractions = np.clip(np.abs(cubic.b) / np.maximum(root - np.sign(cubic.b) * cubic.c, 1e-300), 0, 1)
+        fractions = np.minimum(np.abs(cubic.b) / np.maximum(root - np.sign(cubic.b) * cubic.c, 1e-300), 1)
         times = self.times[intervals] + fractions * self.steps[intervals]
         return TurningPoints(rows, times, cubic.value(fractions))
 
@@ -184,121 +212,120 @@ class Traces:
         values = self.values[np.arange(len(points)), points]
         times = self.times[points]
         turns = self.turning_points
-        for k in np.flatnonzero(np.abs(turns.values) > np.abs(values[turns.rows])):
-            row = turns.rows[k]
-            if abs(turns.values[k]) > abs(values[row]):
-                values[row] = turns.values[k]
-                times[row] = turns.times[k]
+        sizes = np.abs(turns.values)
+        higher = (sizes > np.abs(values)[turns.rows]).nonzero()[0]
+        # Of several that go to one row, the last stays. So they go in rising order, with the earliest of equals last.
+        higher = higher[(-sizes[higher]).argsort(kind="stable")[::-1]]
+        values.put(turns.rows[higher], turns.values[higher])
+        times.put(turns.rows[higher], turns.times[higher])
         return SignalPeaks(values, times)
 
     @cached_property
-    def _integral_weights(self) -> tuple[Array, Array]:
-        """The weights of each point's value and of its slope."""
-        steps = np.concatenate([[0], self.steps, [0]])
-        return (steps[:-1] + steps[1:]) / 2, (steps[1:] ** 2 - steps[:-1] ** 2) / 12
-
-    def _integral(self, values: Array, slopes: Array) -> Array:
-        value_weights, slope_weights = self._integral_weights
-        return values @ value_weights + slopes @ slope_weights
-
-    def _interval_integrals(self, values: Array, slopes: Array) -> Array:
-        steps = self.steps
-        return (values[:, :-1] + values[:, 1:]) * steps / 2 + (slopes[:, :-1] - slopes[:, 1:]) * steps**2 / 12
+    def _interval_integrals(self) -> Array:
+        pieces = self.slopes[:, :-1] - self.slopes[:, 1:]
+        pieces *= self.steps / 6
+        pieces += self.values[:, :-1]
+        pieces += self.values[:, 1:]
+        pieces *= self.steps / 2
+        return pieces
 
     def integral(self) -> Array:
-        return self._integral(self.values, self.slopes)
+        return self._interval_integrals.sum(axis=1)
 
-    def integral_up_to(self, times: Array) -> Array:
-        """Indexed [signal, time]."""
-        pieces = self._interval_integrals(self.values, self.slopes)
-        intervals = np.clip(np.searchsorted(self.times, times) - 1, 0, len(self.steps) - 1)
+    def integral_up_to(self, times: Array, count: int | None = None) -> Array:
+        """Indexed [signal, time], for all signals or the first `count`."""
+        pieces = self._interval_integrals[:count]
+        intervals = self.times[1:-1].searchsorted(times)
         elapsed = times - self.times[intervals]
-        before = (pieces.cumsum(axis=1) - pieces)[:, intervals]
-        return before + elapsed * self._cubic(slice(None), intervals).mean_up_to(elapsed / self.steps[intervals])
+        before = pieces.cumsum(axis=1)[:, intervals] - pieces[:, intervals]
+        return before + elapsed * self._cubic(slice(count), intervals).mean_up_to(elapsed / self.steps[intervals])
 
     def integral_of_square(self) -> Array:
-        return self._integral(self.values**2, 2 * self.values * self.slopes)
+        steps = np.concatenate([[0], self.steps, [0]])
+        both = steps[1:] + steps[:-1]
+        return (self.values * (self.values + self.slopes * ((steps[1:] - steps[:-1]) / 3))) @ both / 2
 
-    def integral_of_size(self, times_time: bool = False) -> Array:
-        """∫|y| dt, or ∫t·|y| dt."""
-        values = self.values
-        slopes = self.slopes
-        if times_time:
-            values = self.times * self.values
-            slopes = self.times * self.slopes + self.values
-        pieces = np.abs(self._interval_integrals(values, slopes))
+    def integral_of_size(self) -> Array:
+        """∫|y| dt."""
+        pieces = self._interval_integrals
         # An interval with a zero crossing has two parts of opposite sign.
-        rows, intervals = np.nonzero(values[:, :-1] * values[:, 1:] < 0)
-        cubic = Traces(self.names, self.times, values, slopes)._cubic(rows, intervals)
-        crossing = cubic.a / (cubic.a - values[rows, intervals + 1])
-        before = crossing * cubic.mean_up_to(crossing)
-        whole = cubic.a + cubic.b / 2 + cubic.c / 3 + cubic.d / 4
-        pieces[rows, intervals] = self.steps[intervals] * (np.abs(before) + np.abs(whole - before))
-        return pieces.sum(axis=1)
+        rows, intervals = true_entries(self.values[:, :-1] * self.values[:, 1:] < 0)
+        cubic = self._cubic(rows, intervals)
+        crossing = cubic.a / (cubic.a - self.values[rows, intervals + 1])
+        before = self.steps[intervals] * crossing * cubic.mean_up_to(crossing)
+        sizes = np.abs(pieces)
+        sizes[rows, intervals] = np.abs(before) + np.abs(pieces[rows, intervals] - before)
+        return sizes.sum(axis=1)
+
+    @cached_property
+    def _rises(self) -> Array:
+        return self.values[:, 1:] - self.values[:, :-1]
 
     def integral_of_slope_squared(self) -> Array:
         """∫ẏ² dt, without the jumps."""
         left = self.slopes[:, :-1]
         right = self.slopes[:, 1:]
-        mean = np.diff(self.values) / np.where(self.steps > 0, self.steps, np.inf)
-        return (2 * (left**2 + right**2) - left * right - 3 * mean * (left + right) + 18 * mean**2) @ self.steps / 15
+        mean = self._rises / np.where(self.steps > 0, self.steps, np.inf)
+        # The slope is the sum of its mean, a line and a parabola, which are orthogonal over the interval.
+        line = right - left
+        parabola = right + left - mean - mean
+        steps = self.steps
+        return (mean * mean) @ steps + (line * line) @ steps / 12 + (parabola * parabola) @ steps / 20
 
     def jumps(self) -> Array:
         """The change at each repeated time, and at the start of a run."""
-        return np.hstack([self._first_jump(), np.diff(self.values)[:, self.steps == 0]])
+        return np.hstack([self._first_jump(), self._rises[:, self.steps == 0]])
 
     def _first_jump(self) -> Array:
         return self.values[:, :1] * (self.times[0] == 0)
 
     def travel(self) -> Array:
         """∫|dy|: every move up and down, jumps included."""
-        return np.abs(self._first_jump()[:, 0]) + np.abs(np.diff(self.values)).sum(axis=1)
+        return np.abs(self._first_jump()[:, 0]) + np.abs(self._rises).sum(axis=1)
 
     def time_outside(self, band: float) -> Array:
         excess = np.abs(self.values) - band
         high = np.maximum(excess[:, :-1], excess[:, 1:])
-        low = np.minimum(excess[:, :-1], excess[:, 1:])
-        return np.clip(high / np.maximum(high - low, 1e-30), 0, 1) @ self.steps
+        return clipped(high / np.maximum(np.abs(excess[:, 1:] - excess[:, :-1]), 1e-30), 0, 1) @ self.steps
 
     def last_outside(self, band: float) -> Array:
         """When each signal last enters ±band. It is 0 if the signal never leaves it, and NaN if it ends outside."""
+        is_outside = np.abs(self.values) > band
+        last_times = np.where(is_outside, self.times, -np.inf).max(axis=1)
         turns = self.turning_points
-        entry_times = np.zeros(len(self.names))
-        for row, name in enumerate(self.names):
-            points_outside = self.times[np.abs(self.values[row]) > band]
-            turns_outside = turns.times[(turns.rows == row) & (np.abs(turns.values) > band)]
-            last_times = [*points_outside[-1:], *turns_outside[-1:]]
-            if abs(self.values[row, -1]) > band:
-                entry_times[row] = np.nan
-            elif last_times:
-                entry_times[row] = self.select([name])._entry_time(max(last_times), band)
+        np.maximum.at(last_times, turns.rows, np.where(np.abs(turns.values) > band, turns.times, -np.inf))
+        entry_times = np.where(is_outside[:, -1], np.nan, 0.0)
+        rows = ((last_times > -np.inf) & ~is_outside[:, -1]).nonzero()[0]
+        if len(rows):
+            intervals, passed = self._locate(last_times[rows])
+            terms = np.array([*self._cubic(rows, intervals), passed]).T.tolist()
+            fractions = [_entry_into(band, *own_terms) for own_terms in terms]
+            entry_times[rows] = self.times[intervals] + self.steps[intervals] * fractions
         return entry_times
-
-    def _entry_time(self, time_outside: float, band: float) -> float:
-        """When a single signal enters the band, within the interval that holds `time_outside`."""
-        interval = int(np.searchsorted(self.times, time_outside, side="right")) - 1
-        cubic = Cubic._make(term.item() for term in self._cubic(slice(None), np.array(interval)))
-
-        def excess(fraction: float) -> Any:
-            return abs(cubic.value(fraction)) - band
-
-        start = (time_outside - self.times[interval]) / self.steps[interval]
-        fraction = brentq(excess, start, 1) if excess(start) > 0 >= excess(1) else start
-        return self.times[interval] + fraction * self.steps[interval]
 
     def steepest_over(self, window: float, since: float = 0.0) -> Array:
         """Each signal's largest (y(t) − y(t − window))/window from t = `since`, signed, with y = 0 before the start."""
-        corners = np.append(self.times[:-1][self.steps == 0], self.times[0])
-        ends = np.concatenate([self.times, corners + window])
-        ends = ends[(ends <= self.times[-1]) & (ends >= since)]
-
-        def change(ends: Array, rows: Array | slice = slice(None)) -> Array:
-            both = self.values_at(np.concatenate([ends, ends - window], axis=-1), rows)
-            return both[:, : ends.shape[-1]] - both[:, ends.shape[-1] :]
+        times = self.times
+        first = times.searchsorted(since)
+        after_corners = np.concatenate([times[:-1][self.steps == 0], times[:1]]) + window
+        after_corners = after_corners[(after_corners <= times[-1]) & (after_corners >= since)]
+        ends = np.concatenate([times[first:], after_corners])
 
         # First find the best of the points, and then the best of a fine grid around it.
-        best = ends[np.abs(change(ends)).argmax(axis=1)]
-        offsets = self.steps.max() * np.linspace(-1, 1, 81)
+        between_points = self.values_at(np.concatenate([ends - window, after_corners]))
+        at_ends = np.concatenate([self.values[:, first:], between_points[:, len(ends) :]], axis=1)
+        best = ends[np.abs(at_ends - between_points[:, : len(ends)]).argmax(axis=1)]
         rows = np.arange(len(best))
-        changes = change(np.clip(best[:, None] + offsets, since, self.times[-1]), rows[:, None])
+        ends = clipped(best[:, None] + self.steps.max() * _NEARBY, since, times[-1])
+        at_ends, at_starts = self.values_at(np.array([ends, ends - window]), rows[:, None])
+        changes = at_ends - at_starts
         return changes[rows, np.abs(changes).argmax(axis=1)] / window
+
+
+def _entry_into(band: float, a: float, b: float, c: float, d: float, outside_at: float) -> float:
+    """The fraction of its interval at which a cubic enters ±band."""
+
+    def excess(x: float) -> float:
+        return abs(a + x * (b + x * (c + x * d))) - band
+
+    return brentq(excess, outside_at, 1) if excess(outside_at) > 0 >= excess(1) else outside_at
