@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Self, TypeVar
 
-from lfcdesign.analysis.margins.loops import LoopMargins, common_delay_margin
+from lfcdesign.analysis.margins.loops import AreaCurves, LoopMargins, common_delay_margin
 from lfcdesign.analysis.margins.multiloop import AllLoops, DiskMargin
 from lfcdesign.analysis.modes import Mode, modes
 from lfcdesign.controllers.base import PrimaryOnly
@@ -54,6 +54,10 @@ class Evaluation:
     def margins(self) -> LoopMargins:
         """By loop and area."""
         return LoopMargins(self.closed)
+
+    @cached_property
+    def curves(self) -> AreaCurves:
+        return AreaCurves(self.closed)
 
     @cached_property
     def common_delay_margin(self) -> float:

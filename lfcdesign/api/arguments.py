@@ -15,9 +15,9 @@ from lfcdesign.core.errors import InputError, shown
 from lfcdesign.files.bundled import locate
 from lfcdesign.files.plants import read_plant
 from lfcdesign.files.toml import toml_text
+from lfcdesign.plant.devices import FAMILIES
 from lfcdesign.plant.devices.registry import is_built_in
 from lfcdesign.plant.model import Model, assemble
-from lfcdesign.plant.placements import all_placements
 from lfcdesign.plant.plant import Plant
 from lfcdesign.simulation.defaults import default_duration
 from lfcdesign.simulation.events import Event
@@ -41,7 +41,8 @@ _last_model: dict[str, Model] = {}
 
 def _assembled(plant: Plant) -> Model:
     """A script usually calls many functions on one plant, so the last model is reused while the content is equal."""
-    if not all(is_built_in(type(place.device)) for place in all_placements(plant.areas, plant.base)):
+    tables = [getattr(area, family.TABLE) for area in plant.areas.values() for family in FAMILIES]
+    if not all(map(is_built_in, {type(device) for table in tables for device in table.values()})):
         # The keys of a user's device do not fix its equations: its class, or a value that it reads, may have changed.
         return assemble(copy.deepcopy(plant))
     description = plant.model_dump_json()

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import control
 import numpy as np
 
+from lfcdesign.analysis.evaluation import Evaluation
 from lfcdesign.analysis.margins.bode import BodeCurve, bode_curves, values_at
-from lfcdesign.analysis.margins.loops import FUNCTIONS, channel, is_at_samples, sensitivity_function
+from lfcdesign.analysis.margins.loops import FUNCTIONS, channel, is_at_samples
 from lfcdesign.analysis.margins.open_loop import RATIOS, has_plant, open_loop_function, top_frequency
 from lfcdesign.analysis.margins.open_systems import open_loop_system
 from lfcdesign.analysis.margins.responses import channel_system, plotting_frequencies
@@ -37,17 +38,21 @@ def function_system(closed: ClosedLoop, loop: str, function: str, area: str) -> 
 
 
 def function_response(
-    closed: ClosedLoop, loop: str, function: str, area: str, omega: Sequence[float] | None
+    evaluation: Evaluation, loop: str, function: str, area: str, omega: Sequence[float] | None
 ) -> control.FrequencyResponseData:
+    closed = evaluation.closed
     check_exists(closed, function, area)
     if function in RATIOS:
         points = _frequencies_above_zero(closed, omega)
         values = open_loop_function(closed, loop, function, area, points)
     else:
         points = _frequencies(closed, omega)
-        (values,) = sensitivity_function(closed, loop, function, [area], points)
-    exists = ~np.isnan(values)
-    return control.frd(values[exists], points[exists], name=signal(function, area))
+        values = evaluation.curves.values(loop, function, area, points)
+    is_missing = np.isnan(values)
+    if is_missing.any():
+        values = values[~is_missing]
+        points = points[~is_missing]
+    return control.frd(values, points, name=signal(function, area))
 
 
 def function_bode(closed: ClosedLoop, loop: str, function: str, area: str, omega: Sequence[float] | None) -> BodeCurve:

@@ -262,7 +262,7 @@ class Sensitivities:
             If the function, area, loop or inertia is unknown.
         """
         area = self._checked(area, loop, function)
-        return function_response(self._point(inertia).closed, loop, function, area, omega)
+        return function_response(self._point(inertia).evaluation, loop, function, area, omega)
 
     def bode(
         self,

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from weakref import WeakValueDictionary
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from lfcdesign.controllers.base import NO_LINEAR_LAW, Controller
 from lfcdesign.controllers.sampling import MOST_SAMPLES_OF_DELAY, Sampler, sampled_loop
-from lfcdesign.controllers.sparse_loop import sparse_loop
+from lfcdesign.controllers.sparse_loop import NO_SOLUTION, sparse_loop
 from lfcdesign.controllers.stepping_law import SteppingLaw
 from lfcdesign.core.errors import InputError
 from lfcdesign.linear import Array, Labels, LinearSystem, signal
 from lfcdesign.linear.pade import order_for, pade
 from lfcdesign.linear.resolvent import Resolvent, Transfer, shared_resolvent
 from lfcdesign.linear.stability import continuous_poles, frequency_grid, is_stable
-from lfcdesign.linear.storage import is_sparse, with_entries_added
+from lfcdesign.linear.storage import dense, is_sparse, with_entries_added
 from lfcdesign.linear.system import plus_product
 from lfcdesign.plant.model import Model
 
@@ -25,6 +28,8 @@ _USUAL_PADE_ORDER = 40
 _LARGEST_PADE_ORDER = 200
 MOST_STATES = 6000
 MOST_GIGABYTES = 16
+# From so many pairs of an output and an input on, it is quicker to close a loop in sparse matrices.
+_MANY_PATHS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +43,9 @@ class ClosedLoop:
     # It has an output for each of the model's actuators. An output that is not used is 0.
     law: LinearSystem
     delays: Array
-    # What the controller reads, meter errors included.
-    sensed: LinearSystem
-    # The whole loop, with a Padé approximant for a delay; for a sampled loop, the motion between samples.
-    flow: LinearSystem
+    # `sensed` and `flow` as they are stored, which may be sparse.
+    stored_sensed: LinearSystem
+    stored_flow: LinearSystem
     sampler: Sampler | None = None
     # On a reduced model, `law` may read reduced states in place of those that this law reads.
     stated_law: LinearSystem | None = None
@@ -49,6 +53,35 @@ class ClosedLoop:
     stepping: SteppingLaw | None = None
     # If not, `law` only carries the steps. The loop then has no poles, and can only be run.
     is_linear: bool = True
+
+    @cached_property
+    def sensed(self) -> LinearSystem:
+        """What the controller reads, meter errors included."""
+        return self.stored_sensed if self.model.stays_sparse else self.stored_sensed.densified()
+
+    @cached_property
+    def flow(self) -> LinearSystem:
+        """The whole loop, with a Padé approximant for a delay; for a sampled loop, the motion between samples.
+
+        With every port of a large plant, it takes tens of megabytes. `select_flow` gives a part without the whole.
+        """
+        return self.stored_flow if self.model.stays_sparse else self.stored_flow.densified()
+
+    @property
+    def state_count(self) -> int:
+        return len(self.stored_flow.states)
+
+    def select_flow(self, outputs: Sequence[str], inputs: Sequence[str]) -> LinearSystem:
+        return vars(self).get("flow", self.stored_flow).select(outputs, inputs).densified()
+
+    def select_invariant(self, outputs: Sequence[str], inputs: Sequence[str]) -> LinearSystem:
+        if self.sampler or not self.is_linear:
+            return self.invariant.select(outputs, inputs)
+        return self.select_flow(outputs, inputs)
+
+    @cached_property
+    def is_delayed(self) -> bool:
+        return bool(self.delays.any())
 
     def on(self, model: Model) -> ClosedLoop:
         """The same controller around another model of the plant."""
@@ -71,7 +104,9 @@ class ClosedLoop:
 
     @cached_property
     def resolvent(self) -> Resolvent:
-        return shared_resolvent(self.invariant.A)
+        if not self.is_linear:
+            raise InputError(NO_LINEAR_LAW)
+        return shared_resolvent(self.invariant.A if self.sampler else dense(self.stored_flow.A))
 
     @cached_property
     def law_resolvent(self) -> Resolvent:
@@ -113,8 +148,8 @@ class ClosedLoop:
 
 def check_room(model: Model, loops: int, *key: str) -> None:
     """Check the memory for this many loops at once. Each holds its model's matrices, its own, and its eigenvectors."""
-    outputs, inputs = model.system.D.shape
-    states = len(model.system.A)
+    outputs, inputs = model.matrices.D.shape
+    states = len(model.matrices.states)
     gigabytes = loops * 8e-9 * (2 * (outputs + states) * (inputs + states) + 6 * states**2)
     if gigabytes > MOST_GIGABYTES:
         raise InputError(
@@ -134,9 +169,23 @@ def close_loop(model: Model, controller: Controller) -> ClosedLoop:
     model = controller.host(model)
     controller = controller.timed_for(model.plant)
     law = controller.running_law(model)
-    closed = close_with_law(model, law, controller.delays(model, law.outputs))
+    closed = _shared_loop(model, law, controller.delays(model, law.outputs))
     stepping = controller.stepping_law(model)
     return replace(closed, stepping=stepping) if stepping else closed
+
+
+_in_use: WeakValueDictionary[Hashable, ClosedLoop] = WeakValueDictionary()
+
+
+def _shared_loop(model: Model, law: LinearSystem, delays: Array) -> ClosedLoop:
+    """A loop that is analysed and then simulated is closed once, for as long as the first result is held."""
+    numbers = [(array.dtype, array.tobytes()) for array in (law.A, law.B, law.C, law.D, delays)]
+    key = model, law.inputs, law.outputs, law.states, law.dt, *numbers
+    closed = _in_use.get(key)
+    if closed is None:
+        closed = close_with_law(model, law, delays)
+        _in_use[key] = closed
+    return closed
 
 
 def close_for_runs(model: Model, controller: Controller) -> ClosedLoop:
@@ -165,7 +214,10 @@ def close_with_law(model: Model, law: LinearSystem, delay: float | Array, pade_o
         law = replace(law, C=placing @ law.C, D=placing @ law.D, outputs=Labels(actuators))
     stated_law = law
     model, law = model.meeting(law)
-    sensed = _sensed(model, law.inputs)
+    # The usual loop of a large plant stays sparse, as most studies read only a few of its ports.
+    is_plain = not (law.dt or delays.any())
+    system = model.matrices if is_plain and math.prod(model.matrices.D.shape) >= _MANY_PATHS else model.system
+    sensed = _sensed(model, system, law.inputs)
     if law.dt:
         _check_states(len(sensed.states) + np.minimum(delays / law.dt, MOST_SAMPLES_OF_DELAY).sum())
     elif delays.any() and not pade_order and not model.stays_sparse:
@@ -178,16 +230,15 @@ def close_with_law(model: Model, law: LinearSystem, delay: float | Array, pade_o
         return continuous_loop(plant, readings, law, delays, pade_order), None
 
     if is_sparse(sensed.A):
-        flow, sampler = sparse_loop(model.system, sensed, law.outputs, close)
+        flow, sampler = sparse_loop(system, sensed, law.outputs, close)
     else:
-        flow, sampler = close(model.system, sensed)
+        flow, sampler = close(system, sensed)
     return ClosedLoop(model, law, delays, sensed, flow, sampler, stated_law)
 
 
-def _sensed(model: Model, measured: Labels) -> LinearSystem:
+def _sensed(model: Model, system: LinearSystem, measured: Labels) -> LinearSystem:
     """The measurements: ACE after its filter, and a faulty meter's error in every signal that holds it."""
     aces = {signal("ace", area): signal("_measured ace", area) for area in model.areas}
-    system = model.system
     rows = system.outputs.find([aces.get(name, name) for name in measured])
     sensed = LinearSystem(system.A, system.B, system.C[rows], system.D[rows], system.inputs, measured, system.states)
     if aces.keys() >= set(measured):
@@ -242,7 +293,7 @@ def continuous_loop(
     try:
         arriving = np.linalg.solve(np.eye(count) - arriving[:, -count:], arriving[:, :-count])
     except np.linalg.LinAlgError:
-        raise InputError("the controller and the plant form an algebraic loop with no solution.") from None
+        raise InputError(NO_SOLUTION) from None
     rows = plus_product(rows[:, :-count], rows[:, -count:], arriving)
     return _from_rows(rows, plant, law, tuple(f"delay{k + 1}" for k in range(len(delay_A))))
 

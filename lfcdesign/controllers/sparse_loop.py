@@ -1,4 +1,4 @@
-"""The closed loop of a plant whose matrices are sparse. Only a nonlinear run uses it.
+"""The closed loop of a plant whose matrices are sparse.
 
 The controller is closed around a plant with no states, which only passes the commands and the readings. The real plant
 then takes the place of that one.
@@ -13,8 +13,11 @@ import numpy as np
 from scipy import sparse
 
 from lfcdesign.controllers.sampling import Sampler
+from lfcdesign.core.errors import InputError
 from lfcdesign.linear import Array, Labels, LinearSystem
 from lfcdesign.linear.storage import AnyMatrix, side_by_side, stacked, unit_rows
+
+NO_SOLUTION = "the controller and the plant form an algebraic loop with no solution."
 
 # From a plant and its readings, to the closed loop.
 Closing = Callable[[LinearSystem, LinearSystem], tuple[LinearSystem, Sampler | None]]
@@ -49,7 +52,11 @@ def sparse_loop(
     from_arrivals = stacked([np.zeros((states - n + count, count)), sensed.D[:, driven]])
     outputs = sparse.csr_array(np.hstack([controller.C, controller.D]))
     through_readings = (outputs[:count] @ from_arrivals).toarray()
-    arrived = sparse.csr_array(np.linalg.inv(np.eye(count) - through_readings)) @ outputs[:count] @ own
+    try:
+        around = np.linalg.inv(np.eye(count) - through_readings)
+    except np.linalg.LinAlgError:
+        raise InputError(NO_SOLUTION) from None
+    arrived = sparse.csr_array(around) @ outputs[:count] @ own
     own = own + from_arrivals @ arrived
 
     def of_plant(on_states: AnyMatrix, on_inputs: AnyMatrix) -> AnyMatrix:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakValueDictionary
@@ -148,22 +147,25 @@ def shared_resolvent(A: Array) -> Resolvent:
     return resolvent
 
 
-def chunks(count: int, numbers_each: int) -> Iterator[slice]:
+def chunks(count: int, numbers_each: int) -> list[slice]:
     """Slices of `count` items that keep a working array small."""
     size = max(1, _CHUNK_NUMBERS // max(1, numbers_each))
-    return (slice(start, start + size) for start in range(0, count, size))
+    return [slice(start, start + size) for start in range(0, count, size)]
 
 
 def _modal_sum(residues: Array, points: Array, poles: Array) -> Array:
     """Σ residue/(point − pole), row by row. With many poles, real arithmetic is far faster than complex division."""
     if len(poles) < _MANY_STATES:
-        return (residues[:, None] / (points - poles)).sum(axis=2)
+        return (np.reciprocal(points - poles) @ residues[:, :, None])[:, :, 0]
     real = points.real - poles.real
     imaginary = points.imag - poles.imag
-    squares = real * real + imaginary * imaginary
-    residue_pairs = np.stack([residues.real, residues.imag], axis=2)
-    sums = (real / squares) @ residue_pairs - 1j * ((imaginary / squares) @ residue_pairs)
-    return sums @ np.array([1, 1j])
+    inverse_squares = np.square(real)
+    inverse_squares += np.square(imaginary)
+    np.reciprocal(inverse_squares, inverse_squares)
+    real *= inverse_squares
+    imaginary *= inverse_squares
+    pairs = np.ascontiguousarray(residues, complex).view(float).reshape(*residues.shape, 2)
+    return ((real @ pairs).view(complex) - 1j * (imaginary @ pairs).view(complex))[:, :, 0]
 
 
 class Transfer:
@@ -184,7 +186,7 @@ class Transfer:
 
     @cached_property
     def _residues(self) -> Array:
-        return self._C * self._B.T
+        return np.multiply(self._C, self._B.T, order="C")
 
     @cached_property
     def _all_residues(self) -> Array | None:

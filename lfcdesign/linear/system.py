@@ -28,7 +28,7 @@ def signals(quantity: str, owners: Iterable[str]) -> list[str]:
     return [signal(quantity, owner) for owner in owners]
 
 
-def _block(matrix: Array, rows: list[int], columns: list[int]) -> Array:
+def _block(matrix: Array, rows: Array | list[int], columns: Array | list[int]) -> Array:
     """A submatrix. The shorter index list is applied first, so that the intermediate copy is small."""
     if is_sparse(matrix):
         return matrix[rows][:, columns]
@@ -111,12 +111,15 @@ class LinearSystem:
         return replace(self, A=dense(self.A), B=dense(self.B), C=dense(self.C), D=dense(self.D))
 
     def select(self, outputs: Sequence[str], inputs: Sequence[str]) -> LinearSystem:
-        rows = self.outputs.find(outputs)
-        columns = self.inputs.find(inputs)
+        rows = np.array(self.outputs.find(outputs), int)
+        columns = np.array(self.inputs.find(inputs), int)
         B = self.B[:, columns]
         C = self.C[rows]
         D = _block(self.D, rows, columns)
         return LinearSystem(self.A, B, C, D, Labels(inputs), Labels(outputs), self.states, self.dt)
+
+    def with_outputs(self, C: Array, D: Array) -> LinearSystem:
+        return LinearSystem(self.A, self.B, C, D, self.inputs, self.outputs, self.states, self.dt)
 
     def fed_back(self, outputs: Sequence[str], inputs: Sequence[str], gain: AnyMatrix) -> LinearSystem:
         """The system with gain·outputs added to `inputs`. Every port stays."""

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from weakref import WeakValueDictionary
 
 import numpy as np
 from scipy import sparse as sparse_arrays
@@ -116,8 +117,13 @@ class Model(Assembly):
         factors = {tap: factor for tap, factor in factors.items() if factor != 1}
         if not factors:
             return self
-        scales = {tap: factor * self.scales.get(tap, 1.0) for tap, factor in factors.items()}
-        return replace(self, matrices=scaled_system(self.matrices, factors), scales={**self.scales, **scales})
+        key = self, *factors.items()
+        model = _scaled_in_use.get(key)
+        if model is None:
+            scales = {tap: factor * self.scales.get(tap, 1.0) for tap, factor in factors.items()}
+            model = replace(self, matrices=scaled_system(self.matrices, factors), scales={**self.scales, **scales})
+            _scaled_in_use[key] = model
+        return model
 
     def with_slopes_changed(self, changes: Mapping[Element, float]) -> Model:
         """The linear model with these amounts added to the first slope of some elements."""
@@ -168,6 +174,10 @@ class Model(Assembly):
     def on_full_states(self, law: LinearSystem) -> LinearSystem:
         """A law that reads this model's states, as one that reads the states of the full model."""
         return law
+
+
+# Analyses and runs at one inertia share a model, with its decompositions, for as long as any of them holds it.
+_scaled_in_use: WeakValueDictionary[Hashable, Model] = WeakValueDictionary()
 
 
 def scaled_system(system: LinearSystem, factors: Mapping[Tap, float]) -> LinearSystem:

@@ -15,7 +15,7 @@ _LEAST_POLE_TIMES_DURATION = 0.01
 
 def suits_modes(closed: ClosedLoop, duration: float) -> bool:
     """Repeated poles, a sampler and small loops are left to `Timeline.states`."""
-    if closed.sampler or len(closed.flow.A) < _FEWEST_STATES:
+    if closed.sampler or closed.state_count < _FEWEST_STATES:
         return False
     if not (closed.stable and closed.resolvent.is_modal):
         return False
@@ -25,7 +25,7 @@ def suits_modes(closed: ClosedLoop, duration: float) -> bool:
 def modal_states(closed: ClosedLoop, timeline: Timeline, motion: Motion) -> Array:
     """The same as `Timeline.states`, for n states and m inputs. One pole of each complex pair stands for both."""
     resolvent = closed.resolvent
-    n = len(closed.flow.A)
+    n = closed.state_count
     m = (len(motion.rates) - n) // 2
     kept = resolvent.poles.imag >= 0
     poles = resolvent.poles[kept]

@@ -37,7 +37,7 @@ class Motion(NamedTuple):
 
 
 def motion(closed: ClosedLoop, inputs: Sequence[str], outputs: Sequence[str]) -> Motion:
-    system = closed.flow.select(outputs, inputs)
+    system = closed.select_flow(outputs, inputs)
     n, m = system.B.shape
     rates = np.eye(n + 2 * m, k=m)
     rates[:n, : n + m] = np.concatenate([system.A, system.B], axis=1)
@@ -96,7 +96,9 @@ class Timeline:
         # Most stretches of a sampled loop are alike. The run leaps over those, and they are filled together at its end.
         shapes = Counter(stretch[1:3] for stretch in self.stretches)
         fewest = max(_FEWEST_ALIKE, size // _STATES_FOR_EACH_ALIKE)
-        leaps = {shape: squares.over(*shape) for shape, count in shapes.most_common(squares.capacity) if count >= fewest}
+        leaps = {
+            shape: squares.over(*shape) for shape, count in shapes.most_common(squares.capacity) if count >= fewest
+        }
         leapt: dict[tuple[float, int], list[int]] = defaultdict(list)
         end = len(states)
         for (time, step, moves, drive, jump), first in zip(self.stretches, self.first_rows.tolist(), strict=False):
@@ -127,10 +129,10 @@ class Timeline:
 
 
 def _check_size(closed: ClosedLoop, drive: Drive, points: float) -> None:
-    most = min(MOST_POINTS, MOST_NUMBERS / len(closed.flow.A))
+    most = min(MOST_POINTS, MOST_NUMBERS / closed.state_count)
     if points > most:
         raise InputError(
-            f"a linear run of {drive.duration:g} s needs {points:.2g} points or more, and with {len(closed.flow.A)} "
+            f"a linear run of {drive.duration:g} s needs {points:.2g} points or more, and with {closed.state_count} "
             f'states the limit is {most:.2g}. Shorten it, or use model = "nonlinear".',
             "duration",
         )

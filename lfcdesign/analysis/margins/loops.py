@@ -14,16 +14,18 @@ from functools import lru_cache
 import numpy as np
 
 from lfcdesign.analysis.margins.loci import continuous_common_delay_margin
-from lfcdesign.analysis.margins.responses import Channel, response, scan
+from lfcdesign.analysis.margins.responses import Channel, is_mixed, response, scan
 from lfcdesign.analysis.margins.sampled_delay import sampled_delay_margins
 from lfcdesign.analysis.margins.sampled_total import SampledTotalLoops
 from lfcdesign.analysis.margins.single_loop import Margins, scan_margins
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.linear import Array, signal
+from lfcdesign.linear.resolvent import Transfer
 from lfcdesign.plant.equations import Tap
 
 LOOPS = ("secondary", "total")
 FUNCTIONS = ("S", "T", "GS", "CS", "load_to_frequency")
+_MOST_KEPT_VALUES = 200_000
 
 
 @lru_cache(maxsize=4096)
@@ -50,7 +52,8 @@ def channel(loop: str, area: str, function: str) -> Channel:
 
 def returned(loop: str, areas: Sequence[str]) -> list[Channel]:
     """−T of each area: what comes back to the break from a signal put in there."""
-    return [channel(loop, area, "T")._replace(gain=1) for area in areas]
+    paths = [channel(loop, area, "T") for area in areas]
+    return [Channel(path.output, path.input, 1.0, path.offset) for path in paths]
 
 
 def is_at_samples(loop: str, function: str = "T") -> bool:
@@ -62,33 +65,62 @@ def sensitivity_function(closed: ClosedLoop, loop: str, function: str, areas: Se
     """Complex values, indexed [area, frequency]. They are NaN where the function does not exist."""
     at_samples = is_at_samples(loop, function)
     values = response(closed, [channel(loop, area, function) for area in areas], at_samples).on_grid(omega)
-    if at_samples and closed.sampler:
-        values[:, omega * closed.sampler.period > np.pi * (1 + 1e-12)] = np.nan
+    return _up_to_nyquist(closed, values, omega) if at_samples else values
+
+
+def _up_to_nyquist(closed: ClosedLoop, values: Array, omega: Array) -> Array:
+    if closed.sampler:
+        values[..., omega * closed.sampler.period > np.pi * (1 + 1e-12)] = np.nan
     return values
+
+
+class AreaCurves:
+    """`sensitivity_function` for one area at a time. A sum over modes costs little more for all areas than for one."""
+
+    def __init__(self, closed: ClosedLoop) -> None:
+        self._closed = closed
+        # By loop and function: the response of every area less its direct term, and that term.
+        self._paths: dict[tuple[str, str], tuple[Transfer, Array]] = {}
+        self._latest: dict[tuple[str, str], tuple[bytes, Array]] = {}
+
+    def values(self, loop: str, function: str, area: str, omega: Array) -> Array:
+        closed = self._closed
+        areas = closed.model.areas
+        at_samples = is_at_samples(loop, function)
+        if is_mixed(closed, at_samples) or not closed.resolvent.is_modal or len(areas) * len(omega) > _MOST_KEPT_VALUES:
+            return sensitivity_function(closed, loop, function, [area], omega)[0]
+        # S and T differ only in their gain and offset.
+        key = loop, "S" if function == "T" else function
+        if key not in self._paths:
+            outputs, inputs, _, _ = zip(*(channel(loop, name, function) for name in areas), strict=True)
+            system = closed.select_invariant(outputs, inputs)
+            self._paths[key] = (
+                Transfer(system.with_outputs(system.C, 0 * system.D), closed.resolvent),
+                system.D.diagonal(),
+            )
+        transfer, direct = self._paths[key]
+        frequencies, curves = self._latest.get(key, (None, direct))
+        if frequencies != omega.tobytes():
+            curves = transfer.on_grid(omega)
+            self._latest[key] = omega.tobytes(), curves
+        row = areas.index(area)
+        _, _, gain, offset = channel(loop, area, function)
+        values = gain * (curves[row] + (direct[row] + offset))
+        return _up_to_nyquist(closed, values, omega) if at_samples else values
 
 
 def loop_margins(closed: ClosedLoop, loops: Sequence[str] = LOOPS) -> dict[str, dict[str, Margins]]:
     """The margins of each loop, by loop and area."""
-    return {loop: _with_aliases(closed, loop, by_area) for loop, by_area in _scanned_margins(closed, loops).items()}
+    return {loop: _with_aliases(closed, loop, _scanned_margins(closed, loop)) for loop in loops}
 
 
-def _scanned_margins(closed: ClosedLoop, loops: Sequence[str]) -> dict[str, dict[str, Margins]]:
-    """Those that the frequency response gives."""
+def _scanned_margins(closed: ClosedLoop, loop: str) -> dict[str, Margins]:
+    """Those that the frequency response gives, by area."""
     areas = closed.model.areas
     if not closed.stable:
-        return {loop: dict.fromkeys(areas, Margins(stable=False)) for loop in loops}
-    # Without a sampler, one scan serves both kinds of loop.
-    groups = [[loop] for loop in loops] if closed.sampler else [list(loops)]
-    by_loop: dict[str, dict[str, Margins]] = {}
-    for group in groups:
-        sampled = closed.sampler is not None and is_at_samples(group[0])
-        channels = []
-        for loop in group:
-            channels += returned(loop, areas)
-        margins = iter(scan_margins(scan(closed, channels, sampled), sampled))
-        for loop in group:
-            by_loop[loop] = {area: next(margins) for area in areas}
-    return by_loop
+        return dict.fromkeys(areas, Margins(stable=False))
+    sampled = closed.sampler is not None and is_at_samples(loop)
+    return dict(zip(areas, scan_margins(scan(closed, returned(loop, areas), sampled), sampled), strict=True))
 
 
 class LoopMargins(Mapping[str, dict[str, Margins]]):
@@ -106,7 +138,7 @@ class LoopMargins(Mapping[str, dict[str, Margins]]):
 
     def _scan(self, loop: str) -> dict[str, Margins]:
         if loop not in self._scanned:
-            self._scanned |= _scanned_margins(self._closed, [loop] if self._closed.sampler else LOOPS)
+            self._scanned[loop] = _scanned_margins(self._closed, loop)
         return self._scanned[loop]
 
     def of(self, loop: str, key: str) -> dict[str, float]:

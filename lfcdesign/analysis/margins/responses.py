@@ -108,17 +108,22 @@ class MixedResponse:
         return self.on_grid(omega.ravel())[rows, np.arange(len(rows))].reshape(omega.shape)
 
 
+def is_mixed(loop: ClosedLoop, at_samples: bool) -> bool:
+    """Whether a response is not that of the loop's time-invariant system."""
+    return not at_samples if loop.sampler else loop.is_delayed
+
+
 def response(loop: ClosedLoop, channels: Sequence[Channel], at_samples: bool = False) -> Transfer | MixedResponse:
     """`at_samples` takes a sampled loop as the discrete system that its controller sees."""
-    if (loop.sampler and not at_samples) or (loop.delays.any() and not loop.sampler):
+    if is_mixed(loop, at_samples):
         return MixedResponse(loop, channels)
     return Transfer(channel_system(loop, channels), loop.resolvent)
 
 
 def channel_system(loop: ClosedLoop, channels: Sequence[Channel]) -> LinearSystem:
     outputs, inputs, gains, offsets = _unpacked(channels)
-    system = loop.invariant.select(outputs, inputs)
-    return replace(system, C=gains * system.C, D=gains * (system.D + offsets))
+    system = loop.select_invariant(outputs, inputs)
+    return system.with_outputs(gains * system.C, gains * (system.D + offsets))
 
 
 def resolving_grid(loop: ClosedLoop, at_samples: bool = False) -> Array:
@@ -128,7 +133,7 @@ def resolving_grid(loop: ClosedLoop, at_samples: bool = False) -> Array:
     if period and at_samples:
         # A pole near −1 has its resonance on the Nyquist frequency.
         return frequency_grid(poles.real + 1j * np.abs(poles.imag), top=np.pi / period)
-    if not (period or loop.delays.any()):
+    if not (period or loop.is_delayed):
         return frequency_grid(poles)
     plant_poles = loop.model.resolvent.poles
     reach = 3 * max(np.abs(plant_poles.imag).max(), 1.0)

@@ -6,9 +6,11 @@ stable, so integrators and open-loop instability in L need no special care.
 
 from __future__ import annotations
 
+import cmath
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -86,82 +88,115 @@ class Crossovers(NamedTuple):
 def gain_crossovers(scan: Scan) -> Crossovers:
     """Each place where |L| = 1, from a scan of −T. The change is a phase lag in radians."""
     channels, omega = scan.zeros(lambda values: values.real + 0.5, np.ones(scan.values.shape, bool))
-    returned = scan.value_at(channels, omega)
-    return Crossovers(channels, omega, np.angle(returned / (1 + returned)) % (2 * np.pi))
-
-
-def _at_top(scan: Scan, sampled: bool) -> tuple[Array, float]:
-    """The response at the end of the axis, and that frequency: Nyquist's, or infinity."""
-    if sampled:
-        return scan.values[:, -1].real, scan.omega[-1]
-    count = len(scan.values)
-    return scan.value_at(np.arange(count), np.full(count, 1e12 * scan.omega[-1])).real, np.inf
+    return Crossovers(channels, omega, np.array(list(map(_lag, scan.value_at(channels, omega).tolist()))))
 
 
 def phase_crossovers(scan: Scan, sampled: bool) -> Crossovers:
     """Each place where L is real and negative, from a scan of −T. The change is a factor on the gain."""
-    values = scan.values
-    in_range = (np.abs(values) > _NEGLIGIBLE / 10) & (np.abs(1 + values) > _NEGLIGIBLE / 10)
-    channels, omega = scan.zeros(np.imag, in_range & (np.abs(values + 0.5) > 0.5))
-    below_top = omega < scan.omega[-1] * (1 - 1e-7)
-    channels = channels[below_top]
-    omega = omega[below_top]
-    returned = scan.value_at(channels, omega).real
-    # The response is real at both ends of the axis.
-    for at_end, end in ((values[:, 0].real, 0.0), _at_top(scan, sampled)):
-        channels = np.concatenate([channels, np.arange(len(values))])
-        omega = np.concatenate([omega, np.full(len(values), end)])
-        returned = np.concatenate([returned, at_end])
-    negative = (returned > _NEGLIGIBLE) | (returned < -1 - _NEGLIGIBLE)
-    return Crossovers(channels[negative], omega[negative], 1 + 1 / returned[negative])
+    channels, omega = scan.zeros(np.imag, _may_be_negative(scan.values))
+    below_top = omega < _below_top(scan)
+    channels, omega, returned = _with_ends(scan, sampled, channels[below_top], omega[below_top])
+    negative = _is_negative(returned.real)
+    return Crossovers(channels[negative], omega[negative], 1 + 1 / returned.real[negative])
+
+
+def _lag(returned: complex) -> float:
+    return cmath.phase(returned * (1 + returned).conjugate()) % math.tau
+
+
+def _may_be_negative(returned: Array) -> Array:
+    """Where L has a negative real part, and is not negligible or all but infinite."""
+    size_of_T = np.abs(returned)
+    return (size_of_T * size_of_T + returned.real > 0) & (
+        np.minimum(size_of_T, np.abs(1 + returned)) > _NEGLIGIBLE / 10
+    )
+
+
+def _is_negative(returned: Any) -> Any:
+    """Whether L is, where −T is real."""
+    return (returned > _NEGLIGIBLE) | (returned < -1 - _NEGLIGIBLE)
+
+
+def _below_top(scan: Scan) -> float:
+    return float(scan.omega[-1]) * (1 - 1e-7)
+
+
+def _with_ends(scan: Scan, sampled: bool, channels: Array, omega: Array) -> tuple[Array, Array, Array]:
+    """These places and the response there, followed by the two ends of each channel's axis, where it is real.
+
+    The last are at the top, which is the Nyquist frequency or infinity.
+    """
+    every = np.arange(len(scan.values))
+    ends = np.array([0, scan.omega[-1] if sampled else np.inf]).repeat(len(every))
+    if sampled:
+        inner = scan.value_at(channels, omega)
+        at_top = scan.values[:, -1]
+    else:
+        far = np.full(len(every), 1e12 * scan.omega[-1])
+        both = scan.value_at(np.concatenate([channels, every]), np.concatenate([omega, far]))
+        inner = both[: len(channels)]
+        at_top = both[len(channels) :]
+    return (
+        np.concatenate([channels, every, every]),
+        np.concatenate([omega, ends]),
+        np.concatenate([inner, scan.values[:, 0].real, at_top.real]),
+    )
+
+
+# A frequency in rad/s, and −T there.
+_Point = tuple[float, complex]
 
 
 def scan_margins(scan: Scan, sampled: bool = False) -> list[Margins]:
     """The margins of each channel of a stable closed loop, from a scan of −T."""
-    ms, ms_omega = scan.highest(lambda values: np.abs(1 + values))
-    mt, _ = scan.highest(np.abs)
+    count = len(scan.values)
+    # The image 1 − T is S.
+    peaks, peak_omega = (found.tolist() for found in scan.with_images(1, 1).highest(np.abs))
+    # L is real where −T is, and |L| = 1 where the image j·(½ − T) is.
+    relevant = np.ones((2 * count, len(scan.omega)), bool)
+    relevant[:count] = _may_be_negative(scan.values)
+    crossing, omega = scan.with_images(1j, 0.5j).zeros(np.imag, relevant)
+    kept = (crossing >= count) | (omega < _below_top(scan))
+    crossing = crossing[kept]
+    channels, omega, returned = _with_ends(scan, sampled, crossing % count, omega[kept])
+    channels[: len(crossing)] = crossing
+    points: list[list[_Point]] = [[] for _ in range(2 * count)]
+    for channel, *point in zip(channels.tolist(), omega.tolist(), returned.tolist(), strict=True):
+        points[channel].append(tuple(point))
+    return [
+        _margins(peaks[count + k], peak_omega[count + k], peaks[k], points[k], points[count + k]) for k in range(count)
+    ]
+
+
+def _margins(ms: float, ms_omega: float, mt: float, real: Sequence[_Point], unit_gain: Sequence[_Point]) -> Margins:
+    """`real` holds the points where L is real, and ends with the top of the axis."""
     # S may approach its largest value, 1 for a strictly proper loop, only at infinity.
-    at_top, top = _at_top(scan, sampled)
-    ms_omega = np.where(abs(1 + at_top) >= ms, top, ms_omega)
-    ms = np.maximum(ms, abs(1 + at_top))
-    mt = np.maximum(mt, abs(at_top))
-    unit_gain = gain_crossovers(scan)
-    negative_real = phase_crossovers(scan, sampled)
-    phase_deg = np.degrees(np.minimum(unit_gain.changes, 2 * np.pi - unit_gain.changes))
-    gain_db = 20 * np.log10(negative_real.changes)
-
-    margins = []
-    for channel in range(len(ms)):
-        at_unit_gain = unit_gain.channels == channel
-        at_negative_real = negative_real.channels == channel
-        gains = gain_db[at_negative_real]
-        delays = unit_gain.changes[at_unit_gain] / unit_gain.omega[at_unit_gain]
-        gain_margin_db, phase_crossover_hz = _nearest(gains, negative_real.omega[at_negative_real])
-        phase_margin_deg, gain_crossover_hz = _nearest(phase_deg[at_unit_gain], unit_gain.omega[at_unit_gain])
-        margins.append(
-            Margins(
-                stable=True,
-                ms=float(ms[channel]),
-                ms_frequency_hz=float(ms_omega[channel] / (2 * np.pi)),
-                mt=float(mt[channel]),
-                gain_margin_db=gain_margin_db,
-                gain_increase_db=float(gains[gains > 0].min(initial=np.inf)),
-                gain_decrease_db=float(-gains[gains < 0].max(initial=-np.inf)),
-                phase_crossover_hz=phase_crossover_hz,
-                phase_margin_deg=phase_margin_deg,
-                gain_crossover_hz=gain_crossover_hz,
-                delay_margin_s=float(delays.min(initial=np.inf)),
-            )
-        )
-    return margins
+    top, at_top = real[-1]
+    if abs(1 + at_top) >= ms:
+        ms = abs(1 + at_top)
+        ms_omega = top
+    gains = [(20 * math.log10(1 + 1 / value.real), omega) for omega, value in real if _is_negative(value.real)]
+    lags = [(_lag(value), omega) for omega, value in unit_gain]
+    gain_margin_db, phase_crossover = _nearest(gains)
+    phase_margin, gain_crossover = _nearest([(min(lag, math.tau - lag), omega) for lag, omega in lags])
+    return Margins(
+        stable=True,
+        ms=ms,
+        ms_frequency_hz=ms_omega / math.tau,
+        mt=max(mt, abs(at_top)),
+        gain_margin_db=gain_margin_db,
+        gain_increase_db=min([gain for gain, _ in gains if gain > 0], default=math.inf),
+        gain_decrease_db=min([-gain for gain, _ in gains if gain < 0], default=math.inf),
+        phase_crossover_hz=phase_crossover / math.tau,
+        phase_margin_deg=math.degrees(phase_margin),
+        gain_crossover_hz=gain_crossover / math.tau,
+        delay_margin_s=min([lag / omega for lag, omega in lags], default=math.inf),
+    )
 
 
-def _nearest(margins: Array, omega: Array) -> tuple[float, float]:
-    """The margin of least size, and its frequency in Hz."""
-    if not len(margins):
-        return math.inf, math.nan
-    least = np.abs(margins).argmin()
-    return float(margins[least]), float(omega[least] / (2 * np.pi))
+def _nearest(margins: Sequence[tuple[float, float]]) -> tuple[float, float]:
+    """Of margins with their frequencies, the one of least size."""
+    return min(margins, key=lambda margin: abs(margin[0]), default=(math.inf, math.nan))
 
 
 def open_loop_margins(loop: LinearSystem) -> Margins:
