@@ -16,13 +16,12 @@ from typing import NamedTuple
 import numpy as np
 
 from lfcdesign.controllers.closed_loop import ClosedLoop
-from lfcdesign.core.errors import InputError
 from lfcdesign.linear import Array
 from lfcdesign.linear.exponential import matrix_exponential
 from lfcdesign.linear.resolvent import chunks
-from lfcdesign.simulation.scenario import MOST_NUMBERS, TIME_DECIMALS, Drive
+from lfcdesign.simulation.length import check_linear_points
+from lfcdesign.simulation.scenario import TIME_DECIMALS, Drive
 
-MOST_POINTS = 4_000_000
 # So many stretches of one shape are filled together. A matrix for the whole stretch must pay for itself, too.
 _FEWEST_ALIKE = 4
 _STATES_FOR_EACH_ALIKE = 20
@@ -129,13 +128,7 @@ class Timeline:
 
 
 def _check_size(closed: ClosedLoop, drive: Drive, points: float) -> None:
-    most = min(MOST_POINTS, MOST_NUMBERS / closed.state_count)
-    if points > most:
-        raise InputError(
-            f"a linear run of {drive.duration:g} s needs {points:.2g} points or more, and with {closed.state_count} "
-            f'states the limit is {most:.2g}. Shorten it, or use model = "nonlinear".',
-            "duration",
-        )
+    check_linear_points(points, closed.state_count, drive.duration)
 
 
 class Squares:
