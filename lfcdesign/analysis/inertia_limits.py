@@ -9,7 +9,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
@@ -17,7 +18,7 @@ from scipy.optimize import brentq, minimize_scalar
 from lfcdesign.analysis.aliasing import resonant_inertias
 from lfcdesign.analysis.evaluation import Evaluation
 from lfcdesign.analysis.modes import modes, physical_poles
-from lfcdesign.analysis.requirements import DIVERGENCE, STABILITY, Requirements, Verdict
+from lfcdesign.analysis.requirements import DIVERGENCE, STABILITY, Requirements
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.core.progress import announce_detail
 from lfcdesign.linear import Array
@@ -29,6 +30,8 @@ _SHORTEST_STEP = 0.001
 _LONGEST_STEP = 0.15
 _TOLERANCE = 1e-7
 _STRIDE = 0.5
+# A walk takes this share of its step, or more, if it then lands where another walk has closed the loop.
+_EARLY_STEP = 0.7
 # A generous bound on how sharply a mode's damping ratio bends against the logarithm of inertia.
 _CURVATURE = 3.0
 # The search for resonances reads the loops at both ends of a step again.
@@ -119,42 +122,66 @@ def requirement_limit(
         return critical
     evaluated = lru_cache(maxsize=_KEPT_LOOPS)(evaluated)
 
-    @cache
-    def judged(log_inertia: float) -> tuple[Sequence[Verdict], bool]:
+    def evaluation_at(log_inertia: float) -> Evaluation:
         announce_detail(f"checking the requirements at {100 * math.exp(log_inertia):.3g} % inertia")
-        evaluation = evaluated(math.exp(log_inertia))
-        return requirements.verdicts(evaluation), evaluation.diverges
-
-    def slacks(log_inertia: float) -> Array:
-        verdicts, diverges = judged(log_inertia)
-        divergence_slack = -math.inf if diverges else math.inf
-        requirement_slacks = [verdict.slack for verdict in verdicts]
-        return np.clip([divergence_slack, *requirement_slacks], -10, 10)
+        return evaluated(math.exp(log_inertia))
 
     def limit(status: str, inertia: float, failing: float) -> InertiaLimit:
-        verdicts, diverges = judged(failing)
-        if diverges:
+        evaluation = evaluation_at(failing)
+        verdicts = requirements.verdicts(evaluation)
+        if evaluation.diverges:
             return InertiaLimit(status, inertia, DIVERGENCE)
         verdict = min(verdicts, key=lambda verdict: verdict.slack)
         return InertiaLimit(status, inertia, verdict.criterion.key, verdict.where)
 
-    if slacks(0.0).min() < 0:
+    @cache
+    def of_runs(log_inertia: float) -> Array:
+        evaluation = evaluation_at(log_inertia)
+        slacks = [verdict.slack for verdict in requirements.verdicts_on_runs(evaluation)]
+        return np.clip([-math.inf if evaluation.diverges else math.inf, *slacks], -10, 10)
+
+    @cache
+    def of_margin(key: str, log_inertia: float) -> Array:
+        return np.clip([requirements.verdict(evaluation_at(log_inertia), key).slack], -10, 10)
+
+    # Each of these is a computation of its own, so one that is near its limit does not shorten the steps of the others.
+    parts = [of_runs, *(partial(of_margin, key) for key in requirements.margin_keys(evaluated(1.0)))]
+    if any(slacks(0.0).min() < 0 for slacks in parts):
         return limit("at_start", math.nan, 0.0)
     floor = math.log(critical.inertia * (1 + 1e-5) if critical.status == "found" else LOWEST_INERTIA)
+    is_sampled = evaluated(1.0).closed.sampler is not None
 
-    def resonances(upper: float, lower: float) -> Iterable[float]:
+    @cache
+    def resonances(upper: float, lower: float) -> list[float]:
         found = resonant_inertias(lambda inertia: evaluated(inertia).closed, math.exp(upper), math.exp(lower))
-        return map(math.log, found)
+        return list(map(math.log, found)) if is_sampled else []
 
     def stride(log_inertia: float) -> float:
         return _STRIDE if math.exp(log_inertia) < strides_below else 0.0
 
-    bracket = first_loss(slacks, 0.0, floor, narrow_dips=resonances, stride=stride)
-    if bracket is None:
-        return critical
-    holding, failing = bracket
-    boundary = brentq(lambda log_inertia: slacks(log_inertia).min(), holding, failing, xtol=_TOLERANCE)
-    return limit("found", math.exp(boundary), max(failing, boundary - 100 * _TOLERANCE))
+    loss = _highest_loss([_Walk(slacks, 0.0, floor, narrow_dips=resonances, stride=stride) for slacks in parts])
+    return critical if loss is None else limit("found", math.exp(loss.boundary), loss.failing)
+
+
+class _Loss(NamedTuple):
+    """Where a slack reaches 0, and a place just below where it is negative."""
+
+    boundary: float
+    failing: float
+
+
+def _highest_loss(walks: Sequence[_Walk]) -> _Loss | None:
+    """The walks go down together, so that none goes much further than the first loss, and they share most places."""
+    losses: list[_Loss] = []
+    while walks:
+        ahead = max(walk.next_place() for walk in walks)
+        for walk in [walk for walk in walks if walk.here - ahead >= _EARLY_STEP * (walk.here - walk.next_place())]:
+            if bracket := walk.step_to(ahead):
+                boundary = brentq(lambda place, slacks=walk.slacks: slacks(place).min(), *bracket, xtol=_TOLERANCE)
+                losses.append(_Loss(boundary, max(bracket[1], boundary - 100 * _TOLERANCE)))
+        # A dip shows only one step later.
+        walks = [walk for walk in walks if not walk.has_ended and all(walk.before > loss.boundary for loss in losses)]
+    return max(losses, default=None)
 
 
 def first_loss(
@@ -162,26 +189,58 @@ def first_loss(
     start: float,
     end: float,
     longest: float = 0.1,
-    narrow_dips: Callable[[float, float], Iterable[float]] = lambda here, ahead: (),
     stride: Callable[[float], float] = lambda here: 0.0,
 ) -> tuple[float, float] | None:
-    """Walk from `start` to `end`, and bracket the first place where a slack is negative: (holds, fails).
+    """Walk from `start` to `end`, and bracket the first place where a slack is negative: (holds, fails)."""
+    walk = _Walk(slacks, start, end, longest, stride=stride)
+    bracket = None
+    while not walk.has_ended:
+        bracket = walk.step_to(walk.next_place())
+    return bracket
 
-    Steps shorten as a slack nears 0, and wherever a slack dips between points, its minimum is searched for.
+
+class _Walk:
+    """Steps shorten as a slack nears 0, and wherever a slack dips between points, its minimum is searched for.
+
     `narrow_dips` gives the places within a step where a slack may dip with no sign of it at the ends.
     `stride` gives a step that may be taken from a place even if it is longer than `longest`.
     """
-    direction = math.copysign(1, end - start)
-    walked = [start]
-    rate = np.ones(len(slacks(start)))
-    while walked[-1] != end:
-        here = walked[-1]
-        step = float(np.clip((slacks(here) / (2 * rate)).min(), longest / 5, max(longest, stride(here))))
-        ahead = end if step >= abs(end - here) else here + direction * step
-        before = walked[-2] if len(walked) > 1 else here
-        earlier = slacks(before)
-        now = slacks(here)
-        later = slacks(ahead)
+
+    def __init__(
+        self,
+        slacks: Callable[[float], Array],
+        start: float,
+        end: float,
+        longest: float = 0.1,
+        narrow_dips: Callable[[float, float], Iterable[float]] = lambda here, ahead: (),
+        stride: Callable[[float], float] = lambda here: 0.0,
+    ) -> None:
+        self.slacks = slacks
+        self.before = self.here = start
+        self.has_ended = start == end
+        self._end = end
+        self._longest = longest
+        self._narrow_dips = narrow_dips
+        self._stride = stride
+        self._rate = np.ones(len(slacks(start)))
+
+    def next_place(self) -> float:
+        here, end = self.here, self._end
+        safe = (self.slacks(here) / (2 * self._rate)).min()
+        step = float(np.clip(safe, self._longest / 5, max(self._longest, self._stride(here))))
+        return end if step >= abs(end - here) else here + math.copysign(step, end - here)
+
+    def step_to(self, ahead: float) -> tuple[float, float] | None:
+        """If the step finds a loss, the walk ends, and this is its bracket."""
+        bracket = self._loss_up_to(ahead)
+        self._rate = np.maximum(np.abs(self.slacks(ahead) - self.slacks(self.here)) / abs(ahead - self.here), 0.2)
+        self.before, self.here = self.here, ahead
+        self.has_ended = bracket is not None or ahead == self._end
+        return bracket
+
+    def _loss_up_to(self, ahead: float) -> tuple[float, float] | None:
+        slacks, before, here = self.slacks, self.before, self.here
+        earlier, now, later = slacks(before), slacks(here), slacks(ahead)
         rise = np.maximum(earlier, later) - now
         for which in np.flatnonzero((now <= earlier) & (now < later) & (now < 2 * rise)):
             dip = minimize_scalar(
@@ -189,11 +248,7 @@ def first_loss(
             )
             if dip.fun < 0:
                 return before, dip.x
-        for place in narrow_dips(here, ahead):
+        for place in self._narrow_dips(here, ahead):
             if slacks(place).min() < 0:
                 return here, place
-        if later.min() < 0:
-            return here, ahead
-        rate = np.maximum(np.abs(later - now) / abs(ahead - here), 0.2)
-        walked.append(ahead)
-    return None
+        return (here, ahead) if later.min() < 0 else None

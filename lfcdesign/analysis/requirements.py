@@ -276,13 +276,22 @@ class Requirements(CodeLimits, Limits):
 
     def verdicts(self, evaluation: Evaluation) -> list[Verdict]:
         """A rule of the grid code that is not judged has none. A stated `max_deviation` holds in every scenario."""
+        on_runs = self.verdicts_on_runs(evaluation)
+        return on_runs + [self.verdict(evaluation, key) for key in self.margin_keys(evaluation)]
+
+    def margin_keys(self, evaluation: Evaluation) -> list[str]:
+        """Of the limits that are set, apply, and need no time response."""
+        keys = super().limits(evaluation.closed.model.base)
+        return [key for key in keys if key in MarginLimits.model_fields and CRITERIA[key].applies_to(evaluation)]
+
+    def verdicts_on_runs(self, evaluation: Evaluation) -> list[Verdict]:
         verdicts = {}
         for ruling in self.rulings(evaluation):
             if not ruling.not_judged:
                 found = (ruling.value, ruling.where, ruling.scenario, ruling.is_strict)
                 verdicts[ruling.rule.key] = Verdict(CRITERIA[ruling.rule.key], ruling.limit, *found)
         judged = self._in_scope(evaluation)
-        keys = [key for key in super().limits(evaluation.closed.model.base) if CRITERIA[key].applies_to(evaluation)]
+        keys = [key for key in super().limits(evaluation.closed.model.base) if key not in MarginLimits.model_fields]
         verdicts |= {key: self.verdict(judged, key) for key in keys}
         return list(verdicts.values())
 
