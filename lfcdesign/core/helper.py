@@ -9,6 +9,7 @@ from __future__ import annotations
 import gc
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
@@ -119,6 +120,7 @@ def _send(message: object, pipe: IO[bytes]) -> None:
 
 def serve() -> None:
     """The helper's side."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     collect_garbage_seldom()
     # A task that prints or reads must not touch the pipes.
     from_caller, to_caller = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")

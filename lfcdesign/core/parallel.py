@@ -7,13 +7,13 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import lru_cache, partial
 from importlib import import_module
-from itertools import chain
 from typing import Any, NamedTuple, TypeVar
 
+from lfcdesign.core.cluster import Cluster, connected
 from lfcdesign.core.errors import InputError, shown
 from lfcdesign.core.jobs import Jobs, helper_count, keep_helpers
 from lfcdesign.core.progress import announce
@@ -33,7 +33,7 @@ MOST_WORKERS = 512
 
 class _Choice(NamedTuple):
     processes: int | None = None
-    client: Any = None
+    cluster: Cluster | None = None
     # Whether helpers take single jobs too, and not only the items of a long `spread`.
     shares_jobs: bool = False
     # If they are not as many as the processes.
@@ -65,7 +65,7 @@ def use_workers(count: int | None = None, *, scheduler: str | None = None) -> It
     Raises
     ------
     InputError
-        If the count is out of range, or the scheduler does not answer.
+        If the count is out of range, or the scheduler does not answer, is lost, or has no worker for two minutes.
 
     Examples
     --------
@@ -79,13 +79,9 @@ def use_workers(count: int | None = None, *, scheduler: str | None = None) -> It
             f"found {shown(count)}, but this takes a whole number from 1 to {MOST_WORKERS}, and no scheduler.",
             "workers",
         )
-    client = _connect(scheduler) if scheduler else None
-    try:
-        with _chosen(_Choice(count, client, shares_jobs=count is not None)):
-            yield
-    finally:
-        if client is not None:
-            client.close()
+    connection = connected(scheduler) if scheduler else nullcontext()
+    with connection as cluster, _chosen(_Choice(count, cluster, shares_jobs=count is not None)):
+        yield
 
 
 @contextmanager
@@ -104,7 +100,7 @@ def helped_from_the_start(*modules: str) -> Iterator[None]:
     That takes no time from it. Once it has imported them it would, so nothing is started then.
     """
     choice = _choice.get() or _Choice()
-    if choice.client is None and not any(module in sys.modules for module in modules):
+    if choice.cluster is None and not any(module in sys.modules for module in modules):
         choice = choice._replace(shares_jobs=True)
         _keep_helpers_for_jobs(choice, partial(_import, modules))
     with _chosen(choice):
@@ -138,30 +134,11 @@ def _for_helper(task: Callable[..., _Result], threads: int = 1) -> Callable[...,
     return in_helper
 
 
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            'this needs Dask. In a clone of lfcdesign, run: pip install ".[cluster]"', "scheduler"
-        ) from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {shown(address)}: {error}", "scheduler") from None
-    try:
-        client.wait_for_workers(1, timeout=60)
-    except TimeoutError:
-        client.close()
-        raise InputError(f"the scheduler at {shown(address)} has had no worker for 60 s.", "scheduler") from None
-    return client
-
-
 def spread(task: Callable[[_Item], _Result], items: Sequence[_Item], what: str) -> list[_Result]:
     """`task` of each item, in order."""
     choice = _choice.get() or _Choice()
-    if choice.client is not None and items:
-        return _on_cluster(choice.client, task, items, what)
+    if choice.cluster is not None and items:
+        return choice.cluster.results(partial(_run_batch, _packed(task)), items, what)
     results: list[_Result] = []
     recent: deque[float] = deque(maxlen=20)
     for item in items:
@@ -246,21 +223,3 @@ def _unpacked(task: bytes) -> Callable[..., Any]:
 def _run_batch(task: bytes, items: Sequence[Any]) -> list[Any]:
     with use_workers(1), one_blas_thread():
         return list(map(_unpacked(task), items))
-
-
-def _on_cluster(client: Any, task: Callable[[Any], Any], items: Sequence[Any], what: str) -> list[Any]:
-    """Dask runs a batch again if its worker is lost."""
-    from distributed import as_completed
-
-    threads = max(1, sum(client.nthreads().values()))
-    size = max(1, len(items) // (8 * threads))
-    packed = _packed(task)
-    futures = [client.submit(_run_batch, packed, items[k : k + size], pure=False) for k in range(0, len(items), size)]
-    results = {}
-    try:
-        for future, batch in as_completed(futures, with_results=True, loop=client.loop):
-            results[future.key] = batch
-            announce(f"{what}: {sum(map(len, results.values()))} of {len(items)}")
-    finally:
-        client.cancel(futures)
-    return list(chain.from_iterable(results[future.key] for future in futures))

@@ -12,6 +12,7 @@ import numpy as np
 from lfcdesign.core.errors import InputError, located
 from lfcdesign.core.progress import announce
 from lfcdesign.core.quantities import MEGAWATTS
+from lfcdesign.core.rehearsal import work_starts
 from lfcdesign.core.spec import Check, PositiveSeconds, Spec, Stored
 from lfcdesign.linear import Array
 from lfcdesign.studies.interface import NO_CONTEXT, Study, StudyContext, StudyResult
@@ -163,6 +164,7 @@ class StorageSizing(Spec, Study):
         with located("grid"):
             network = FarmNetwork(self.grid, len(wind), load_mw) if self.grid else None
         reference = self._reference(wind, network, profiles.get("reference"))
+        work_starts()
         profits = self._profits(wind - reference, powers, durations)
         best = _best_size(powers, durations, profits)
         store = None
@@ -202,6 +204,7 @@ class StorageSizing(Spec, Study):
         if self.reference == "optimal":
             if network is None:
                 raise InputError("an optimal reference needs the table [storage.grid].", "reference")
+            work_starts()
             with located("grid"):
                 return network.optimal_reference(wind)
         if self.reference == "mean":
