@@ -48,9 +48,8 @@ class FractionalDelays:
         self._omega = omega
         self._period = proportional.law.dt
         self._fractions = fractions_of_a_sample(proportional)
-        delayed = DelayedReturnRatio(proportional).on(omega)
         # Indexed [frequency, fraction, reading, command].
-        self._plant = np.stack([delayed(fraction) for fraction in self._fractions], axis=1)
+        self._plant = np.stack(list(DelayedReturnRatio(proportional).on(omega, self._fractions)), axis=1)
         turns = np.exp(1j * omega[:, None] * self._fractions)[..., None, None]
         self._ripple = np.linalg.norm(turns * self._plant - self._plant[:, :1], ord=2, axis=(2, 3)).max(axis=1)
         self._fixed_laws = fixed_laws

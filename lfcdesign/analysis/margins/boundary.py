@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -16,6 +16,10 @@ _SOLVED = 1e-8
 # If rounding errors keep it from that, this mismatch is accepted.
 _GOOD_ENOUGH = 1e-6
 _MOST_EVALUATIONS = 60
+_NEWTON_STEPS = 6
+# In spacings of the grid: the step for a slope, and how far Newton's method may go from its start.
+_NUDGE = 1e-5
+_NEWTON_REACH = 3.0
 
 
 class BoundaryPoint(NamedTuple):
@@ -34,6 +38,37 @@ class GridCell(NamedTuple):
 
 class _Solved(Exception):
     """Ends the solver, which looks only at the size of its steps and would take several more."""
+
+
+def plain_boundaries(
+    mismatches: Callable[[Array, Array], Array], cells: Sequence[GridCell]
+) -> list[BoundaryPoint | None]:
+    """Newton's method in all cells at once. `mismatches` takes arrays of frequencies and of changes.
+
+    It gives None wherever the method does not go straight to a point nearby. `boundary_near` must decide there.
+    """
+    starts, spacings = np.array(cells).swapaxes(0, 1)
+    moves = np.zeros_like(starts)
+    nudges = np.array([[[0, 0]], [[_NUDGE, 0]], [[0, _NUDGE]]])
+    points: list[BoundaryPoint | None] = [None] * len(cells)
+    unsolved = np.arange(len(cells))
+    for _ in range(_NEWTON_STEPS):
+        trials = starts[unsolved] + (moves[unsolved] + nudges) * spacings[unsolved]
+        with np.errstate(all="ignore"):
+            values = mismatches(*trials.reshape(-1, 2).T).reshape(3, -1)
+            value = values[0]
+            by_omega, by_change = (values[1:] - value).conj() / _NUDGE
+            # Cramer's rule, on the real and the imaginary part.
+            steps = np.array([(by_change * value).imag, -(by_omega * value).imag]) / (by_omega * by_change.conj()).imag
+        moves[unsolved] += steps.T
+        is_near = (np.abs(moves[unsolved]) < _NEWTON_REACH).all(axis=1)
+        is_solved = np.abs(value) < _GOOD_ENOUGH
+        for k in unsolved[is_near & is_solved]:
+            points[k] = BoundaryPoint(*(starts[k] + moves[k] * spacings[k]).tolist())
+        unsolved = unsolved[is_near & ~is_solved]
+        if not len(unsolved):
+            break
+    return points
 
 
 def boundary_near(

@@ -8,17 +8,15 @@ grid over frequency and delay, on which each pass through −1 is bracketed and 
 
 from __future__ import annotations
 
-import heapq
 import math
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import expm
 from scipy.ndimage import binary_dilation
 
-from lfcdesign.analysis.margins.boundary import BoundaryPoint, GridCell, boundary_near
+from lfcdesign.analysis.margins.boundary import BoundaryPoint, GridCell, boundary_near, plain_boundaries
 from lfcdesign.analysis.margins.responses import resolving_grid
 from lfcdesign.controllers.closed_loop import ClosedLoop, loop_gain
 from lfcdesign.controllers.sampling import whole_samples
@@ -44,6 +42,11 @@ _SLIGHT_TURN = 0.02
 # A crossover that exists only for some fractions of a sample can miss −1 for many turns.
 _FURTHER_SAMPLES = 200
 _MOST_STARTS = 50
+# Most margins lie within this many samples, so longer delays are looked at only if they are needed.
+_FIRST_SAMPLES = 12
+_MOST_CELLS = 200_000
+_CELLS_AT_A_TIME = 6
+_FEW_COMMANDS = 8
 
 
 class _HeldCommands:
@@ -67,22 +70,22 @@ class _HeldCommands:
         self._to_readings = Transfer(transposed)
 
     def added_state(self, seconds: Array) -> Array:
-        """A column for each command, when it is held for its own time."""
+        """A column for each command, when it is held for its own time. `seconds` is indexed [case, command]."""
         if self._poles is not None:
             # The commands usually share one delay.
-            seconds = seconds[:1] if (seconds == seconds[0]).all() else seconds
+            seconds = (seconds[:, :1] if (seconds == seconds[:, :1]).all() else seconds)[:, None]
             exponents = self._poles[:, None] * seconds
             exponents[exponents == 0] = 1e-100
             return np.expm1(exponents) / exponents * seconds * self._B
-        added = np.empty((self._states, len(seconds)))
-        for time in set(seconds.tolist()):
+        added = np.empty((len(seconds), self._states, seconds.shape[1]))
+        for time in set(seconds.ravel().tolist()):
             held = expm(self._augmented * time)[: self._states, self._states :]
-            added[:, seconds == time] = held[:, seconds == time]
+            np.copyto(added, held, where=(seconds == time)[:, None])
         return added
 
-    def arrival(self, delays: Array, extra: float) -> tuple[Array, Array]:
+    def arrival(self, delays: Array) -> tuple[Array, Array]:
         """The whole samples of each delay, and what a command adds to the state in the sample in which it arrives."""
-        whole, fractions = whole_samples(delays + extra, self._period)
+        whole, fractions = whole_samples(delays, self._period)
         return whole, self.added_state(self._period - fractions)
 
     def through(self, law: Array, omega: Array) -> Array:
@@ -105,28 +108,43 @@ class DelayedReturnRatio:
     def __init__(self, closed: ClosedLoop) -> None:
         self.commands = closed.driven
         self.period = closed.law.dt
-        delays = closed.delays[closed.law.outputs.find(self.commands)]
+        self._delays = closed.delays[closed.law.outputs.find(self.commands)]
         sensed, law = closed.condensed
         self._plant = sensed.select(sensed.outputs, self.commands)
         self._law = Transfer(law.select(self.commands, law.inputs), closed.law_resolvent)
         self._held = _HeldCommands(self._plant, closed.model.resolvent, self.period)
-        self._held_throughout = self._held.added_state(np.full(len(self.commands), self.period))
-        self._arrival = lru_cache(maxsize=8)(partial(self._held.arrival, delays))
+        (self._held_throughout,) = self._held.added_state(np.full((1, len(self.commands)), self.period))
+        # Whether its time is that of the calls, so that a few more points cost nothing.
+        self.is_quick = closed.model.resolvent.is_modal and len(self.commands) <= _FEW_COMMANDS
 
-    def on(self, omega: Array) -> Callable[[float], Array]:
-        """L at these frequencies as a function of the further delay, indexed [frequency, command, command]."""
+    def on(self, omega: Array, extras: Array) -> Array:
+        """L for each further delay at each frequency, indexed [delay, frequency, command, command]."""
+        from_states, a_sample_late, one_sample = self._parts(omega)
+        return np.array(
+            [
+                _delayed(a_sample_late, _stacked_product(from_states, newer), one_sample, whole)
+                for whole, newer in zip(*self._held.arrival(self._delays + extras[:, None]), strict=True)
+            ]
+        )
+
+    def at(self, omega: Array, extras: Array) -> Array:
+        """L at each frequency with the further delay in the same place. `extras` may have more axes in front."""
+        from_states, a_sample_late, one_sample = self._parts(omega)
+        whole, newer = self._held.arrival(self._delays + extras.reshape(-1, 1))
+        newer = newer.reshape(*extras.shape, *newer.shape[1:])
+        return _delayed(a_sample_late, from_states @ newer, one_sample, whole.reshape(*extras.shape, 1, -1))
+
+    def _parts(self, omega: Array) -> tuple[Array, Array, Array]:
         law = -self._law.matrices(omega)
         from_states = self._held.through(law, omega)
         one_sample = np.exp(-1j * omega * self.period)[:, None, None]
         a_sample_late = (_stacked_product(from_states, self._held_throughout) + law @ self._plant.D) * one_sample
+        return from_states, a_sample_late, one_sample
 
-        @lru_cache(maxsize=2)
-        def delayed(extra: float) -> Array:
-            whole, newer = self._arrival(extra)
-            # Within one sample, the older command acts until the newer one arrives.
-            return (a_sample_late + _stacked_product(from_states, newer) * (1 - one_sample)) * one_sample**whole
 
-        return delayed
+def _delayed(a_sample_late: Array, from_newer: Array, one_sample: Array, whole: Array) -> Array:
+    """Within one sample, the older command acts until the newer one arrives."""
+    return (a_sample_late + from_newer * (1 - one_sample)) * one_sample**whole
 
 
 def fractions_of_a_sample(closed: ClosedLoop) -> Array:
@@ -143,7 +161,7 @@ def _without_slowest(omega: Array, ratio: DelayedReturnRatio) -> Array:
     if not len(slow):
         return omega
     try:
-        inverse_sizes = np.linalg.norm(np.linalg.inv(ratio.on(slow)(0.0)), axis=(1, 2))
+        inverse_sizes = np.linalg.norm(np.linalg.inv(ratio.on(slow, np.zeros(1))[0]), axis=(1, 2))
     except np.linalg.LinAlgError:
         return omega
     return omega[max(np.logical_and.accumulate(inverse_sizes < 1 / _FAR_ABOVE_ONE).sum() - 1, 0) :]
@@ -167,22 +185,21 @@ class SampledDelayMargins:
 
     def __init__(self, closed: ClosedLoop) -> None:
         # Nothing here refers back to self, so the grid is freed as soon as it is dropped.
-        ratio = DelayedReturnRatio(closed)
+        self._ratio = ratio = DelayedReturnRatio(closed)
         self._period = closed.law.dt
         self._commands = ratio.commands
         self._omega = _without_slowest(resolving_grid(closed, at_samples=True)[1:], ratio)
         self._fractions = fractions_of_a_sample(closed)
+        self._cells_at_a_time = _CELLS_AT_A_TIME if ratio.is_quick else 1
         # Indexed [fraction, frequency, command, command].
-        self._grid = np.array(list(map(ratio.on(self._omega), self._fractions)))
-        self._ratio_at = lru_cache(maxsize=4)(lambda omega: ratio.on(np.array([omega])))
+        self._grid = ratio.on(self._omega, self._fractions)
 
     def each_command(self, longest: float = math.inf) -> dict[str, float]:
         """A margin above `longest` is not searched for, and is given as `longest`."""
         loops = _single_loops(self._grid[0], self._grid)
 
-        def loop_at(command: int, omega: float, delay: float) -> complex:
-            ratio = self._ratio_at(omega)
-            return complex(_single_loops(ratio(0.0), ratio(delay))[0, command])
+        def loop_at(command: int, omega: Array, delays: Array) -> Array:
+            return _single_loops(*self._ratio.at(omega, np.array([0 * delays, delays])))[:, command]
 
         return {
             name: self._first_loss(loops[:, :, [command]], partial(loop_at, command), longest)
@@ -190,10 +207,12 @@ class SampledDelayMargins:
         }
 
     def all_commands(self) -> float:
-        def nearest_locus(omega: float, delay: float) -> complex:
-            ratio = self._ratio_at(omega)(delay)[0]
-            loci = np.linalg.eigvals(ratio) if np.isfinite(ratio).all() else np.array([np.nan])
-            return complex(loci[np.abs(1 + loci).argmin()])
+        def nearest_locus(omega: Array, delays: Array) -> Array:
+            ratios = self._ratio.at(omega, delays)
+            is_finite = np.isfinite(ratios).all(axis=(1, 2))
+            loci = np.full(ratios.shape[:2], np.nan, complex)
+            loci[is_finite] = np.linalg.eigvals(ratios[is_finite])
+            return loci[np.arange(len(loci)), np.abs(1 + loci).argmin(axis=1)]
 
         return self._first_loss(self._loci(), nearest_locus)
 
@@ -222,20 +241,34 @@ class SampledDelayMargins:
         loci[:, places] = np.take_along_axis(values, np.argsort(np.abs(values), axis=2), axis=2)
         return loci
 
-    def _first_loss(self, loops: Array, loop_at: Callable[[float, float], complex], margin: float = math.inf) -> float:
+    def _first_loss(self, loops: Array, loop_at: Callable[[Array, Array], Array], margin: float = math.inf) -> float:
         """The least delay below `margin` that takes a loop through −1. `loops` is by [fraction, frequency, loop]."""
+
+        def mismatches(omega: Array, delays: Array) -> Array:
+            return np.log(-loop_at(omega, delays))
+
+        def mismatch(omega: float, delay: float) -> complex:
+            return complex(mismatches(np.array([omega]), np.array([delay]))[0])
+
         step = self._fractions[1]
         solved: list[BoundaryPoint] = []
-        for start, spacing in _starts(loops, self._omega, self._period):
-            if start.change - step >= margin:
+        for cells in _starts(loops, self._omega, self._period, margin + step, self._cells_at_a_time):
+            cells = [cell for cell in cells if cell.start.change - step < margin]
+            if not cells:
                 break
-            if loops.shape[2] == 1 and any((np.abs(np.subtract(start, point)) < spacing).all() for point in solved):
-                continue
-            point = boundary_near(lambda omega, delay: np.log(-loop_at(omega, delay)), start, spacing)
-            if point and point.change > 0:
-                solved.append(point)
-                margin = min(margin, point.change)
+            for (start, spacing), plain in zip(cells, plain_boundaries(mismatches, cells), strict=True):
+                is_known = loops.shape[2] == 1 and any(_is_within(start, point, spacing) for point in solved)
+                if not plain and (is_known or start.change - step >= margin):
+                    continue
+                point = plain or boundary_near(mismatch, start, spacing)
+                if point and point.change > 0:
+                    solved.append(point)
+                    margin = min(margin, point.change)
         return margin
+
+
+def _is_within(start: BoundaryPoint, point: BoundaryPoint, spacing: BoundaryPoint) -> bool:
+    return abs(start.omega - point.omega) < spacing.omega and abs(start.change - point.change) < spacing.change
 
 
 # Both kinds of margin are usually asked for in turn, and share their grid.
@@ -248,73 +281,100 @@ def _single_loops(nominal: Array, delayed: Array) -> Array:
     return np.einsum("...ij,...ji->...i", S, delayed) / np.diagonal(S, axis1=-2, axis2=-1)
 
 
-def _starts(loops: Array, omega: Array, period: float) -> Iterator[GridCell]:
-    """Each place where a loop may pass through −1, with the spacing of the grid there. The least delay is first."""
-    # Indexed [end of the step in frequency, end of the step in delay, fraction, frequency, loop].
-    corners = np.array([[loops[:-1, :-1], loops[1:, :-1]], [loops[:-1, 1:], loops[1:, 1:]]])
-    gains = np.log(np.abs(corners) + 1e-300)
-    crosses_unity = (gains.min(axis=(0, 1)) < _GAIN_PADDING) & (gains.max(axis=(0, 1)) > -_GAIN_PADDING)
-    cells = np.argwhere(crosses_unity.any(axis=0))
-    if not len(cells):
-        return iter(())
-    # By then the slowest crossover has made a whole turn.
-    samples = math.ceil(2 * np.pi / (omega[cells[:, 0].min()] * period)) + _FURTHER_SAMPLES
-    step = period / len(crosses_unity)
-    starts_by_track = []
-    for cell, loop in cells:
-        track = _Track.of(corners[..., cell, loop], omega[cell : cell + 2], period * np.arange(samples))
-        possible = track.may_pass & np.tile(crosses_unity[:, cell, loop], samples)
-        spacing = BoundaryPoint(omega[cell + 1] - omega[cell], step)
-        starts_by_track.append(_starts_on(track, possible, spacing))
-    # The search ends after the first few, so the others are never made.
-    return heapq.merge(*starts_by_track, key=lambda cell: cell.start.change)
+def _starts(loops: Array, omega: Array, period: float, longest: float, at_a_time: int) -> Iterator[list[GridCell]]:
+    """Each place where a loop may pass through −1, with the spacing of the grid there. The least delay is first.
 
-
-def _starts_on(track: _Track, possible: Array, spacing: BoundaryPoint) -> Iterator[GridCell]:
-    for steps in track.closest_approaches(possible):
-        place = min(int(steps), len(track.omega) - 1)
-        yield GridCell(BoundaryPoint(float(track.omega[place]), steps * spacing.change), spacing)
-
-
-class _Track(NamedTuple):
-    """A gain crossover between two frequencies, over every step of rising delay.
-
-    `before` and `after` are the phases of −L there at the two ends of each step.
+    They come in lists of neighbours in delay. Those beyond `longest` may be left out.
     """
+    # Indexed [end of the step in frequency, end of the step in delay, fraction, frequency, loop].
+    sizes = _corners(np.abs(loops))
+    crosses_unity = (sizes.min(axis=(0, 1)) < math.exp(_GAIN_PADDING)) & (
+        sizes.max(axis=(0, 1)) > math.exp(-_GAIN_PADDING)
+    )
+    frequency, loop = np.nonzero(crosses_unity.any(axis=0))
+    if not len(frequency):
+        return
+    # By then the slowest crossover has made a whole turn.
+    samples = math.ceil(2 * np.pi / (omega[frequency.min()] * period)) + _FURTHER_SAMPLES
+    step = period / len(crosses_unity)
+    both_ends = np.array([frequency, frequency + 1])
+    values = loops[:, both_ends, loop].transpose(1, 2, 0)
+    corners = np.stack([values[..., :-1], values[..., 1:]], axis=1)
+    possible = crosses_unity[:, frequency, loop].T
+    tracks = _Tracks(corners, omega[both_ends], possible, period, samples)
+    spacings = np.diff(omega)[frequency]
 
-    omega: Array
-    before: Array
-    after: Array
-    may_pass: Array
+    # The search mostly ends after the first few, so the others are never made.
+    first, last = 0, _FIRST_SAMPLES
+    while first < samples and first * period < longest:
+        track, steps, start_omega = tracks.closest_approaches(first, last)
+        near: list[GridCell] = []
+        for k in np.argsort(steps, kind="stable"):
+            start = BoundaryPoint(float(start_omega[k]), float(steps[k] * step))
+            if near and (len(near) == at_a_time or start.change > near[0].start.change + 2 * step):
+                yield near
+                near = []
+            near.append(GridCell(start, BoundaryPoint(float(spacings[track[k]]), step)))
+        if near:
+            yield near
+        first, last = last, last + max(1, min(4 * last, _MOST_CELLS // possible.size))
 
-    @classmethod
-    def of(cls, corners: Array, ends: Array, whole_delays: Array) -> _Track:
-        """`corners` holds L at both ends in frequency, at both ends of each fraction of a sample."""
+
+def _corners(values: Array) -> Array:
+    return np.array([[values[:-1, :-1], values[1:, :-1]], [values[:-1, 1:], values[1:, 1:]]])
+
+
+class _Tracks:
+    """Gain crossovers, each between two frequencies, over every step of rising delay."""
+
+    def __init__(self, corners: Array, ends: Array, possible: Array, period: float, samples: int) -> None:
+        """`corners` holds L, indexed [end in frequency, end in delay, track, fraction]. `ends` are the frequencies.
+
+        `possible` is whether each track crosses |L| = 1 in each fraction. They are followed for this many `samples`.
+        """
+        self._possible = possible
+        self._samples = samples
+        # How many passes and how many turning points each track has had so far.
+        self._counts = np.zeros((2, len(possible), 1), int)
         gains = np.log(np.abs(corners) + 1e-300)
-        corner_phases = np.angle(-corners[0, 0]) + np.angle(corners * corners[0, 0].conj())
-        # Indexed [end in frequency, end in delay, whole samples, fraction].
-        phases = corner_phases[:, :, None] - (ends[:, None] * whole_delays)[:, None, :, None]
-        padding = _PHASE_PADDING + 0.2 * np.ptp(corner_phases, axis=(0, 1))
-        turns_above = np.floor((phases.max(axis=(0, 1)) + padding) / (2 * np.pi))
-        turns_below = np.floor((phases.min(axis=(0, 1)) - padding) / (2 * np.pi))
-
+        self._phases = np.angle(-corners[0, 0]) + np.angle(corners * corners[0, 0].conj())
+        self._padding = _PHASE_PADDING + 0.2 * np.ptp(self._phases, axis=(0, 1))
+        self._turn_a_sample = ends * period
         slope = gains[0] - gains[1]
-        share = np.clip(gains[0] / np.where(slope == 0, 1.0, slope), -0.5, 1.5)[:, None]
-        before, after = phases[0] + share * (phases[1] - phases[0])
-        turns = 2 * np.pi * np.round(before / (2 * np.pi))
-        omega = np.broadcast_to(ends[0] + np.clip(share.mean(axis=0), 0, 1) * (ends[1] - ends[0]), before.shape)
-        may_pass = turns_above > turns_below
-        return cls(omega.ravel(), (before - turns).ravel(), (after - turns).ravel(), may_pass.ravel())
+        self._share = np.clip(gains[0] / np.where(slope == 0, 1.0, slope), -0.5, 1.5)
+        low, high = ends[..., None]
+        self._omega = low + np.clip(self._share.mean(axis=0), 0, 1) * (high - low)
 
-    def closest_approaches(self, possible: Array) -> list[float]:
-        """The delays, in steps and in rising order, at which the phase passes 0 or turns back close to it."""
-        passes = possible & (self.before * self.after <= 0)
-        places = np.flatnonzero(passes)[:_MOST_STARTS]
-        fall = self.before[places] - self.after[places]
-        passings = places + self.before[places] / np.where(fall == 0, 1.0, fall)
+    def _over(self, samples: Array) -> tuple[Array, Array, Array]:
+        """The phases of −L at the two ends of each step, and whether it may pass 0. They are indexed [track, step]."""
+        # Indexed [end in frequency, end in delay, track, whole samples, fraction].
+        phases = self._phases[:, :, :, None] - (self._turn_a_sample[..., None] * samples)[:, None, :, :, None]
+        turns_above = np.floor((phases.max(axis=(0, 1)) + self._padding[:, None]) / (2 * np.pi))
+        turns_below = np.floor((phases.min(axis=(0, 1)) - self._padding[:, None]) / (2 * np.pi))
+        before, after = phases[0] + self._share[:, :, None] * (phases[1] - phases[0])
+        turns = 2 * np.pi * np.round(before / (2 * np.pi))
+        may_pass = (turns_above > turns_below) & self._possible[:, None]
+        shape = len(self._possible), -1
+        return (before - turns).reshape(shape), (after - turns).reshape(shape), may_pass.reshape(shape)
+
+    def closest_approaches(self, first: int, last: int) -> tuple[Array, Array, Array]:
+        """Where the phase passes 0 or turns back close to it: the track, the delay in steps, and the frequency.
+
+        This covers the samples from `first` to before `last`. Each call must go on where the one before it ended.
+        """
+        fractions = self._possible.shape[1]
+        # A turning point needs its neighbours, so there is one more sample on each side.
+        samples = np.arange(first - 1, last + 1)
+        before, after, may_pass = self._over(samples)
+        may_pass &= np.repeat((samples >= 0) & (samples < self._samples), fractions)
+        passes = may_pass & (before * after <= 0)
         # Faster oscillations put a ripple on the crossover's phase, so it need not fall steadily with the delay.
-        distance = np.full(len(possible) + 2, np.inf)
-        distance[1:-1] = np.where(possible, np.abs(self.before + self.after), np.inf)
-        turns_back = (distance[1:-1] < distance[:-2]) & (distance[1:-1] <= distance[2:]) & ~passes
-        turnings = np.flatnonzero(turns_back)[:_MOST_STARTS] + 0.5
-        return np.sort(np.concatenate([passings, turnings])).tolist()
+        distance = np.where(may_pass, np.abs(before + after), np.inf)
+        turns_back = (distance < np.roll(distance, 1, axis=1)) & (distance <= np.roll(distance, -1, axis=1)) & ~passes
+        found = np.array([passes, turns_back])[..., fractions:-fractions]
+        ranks = self._counts + found.cumsum(axis=2)
+        self._counts = ranks[..., -1:]
+        is_turning, track, place = np.nonzero(found & (ranks <= _MOST_STARTS))
+        before, after = before[track, place + fractions], after[track, place + fractions]
+        shares = np.where(is_turning, 0.5, before / np.where(before == after, 1.0, before - after))
+        return track, first * fractions + place + shares, self._omega[track, place % fractions]

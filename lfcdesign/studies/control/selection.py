@@ -72,4 +72,4 @@ def main_loop(cases: Sequence[InertiaCase]) -> str:
 
 def highest_peak(stable_cases: Sequence[InertiaCase], loop: str, area: str) -> float:
     """The highest peak sensitivity Ms that one loop of an area has in these cases."""
-    return max((case.evaluation.margins[loop][area].ms for case in stable_cases), default=0.0)
+    return max((case.evaluation.margins.of(loop, "ms")[area] for case in stable_cases), default=0.0)
