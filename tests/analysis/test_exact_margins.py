@@ -65,3 +65,14 @@ def test_a_phase_crossover_just_below_the_nyquist_frequency_is_found(inertia, sa
     plant = grid({"grid": lfc.Area(inertia=f"{inertia} s", damping="1 pu", units={"unit": REHEAT})})
     margins = lfc.sensitivities(plant, lfc.PI(kp=kp, ki=ki, sample_time=sample_time)).margins()
     assert margins.gain_margin_db == pytest.approx(expected, abs=1e-3)
+
+
+def test_the_common_delay_margin_is_the_first_of_two_losses_that_lie_close_together():
+    def loops(further):
+        pi = lfc.PI(kp=0.04523434, ki=0.07917992, sample_time=7, delay=1 + further)
+        return lfc.sensitivities("two-area", pi, inertia=0.90024374)
+
+    # The second loss is at 12.909 s.
+    assert loops(0).common_delay_margin() == printed("12.894")
+    assert loops(12.893).stable()
+    assert not loops(12.895).stable()
