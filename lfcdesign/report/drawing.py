@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import math
 import warnings
 from collections.abc import Iterator, Sequence
@@ -18,8 +17,11 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from lfcdesign.linear import Array
+from lfcdesign.report.light_axes import LightAxes
+from lfcdesign.report.light_legend import LightLegend
 from lfcdesign.report.page import Figure
 from lfcdesign.report.palette import INK, NOTE_GREY, shades
+from lfcdesign.report.svg import svg_bytes
 from lfcdesign.report.wording import percent
 
 Style = dict[str, Any]
@@ -69,12 +71,14 @@ def house_style() -> Iterator[None]:
         yield
 
 
+class PageCanvas(Canvas):
+    """A figure that only `to_svg` will draw. Its panels are light ones, which a user could not restyle."""
+
+
 def to_svg(canvas: Canvas) -> bytes:
     """Call this inside `house_style`. It thins the curves of the figure."""
     _thin_long_lines(canvas)
-    buffer = io.BytesIO()
-    canvas.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None, "Format": None, "Type": None})
-    return buffer.getvalue()
+    return svg_bytes(canvas)
 
 
 def _thin_long_lines(canvas: Canvas) -> None:
@@ -149,7 +153,8 @@ def panels(
         wspace=columns * column_gap / width_of_panels,
         hspace=row_gap / row_inches,
     )
-    grid = np.asarray(canvas.subplots(rows, columns, squeeze=False, **sharing))
+    kind = {"axes_class": LightAxes if isinstance(canvas, PageCanvas) else Axes}
+    grid = np.asarray(canvas.subplots(rows, columns, squeeze=False, subplot_kw=kind, **sharing))
     x_ticks = 5 if columns > 2 else 7
     y_ticks = 5 if row_inches < 2.2 else 7
     steps = [1, 2, 2.5, 5, 10]
@@ -228,6 +233,9 @@ def legend(canvas: Canvas, entries: Sequence[tuple[Any, str]]) -> None:
     margins = canvas.subplotpars
     canvas.set_size_inches(width, taller)
     canvas.subplots_adjust(bottom=margins.bottom * height / taller, top=margins.top * height / taller)
+    if isinstance(canvas, PageCanvas) and all(isinstance(handle, Line2D) for handle in handles):
+        canvas.add_artist(LightLegend(entries, columns))
+        return
     drawn = canvas.legend(handles, [" "] * len(labels), loc="upper center", ncols=columns, borderaxespad=0.1)
     # Set afterwards, as matplotlib would drop a label that starts with an underscore.
     for text, label in zip(drawn.get_texts(), labels, strict=True):

@@ -10,6 +10,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 from lfcdesign.report.page import Cell, Table
 
@@ -98,6 +99,7 @@ def _unbroken_width(cell: Cell, wraps: bool) -> float:
     return max(_longest_run(cell.text, wraps), _NOTE_SIZE * _longest_run(cell.note, wraps))
 
 
+@lru_cache(maxsize=4096)
 def _longest_run(text: str, wraps: bool) -> float:
     runs = re.split(r"[ \n]", text) if wraps else [text]
     return max(sum(map(_letter_width, run)) for run in runs)

@@ -11,6 +11,7 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure as Canvas
 from matplotlib.lines import Line2D
 
+from lfcdesign.report.light_legend import LightLegend
 from lfcdesign.report.palette import GREY, INK
 
 # A legend entry in one of these colours can explain a line style or a marker, in whatever colour it is drawn.
@@ -36,7 +37,8 @@ def look_of(line: Line2D) -> LineLook:
 
 
 def legend_entries(canvas: Canvas) -> list[LegendEntry]:
-    entries = []
+    light = [legend for legend in canvas.artists if isinstance(legend, LightLegend)]
+    entries = [LegendEntry(look_of(line), label) for legend in light for line, label in legend.entries]
     for legend in filter(None, [*canvas.legends, *(axes.get_legend() for axes in canvas.axes)]):
         for handle, text in zip(legend.legend_handles, legend.get_texts(), strict=True):
             if isinstance(handle, Line2D):

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure as Canvas
 from matplotlib.lines import Line2D
@@ -21,11 +22,12 @@ from matplotlib.transforms import Transform
 
 from lfcdesign.report.exploring.curves import AxisRange, axis_range, function_data, is_function, path_data
 from lfcdesign.report.exploring.labels import axis_name_and_unit, legend_entries, line_label, look_of, panel_title
+from lfcdesign.report.light_axes import LightAxis
+from lfcdesign.report.svg import POINTS_PER_INCH
 
 # The curves of a figure share this many points. Only noise needs more, and then its highest and lowest points are kept.
 _POINTS_IN_A_FIGURE = 30_000
 _FEWEST_POINTS_IN_A_CURVE = 1000
-_SVG_UNITS_PER_INCH = 72
 
 
 def panel_data(canvas: Canvas) -> list[dict[str, Any]]:
@@ -69,14 +71,13 @@ class _FigureReader:
         return str(artist.get_gid())
 
     def _in_svg(self, transform: Transform, point: Any) -> list[float]:
-        x, y = transform.transform(point) * _SVG_UNITS_PER_INCH / self._canvas.dpi
-        return np.round([x, _SVG_UNITS_PER_INCH * self._canvas.get_figheight() - y], 3).tolist()
+        x, y = transform.transform(point) * POINTS_PER_INCH / self._canvas.dpi
+        return np.round([x, POINTS_PER_INCH * self._canvas.get_figheight() - y], 3).tolist()
 
     def _axis(self, axes: Axes, which: str, limits: AxisRange) -> dict[str, Any]:
         axis = getattr(axes, f"{which}axis")
         sharing = getattr(axes, f"get_shared_{which}_axes")().get_siblings(axes)
         name, unit = axis_name_and_unit(axes, which)
-        tick = axis.majorTicks[0]
         return limits._asdict() | {
             "id": self._tagged(axis),
             # A factor such as 1e6, for all the ticks.
@@ -85,11 +86,7 @@ class _FigureReader:
             "name": name,
             "unit": unit,
             "group": min(self.panels.index(other) for other in sharing if other in self.panels),
-            "grid": tick.gridline.get_visible(),
-            "labelled": tick.label1.get_visible() or tick.label2.get_visible(),
-            # At the top or on the right, as on a twin axis.
-            "opposite": tick.label2.get_visible(),
-        }
+        } | _ticks_shown(axis)
 
     def _labels_of_curves(self, axes: Axes) -> dict[Line2D, str]:
         """The lines that hold values to read. The others are guides, such as a limit or a circle."""
@@ -134,6 +131,15 @@ class _FigureReader:
 def _can_zoom(axes: Axes) -> bool:
     has_plain_scales = {axes.get_xscale(), axes.get_yscale()} <= {"linear", "log"}
     return axes.get_visible() and axes.axison and has_plain_scales and axes.has_data()
+
+
+def _ticks_shown(axis: Axis) -> dict[str, bool]:
+    """`opposite` ticks are at the top or on the right, as on a twin axis."""
+    if isinstance(axis, LightAxis):
+        return {"grid": axis.has_grid, "labelled": axis.has_numbers, "opposite": False}
+    tick = axis.majorTicks[0]
+    opposite = tick.label2.get_visible()
+    return {"grid": tick.gridline.get_visible(), "labelled": tick.label1.get_visible() or opposite, "opposite": opposite}
 
 
 def _is_joined(line: Line2D) -> bool:
