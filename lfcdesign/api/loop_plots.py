@@ -19,7 +19,7 @@ from lfcdesign.report import drawing
 from lfcdesign.report.frequency_axis import FrequencyAxis
 from lfcdesign.report.loop_plots.bode import MARGIN_TEXT, draw_bode, draw_bode_figure
 from lfcdesign.report.loop_plots.family import CurveFamily, LegendEntry
-from lfcdesign.report.loop_plots.magnitudes import GANG_OF_FOUR, MagnitudePanel, draw_magnitudes
+from lfcdesign.report.loop_plots.magnitudes import GANG_OF_FOUR, draw_magnitudes
 from lfcdesign.report.loop_plots.nichols import draw_nichols, draw_nichols_figure
 from lfcdesign.report.page import Figure
 from lfcdesign.report.palette import COLOURS
@@ -34,8 +34,9 @@ def plot_sensitivities(cases: Sequence[InertiaCase], loop: str, area: str) -> Ca
             f"the loop is unstable, so it has no frequency response: {cases[0].evaluation.modes[0].description}. "
             "`plot_bode` still shows its open loop."
         )
-    panels = [MagnitudePanel(loop, function, area) for function in GANG_OF_FOUR]
-    return _in_pyplot(partial(draw_magnitudes, curve_family(cases, "Hz", None, None), panels, None))
+    family = curve_family(cases, "Hz", None, None)
+    panels = [family.plotted(loop, function, area) for function in GANG_OF_FOUR]
+    return _in_pyplot(partial(draw_magnitudes, panels, None))
 
 
 def plot_bode(family: CurveFamily, loop: str, area: str, function: str, axes: Sequence[Axes] | None) -> Canvas:
@@ -45,20 +46,20 @@ def plot_bode(family: CurveFamily, loop: str, area: str, function: str, axes: Se
     if function != "G":
         _check_loop(family.cases, loop, area)
     if axes is None:
-        return _in_pyplot(partial(draw_bode_figure, family, loop, area, [function]))
+        return _in_pyplot(partial(draw_bode_figure, [family.plotted(loop, function, area)]))
     pair = np.asarray(axes, object).ravel()
     if len(pair) != 2 or not all(isinstance(one, Axes) for one in pair):
         raise InputError("give two matplotlib axes, for the gain and the phase, as from pyplot.subplots(2).", "axes")
-    return _on_own_axes(list(pair), partial(draw_bode, pair[0], pair[1], family, loop, area, function))
+    return _on_own_axes(list(pair), partial(draw_bode, pair[0], pair[1], family.plotted(loop, function, area)))
 
 
 def plot_nichols(family: CurveFamily, loop: str, area: str, axes: Axes | None) -> Canvas:
     _check_loop(family.cases, loop, area)
     if axes is None:
-        return _in_pyplot(partial(draw_nichols_figure, family, {loop: area}, None))
+        return _in_pyplot(partial(draw_nichols_figure, [family.plotted(loop, "L", area)], None))
     if not isinstance(axes, Axes):
         raise InputError("give one matplotlib axes, as from pyplot.subplots().", "axes")
-    return _on_own_axes([axes], partial(draw_nichols, axes, family, loop, area))
+    return _on_own_axes([axes], partial(draw_nichols, axes, family.plotted(loop, "L", area)))
 
 
 def _check_loop(cases: Sequence[InertiaCase], loop: str, area: str) -> None:

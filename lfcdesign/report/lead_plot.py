@@ -13,7 +13,7 @@ from lfcdesign.linear import signals
 from lfcdesign.report import drawing
 from lfcdesign.report.drawing import Style
 from lfcdesign.report.page import Figure
-from lfcdesign.report.time_plots import Curve, Panel, draw_row, end_of_plot
+from lfcdesign.report.time_plots import Curve, Panel, draw_row, end_of_plot, narrowed
 from lfcdesign.report.wording import percent, run_shown
 from lfcdesign.simulation.scenario import Scenario
 
@@ -41,6 +41,7 @@ def by_inertia_figure(
     name: str, caption: str, scenario: Scenario, panels: Sequence[Panel], columns: CurvesByInertia, limit: float | None
 ) -> Figure:
     """A column for each inertia. `panels` are the frequency, and one more quantity to draw below it."""
+    columns = {inertia: narrowed(curves, panels) for inertia, curves in columns.items()}
     rows = []
     for curves in columns.values():
         rows += [([panel], curves) for panel in panels]

@@ -20,7 +20,6 @@ from matplotlib.transforms import IdentityTransform
 from lfcdesign.report.svg import ASCENT, SvgRenderer, text_size
 
 
-
 class LightAxis(Axis):
     has_grid = False
     has_numbers = True

@@ -41,7 +41,15 @@ class SvgRenderer(RendererSVG):
         self.writer.element("text", text, style=_text_style(size, colour, align), **place)
 
     def draw_text(
-        self, gc: Any, x: float, y: float, s: str, prop: FontProperties, angle: float, ismath: Any = False, mtext: Text | None = None
+        self,
+        gc: Any,
+        x: float,
+        y: float,
+        s: str,
+        prop: FontProperties,
+        angle: float,
+        ismath: Any = False,
+        mtext: Text | None = None,
     ) -> None:
         is_plain = (prop.get_style(), prop.get_weight(), ismath) == ("normal", "normal", False)
         if not is_plain or gc.get_rgb()[3] != 1 or gc.get_clip_rectangle() or angle not in (0, 90):

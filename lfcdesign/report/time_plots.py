@@ -54,9 +54,25 @@ def time_figure(
     If there is only one area or device, its quantities go two to a row. `limit` is the largest frequency deviation
     that is allowed, in Hz.
     """
+    rows = [(panels, narrowed(curves, panels)) for panels, curves in rows]
     end_s = end_of_plot(scenario, rows)
     draw = partial(_draw_rows, rows, limit, end_s)
     return Figure(name, caption + run_shown(end_s, scenario.duration), draw, explorable=True)
+
+
+def narrowed(curves: Mapping[str, Curve], panels: Sequence[Panel]) -> dict[str, Curve]:
+    """With only the signals of these panels, so that the figure is small to send to a worker."""
+    signals = dict.fromkeys(panel.signal for panel in panels)
+
+    def selected(traces: Traces) -> Traces:
+        return traces.select([signal for signal in signals if signal in traces.names])
+
+    return {
+        name: curve._replace(
+            traces=selected(curve.traces), linear_traces=curve.linear_traces and selected(curve.linear_traces)
+        )
+        for name, curve in curves.items()
+    }
 
 
 def end_of_plot(scenario: Scenario, rows: Sequence[PanelRow]) -> float:

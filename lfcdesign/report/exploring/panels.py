@@ -78,15 +78,19 @@ class _FigureReader:
         axis = getattr(axes, f"{which}axis")
         sharing = getattr(axes, f"get_shared_{which}_axes")().get_siblings(axes)
         name, unit = axis_name_and_unit(axes, which)
-        return limits._asdict() | {
-            "id": self._tagged(axis),
-            # A factor such as 1e6, for all the ticks.
-            "factorId": self._tagged(axis.offsetText),
-            "step": limits.step,
-            "name": name,
-            "unit": unit,
-            "group": min(self.panels.index(other) for other in sharing if other in self.panels),
-        } | _ticks_shown(axis)
+        return (
+            limits._asdict()
+            | {
+                "id": self._tagged(axis),
+                # A factor such as 1e6, for all the ticks.
+                "factorId": self._tagged(axis.offsetText),
+                "step": limits.step,
+                "name": name,
+                "unit": unit,
+                "group": min(self.panels.index(other) for other in sharing if other in self.panels),
+            }
+            | _ticks_shown(axis)
+        )
 
     def _labels_of_curves(self, axes: Axes) -> dict[Line2D, str]:
         """The lines that hold values to read. The others are guides, such as a limit or a circle."""
@@ -139,7 +143,11 @@ def _ticks_shown(axis: Axis) -> dict[str, bool]:
         return {"grid": axis.has_grid, "labelled": axis.has_numbers, "opposite": False}
     tick = axis.majorTicks[0]
     opposite = tick.label2.get_visible()
-    return {"grid": tick.gridline.get_visible(), "labelled": tick.label1.get_visible() or opposite, "opposite": opposite}
+    return {
+        "grid": tick.gridline.get_visible(),
+        "labelled": tick.label1.get_visible() or opposite,
+        "opposite": opposite,
+    }
 
 
 def _is_joined(line: Line2D) -> bool:

@@ -13,10 +13,9 @@ from matplotlib.ticker import MultipleLocator
 
 from lfcdesign.analysis.margins.bode import BodeCurve
 from lfcdesign.analysis.margins.marks import CurvePoint
-from lfcdesign.analysis.margins.open_systems import reads_own_ace_only
 from lfcdesign.report import drawing
 from lfcdesign.report.frequency_axis import FrequencyAxis
-from lfcdesign.report.loop_plots.family import CurveFamily, LegendEntry, wide_panels
+from lfcdesign.report.loop_plots.family import LegendEntry, PlottedFunction, wide_panels
 from lfcdesign.report.loop_plots.margin_labels import (
     GAIN_CROSSOVER,
     OTHER_CROSSOVER,
@@ -41,38 +40,25 @@ _LONGEST_FALL_DEG = 720
 _LETTER_INCHES = 0.08
 # The label of the texts that give the least margins.
 MARGIN_TEXT = "_margin"
-_FUNCTION_NAMES = {"L": "L", "G": "Plant G", "C": "Controller C"}
 
 
-def loop_title(family: CurveFamily, loop: str, area: str, function: str = "L") -> str:
-    """A plot in Python has no caption, so its title says if the curve is not the plain thing."""
-    closed = family.cases[0].closed
-    name = _FUNCTION_NAMES[function]
-    if function == "C" and not (loop == "secondary" and reads_own_ace_only(closed, area)):
-        name = "Equivalent C"
-    without_aliases = ", without aliases" if closed.sampler and loop == "total" else ""
-    return f"{name}: {loop} loop of {drawing.short(area, 20)}{without_aliases}"
-
-
-def draw_bode_figure(family: CurveFamily, loop: str, area: str, functions: Sequence[str], canvas: Canvas) -> None:
+def draw_bode_figure(columns: Sequence[PlottedFunction], canvas: Canvas) -> None:
     """One column for each function. The legend is that of the first."""
-    grid = wide_panels(canvas, 2, len(functions), 2.5 if len(functions) == 1 else 2.1, sharex=True)
+    grid = wide_panels(canvas, 2, len(columns), 2.5 if len(columns) == 1 else 2.1, sharex=True)
     legends = []
-    for (gain_axes, phase_axes), function in zip(grid.T, functions, strict=True):
-        legends.append(draw_bode(gain_axes, phase_axes, family, loop, area, function))
+    for (gain_axes, phase_axes), plotted in zip(grid.T, columns, strict=True):
+        legends.append(draw_bode(gain_axes, phase_axes, plotted))
     drawing.legend(canvas, legends[0])
 
 
-def draw_bode(
-    gain_axes: Axes, phase_axes: Axes, family: CurveFamily, loop: str, area: str, function: str
-) -> list[LegendEntry]:
+def draw_bode(gain_axes: Axes, phase_axes: Axes, plotted: PlottedFunction) -> list[LegendEntry]:
     """Draw L, G or C of each case, with the margins on L. Returns the entries of the legend."""
-    axis = family.axis
-    curves = [case.bode(loop, function, area, axis.hertz) for case in family.cases]
-    loops = marked_loops(family, loop, area) if function == "L" else []
-    labels = [marked.label for marked in loops] or [member.style["label"] for member in family.members]
+    axis = plotted.axis
+    curves = [member.curve for member in plotted.members]
+    loops = marked_loops(plotted) if plotted.function == "L" else []
+    labels = [marked.label for marked in loops] or [member.style["label"] for member in plotted.members]
     entries = []
-    for member, curve, label in zip(family.members, curves, labels, strict=True):
+    for member, curve, label in zip(plotted.members, curves, labels, strict=True):
         frequencies = axis.scaled(curve.frequency_hz)
         (line,) = gain_axes.plot(frequencies, curve.gain_db, **member.style)
         phase_axes.plot(frequencies, curve.phase_deg, **member.style)
@@ -82,10 +68,10 @@ def draw_bode(
     marked_hertz = [factor * point.frequency_hz for point in points for factor in (0.7, 1.3)]
     shown = FrequencyAxis(axis.unit, np.union1d(axis.hertz, marked_hertz))
     for axes in (gain_axes, phase_axes):
-        shown.apply(axes, family.top_hz(loop, function))
-        family.mark_nyquist(axes)
+        shown.apply(axes, plotted.top_hz)
+        plotted.mark_nyquist(axes)
     gain_axes.set(ylabel="gain (dB)", ylim=_gain_range(curves, points))
-    gain_axes.set_title(loop_title(family, loop, area, function), parse_math=False)
+    gain_axes.set_title(plotted.title, parse_math=False)
     low, high = phase_range(curves, points)
     phase_axes.set(xlabel=axis.label, ylabel="phase (deg)", ylim=(low, high))
     set_phase_ticks(phase_axes.yaxis, high - low)
@@ -100,7 +86,7 @@ def draw_bode(
     entries += marker_entries(loops)
     if any(marked.other_crossovers for marked in loops):
         entries.append(drawing.key("other gain crossover", INK, **OTHER_CROSSOVER))
-    return [*entries, *family.nyquist_entries(), *footnote_entries(loops)]
+    return [*entries, *plotted.nyquist_entries(), *footnote_entries(loops)]
 
 
 def _gain_range(curves: Sequence[BodeCurve], points: Sequence[CurvePoint]) -> tuple[float, float]:

@@ -10,12 +10,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 
-from lfcdesign.linear import Array
 from lfcdesign.report import drawing
-from lfcdesign.report.loop_plots.family import CurveFamily, LegendEntry, wide_panels
+from lfcdesign.report.loop_plots.family import LegendEntry, PlottedFunction, wide_panels
 from lfcdesign.report.palette import INK
-from lfcdesign.report.wording import FUNCTION_LABELS, exact, figure
-from lfcdesign.studies.control.inertia_case import PLOTTED_FUNCTIONS, InertiaCase
+from lfcdesign.report.wording import exact, figure
 
 GANG_OF_FOUR = ("S", "T", "GS", "CS")
 # How far the axis reaches below the peak, in dB. In S and T the height of the peak matters most.
@@ -37,30 +35,15 @@ class SensitivityLimit(NamedTuple):
         return drawing.key(text, INK, **drawing.LIMIT_STYLE)
 
 
-class MagnitudePanel(NamedTuple):
-    loop: str
-    function: str
-    area: str
-
-    @property
-    def title(self) -> str:
-        area = drawing.short(self.area, 20)
-        if self.function == "load_to_frequency":
-            return f"From load to frequency in {area}"
-        return f"{FUNCTION_LABELS[self.function]}: {self.loop} loop of {area}"
-
-
-def draw_magnitudes(
-    family: CurveFamily, panels: Sequence[MagnitudePanel], limit: SensitivityLimit | None, canvas: Canvas
-) -> None:
+def draw_magnitudes(panels: Sequence[PlottedFunction], limit: SensitivityLimit | None, canvas: Canvas) -> None:
     """Two panels to a row. An unstable loop has no steady response to a sine, so it has no curve."""
     rows = math.ceil(len(panels) / 2)
     grid = wide_panels(canvas, rows, min(len(panels), 2), 2.3, titles=True)
     for axes in grid.flat[len(panels) :]:
         axes.set_visible(False)
     entries = []
-    for member in family.members:
-        if member.case.stable:
+    for member in panels[0].members:
+        if member.stable:
             entries.append(drawing.key(member.label, member.colour))
         else:
             entries.append(drawing.key(f"{member.label}: unstable, no curve", linestyle=""))
@@ -68,43 +51,35 @@ def draw_magnitudes(
         entries.append(drawing.key("peak sensitivity Ms", INK, **_PEAK_MARKER))
     for axes, panel in zip(grid.flat, panels, strict=False):
         if limit and (panel.loop, panel.function) == (limit.loop, "S"):
-            _draw_panel(axes, family, panel, _decibels(limit.value))
+            _draw_panel(axes, panel, _decibels(limit.value))
             entries.append(limit.entry)
         else:
-            _draw_panel(axes, family, panel, None)
-    drawing.legend(canvas, [*entries, *family.nyquist_entries()])
+            _draw_panel(axes, panel, None)
+    drawing.legend(canvas, [*entries, *panels[0].nyquist_entries()])
 
 
 def _decibels(ratio: float) -> float:
     return 20 * math.log10(ratio)
 
 
-def _gain_curve(case: InertiaCase, panel: MagnitudePanel, hertz: Array) -> tuple[Array, Array]:
-    if panel.function in PLOTTED_FUNCTIONS:
-        curve = case.bode(panel.loop, panel.function, panel.area, hertz)
-        return curve.frequency_hz, curve.gain_db
-    (magnitude,) = case.magnitudes(panel.loop, panel.function, [panel.area], hertz)
-    return hertz, 20 * np.log10(np.where(magnitude > 1e-14, magnitude, np.nan))
-
-
-def _draw_panel(axes: Axes, family: CurveFamily, panel: MagnitudePanel, limit_db: float | None) -> None:
-    axis = family.axis
+def _draw_panel(axes: Axes, panel: PlottedFunction, limit_db: float | None) -> None:
+    axis = panel.axis
     levels = [np.array([] if limit_db is None else [limit_db])]
-    for member in family.members:
-        if not member.case.stable:
+    for position, member in enumerate(panel.members):
+        if not member.stable:
             continue
-        hertz, gain_db = _gain_curve(member.case, panel, axis.hertz)
-        axes.plot(axis.scaled(hertz), gain_db, **member.style)
+        gain_db = member.curve.gain_db
+        axes.plot(axis.scaled(member.curve.frequency_hz), gain_db, **member.style)
         levels.append(gain_db[np.isfinite(gain_db)])
         if panel.function == "S":
-            margins = member.case.evaluation.margins[panel.loop][panel.area]
+            margins = panel.margins[position]
             levels.append(np.array([_decibels(margins.ms)]))
             if 0 < margins.ms_frequency_hz < math.inf:
                 peak = (axis.scaled(margins.ms_frequency_hz), _decibels(margins.ms))
                 axes.plot(*peak, color=member.colour, zorder=3, **_PEAK_MARKER)
 
-    axis.apply(axes, family.top_hz(panel.loop, panel.function))
-    family.mark_nyquist(axes)
+    axis.apply(axes, panel.top_hz)
+    panel.mark_nyquist(axes)
     unit = "dB of 1 Hz/pu" if panel.function == "load_to_frequency" else "dB"
     axes.set(title=panel.title, xlabel=axis.label, ylabel=f"gain ({unit})")
     if limit_db is not None:

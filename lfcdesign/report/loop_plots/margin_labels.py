@@ -9,7 +9,7 @@ from lfcdesign.analysis.margins.bode import BodeCurve
 from lfcdesign.analysis.margins.marks import CurvePoint, MarginMarks, margin_marks, unit_gain_points
 from lfcdesign.analysis.margins.single_loop import Margins
 from lfcdesign.report import drawing
-from lfcdesign.report.loop_plots.family import CurveFamily, LegendEntry, Member
+from lfcdesign.report.loop_plots.family import LegendEntry, Member, PlottedFunction
 from lfcdesign.report.palette import INK
 from lfcdesign.report.wording import figure
 
@@ -56,13 +56,11 @@ class MarkedLoop(NamedTuple):
         return f"{self.member.label}: {gain}, {phase}"
 
 
-def marked_loops(family: CurveFamily, loop: str, area: str) -> list[MarkedLoop]:
-    loops = []
-    for member in family.members:
-        curve = member.case.bode(loop, "L", area, family.axis.hertz)
-        margins = member.case.evaluation.margins[loop][area]
-        loops.append(MarkedLoop(member, curve, margins, margin_marks(curve, margins)))
-    return loops
+def marked_loops(open_loop: PlottedFunction) -> list[MarkedLoop]:
+    return [
+        MarkedLoop(member, member.curve, margins, margin_marks(member.curve, margins))
+        for member, margins in zip(open_loop.members, open_loop.margins, strict=True)
+    ]
 
 
 def gain_margin_text(margins: Margins) -> str:
@@ -90,5 +88,5 @@ def footnote_entries(loops: list[MarkedLoop]) -> list[LegendEntry]:
         if marked.hides_gain_margin and is_at_an_end:
             reasons.append("* at frequency 0 or ∞, so not marked")
         if marked.hides_phase_margin or (marked.hides_gain_margin and not is_at_an_end):
-            reasons.append("* with aliases: the curve differs" if marked.member.case.closed.sampler else "* not marked")
+            reasons.append("* with aliases: the curve differs" if marked.member.is_sampled else "* not marked")
     return [drawing.key(reason, linestyle="") for reason in dict.fromkeys(reasons)]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,8 @@ from matplotlib.figure import Figure as Canvas
 from lfcdesign.analysis.margins.bode import BodeCurve
 from lfcdesign.linear import Array
 from lfcdesign.report import drawing
-from lfcdesign.report.loop_plots.bode import REFERENCE_LINE, critical_phases, loop_title, set_phase_ticks
-from lfcdesign.report.loop_plots.family import CurveFamily, LegendEntry, wide_panels
+from lfcdesign.report.loop_plots.bode import REFERENCE_LINE, critical_phases, set_phase_ticks
+from lfcdesign.report.loop_plots.family import LegendEntry, PlottedFunction, wide_panels
 from lfcdesign.report.loop_plots.magnitudes import SensitivityLimit
 from lfcdesign.report.loop_plots.margin_labels import GAIN_CROSSOVER, PHASE_CROSSOVER, marked_loops, marker_entries
 from lfcdesign.report.palette import INK, NOTE_GREY, WARNING
@@ -29,24 +29,20 @@ _WIDEST_DEG = 470
 _LABELLED_POINT = 18
 
 
-def draw_nichols_figure(
-    family: CurveFamily, areas: Mapping[str, str], limit: SensitivityLimit | None, canvas: Canvas
-) -> None:
-    """One chart for each loop in `areas`, which gives that loop's area."""
-    row = wide_panels(canvas, 1, len(areas), 4.0)[0]
+def draw_nichols_figure(open_loops: Sequence[PlottedFunction], limit: SensitivityLimit | None, canvas: Canvas) -> None:
+    """One chart for each open loop."""
+    row = wide_panels(canvas, 1, len(open_loops), 4.0)[0]
     entries: dict[str, LegendEntry] = {}
-    for axes, (loop, area) in zip(row, areas.items(), strict=True):
-        own_limit = limit if limit and limit.loop == loop else None
-        for entry in draw_nichols(axes, family, loop, area, own_limit):
+    for axes, open_loop in zip(row, open_loops, strict=True):
+        own_limit = limit if limit and limit.loop == open_loop.loop else None
+        for entry in draw_nichols(axes, open_loop, own_limit):
             entries.setdefault(entry[1], entry)
     drawing.legend(canvas, list(entries.values()))
 
 
-def draw_nichols(
-    axes: Axes, family: CurveFamily, loop: str, area: str, limit: SensitivityLimit | None = None
-) -> list[LegendEntry]:
+def draw_nichols(axes: Axes, open_loop: PlottedFunction, limit: SensitivityLimit | None = None) -> list[LegendEntry]:
     """Returns the entries of the legend."""
-    loops = marked_loops(family, loop, area)
+    loops = marked_loops(open_loop)
     points = [point for marked in loops for point in marked.points]
     bottom = min([-_RANGE_DB, *(point.gain_db - 5 for point in points)])
     phases = np.concatenate([marked.curve.phase_deg[marked.curve.gain_db > bottom] for marked in loops])
@@ -71,7 +67,7 @@ def draw_nichols(
 
     x_label = "phase modulo 360° (deg)" if is_wrapped else "phase (deg)"
     axes.set(xlim=(low, high), ylim=(bottom, _RANGE_DB), xlabel=x_label, ylabel="gain (dB)")
-    axes.set_title(loop_title(family, loop, area), parse_math=False)
+    axes.set_title(open_loop.title, parse_math=False)
     set_phase_ticks(axes.xaxis, high - low)
     axes.axhline(0, **REFERENCE_LINE)
 

@@ -10,8 +10,8 @@ from lfcdesign.analysis.over_range import ON_TOTAL_LOOP
 from lfcdesign.controllers.base import Origin
 from lfcdesign.report.frequency_axis import study_axis
 from lfcdesign.report.loop_plots.bode import draw_bode_figure
-from lfcdesign.report.loop_plots.family import CurveFamily
-from lfcdesign.report.loop_plots.magnitudes import MagnitudePanel, SensitivityLimit, draw_magnitudes
+from lfcdesign.report.loop_plots.family import CurveFamily, PlottedFunction
+from lfcdesign.report.loop_plots.magnitudes import SensitivityLimit, draw_magnitudes
 from lfcdesign.report.loop_plots.nichols import draw_nichols_figure
 from lfcdesign.report.page import Figure, Folded, Heading, Paragraph, Part, Section
 from lfcdesign.report.sections import bode_captions as captions
@@ -86,13 +86,13 @@ class _ControllerFigures:
         figures = [self._open_loop(loop, area) for loop, area in self._areas.items()]
         figures += self._magnitudes("sensitivity", self._panels("S", "T"), captions.SENSITIVITY)
         if self._areas:
-            draw = partial(draw_nichols_figure, self._family, self._areas, self._limit)
+            draw = partial(draw_nichols_figure, self._panels("L"), self._limit)
             figures.append(Figure(f"nichols-{self._name}", self._caption(captions.NICHOLS), draw, explorable=True))
         return figures
 
     def further_figures(self) -> dict[str, list[Figure]]:
         """By the summary of their fold."""
-        load_panels = [MagnitudePanel("total", "load_to_frequency", area) for area in shown_areas(self._study)]
+        load_panels = [self._family.plotted("total", "load_to_frequency", area) for area in shown_areas(self._study)]
         folds = {
             "The plant G and the controller C": self._factors(),
             "The responses to disturbances and noise: G·S, C·S, and load to frequency": [
@@ -107,7 +107,7 @@ class _ControllerFigures:
 
     def _open_loop(self, loop: str, area: str) -> Figure:
         caption = self._caption(captions.open_loop(self._family, loop, area))
-        draw = partial(draw_bode_figure, self._family, loop, area, ["L"])
+        draw = partial(draw_bode_figure, [self._family.plotted(loop, "L", area)])
         return Figure(f"bode-{loop}-{area}-{self._name}", caption, draw, explorable=True)
 
     def _factors(self) -> list[Figure]:
@@ -118,19 +118,23 @@ class _ControllerFigures:
         for loop, area in loops:
             if has_plant(closed, area):
                 caption = self._caption(captions.factors(closed, loop, area))
-                draw = partial(draw_bode_figure, self._family, loop, area, ["G", "C"])
+                draw = partial(
+                    draw_bode_figure, [self._family.plotted(loop, function, area) for function in ("G", "C")]
+                )
                 figures.append(Figure(f"plant-and-controller-{loop}-{self._name}", caption, draw, explorable=True))
         return figures
 
-    def _panels(self, *functions: str) -> list[MagnitudePanel]:
-        return [MagnitudePanel(loop, function, area) for loop, area in self._areas.items() for function in functions]
+    def _panels(self, *functions: str) -> list[PlottedFunction]:
+        return [
+            self._family.plotted(loop, function, area) for loop, area in self._areas.items() for function in functions
+        ]
 
-    def _magnitudes(self, topic: str, panels: Sequence[MagnitudePanel], caption: str) -> list[Figure]:
+    def _magnitudes(self, topic: str, panels: Sequence[PlottedFunction], caption: str) -> list[Figure]:
         if not (panels and any_stable(self._family.cases)):
             return []
         if self._family.nyquist_hz and any(panel.loop == "total" for panel in panels):
             caption += captions.SAMPLED_MAGNITUDES
-        draw = partial(draw_magnitudes, self._family, panels, self._limit)
+        draw = partial(draw_magnitudes, panels, self._limit)
         return [Figure(f"{topic}-{self._name}", self._caption(caption), draw, explorable=True)]
 
     def _caption(self, text: str) -> str:

@@ -63,7 +63,7 @@ def introduction(study: ControlResult) -> str:
 
 def open_loop(family: CurveFamily, loop: str, area: str) -> str:
     sentences = [f"The Bode plot of the {loop} loop of {area}.", _OPENINGS[loop]]
-    loops = marked_loops(family, loop, area)
+    loops = marked_loops(family.plotted(loop, "L", area))
     if any(marked.points for marked in loops):
         sentences.append("Each bar is a margin: the least one, if the curve has several crossovers.")
     if family.cases[0].closed.delays.any() and not (family.nyquist_hz and loop == "secondary"):

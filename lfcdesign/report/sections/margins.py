@@ -34,11 +34,23 @@ _MOST_MARKED_POINTS = 15
 _WIDEST_LINEAR_RANGE = 25
 
 
-class _ShownMerits(NamedTuple):
-    """The four panels of a figure. `limits` holds the requirements that apply to them, by key."""
+class MeritPanel(NamedTuple):
+    """One figure of merit, with a curve for each controller."""
 
-    merits: Sequence[Merit]
-    limits: Mapping[str, float]
+    title: str
+    unit: str
+    # The key of the requirement that can limit it, and that limit.
+    requirement: str
+    limit: float | None
+    values: Mapping[str, Array]
+    applies: bool
+
+
+def merit_panel(merit: Merit, cases: CasesByController, limits: Mapping[str, float]) -> MeritPanel:
+    values = {name: np.abs([merit.value(case) for case in sweep]) for name, sweep in cases.items()}
+    applies = any(merit.applies_to(sweep[0]) for sweep in cases.values())
+    limit = limits.get(merit.requirement)
+    return MeritPanel(titled(merit.label, ""), merit.unit, merit.requirement, limit, values, applies)
 
 
 def margins_section(study: ControlResult, colours: Mapping[str, str]) -> Section | None:
@@ -61,49 +73,49 @@ def margins_section(study: ControlResult, colours: Mapping[str, str]) -> Section
             f"The stability margins of the {loop} loop, in the worst area. "
             "A point is missing where the loop is unstable, or where the value is not finite."
         )
-        draw = partial(_draw, linear, colours, _loop_merits(study, loop))
+        draw = partial(_draw, _loop_merits(linear, loop), colours, study.inertias)
         parts.append(Figure(f"margins-{loop}", caption, draw, explorable=True))
     caption = f"The response of the worst area in scenario {scenario}, and the damping ratio of the least damped mode."
-    draw = partial(_draw, study, colours, _response_merits(study, scenario))
+    draw = partial(_draw, _response_merits(study, scenario), colours, study.inertias)
     parts.append(Figure("responses-against-inertia", caption, draw, explorable=True))
     parts += [Folded(f"Margins of each area's {loop} loop", [_table(linear, colours, loop)]) for loop in loops]
     return Section(f"{'Margins' if loops else 'Responses'} against inertia", parts)
 
 
-def _loop_merits(study: ControlResult, loop: str) -> _ShownMerits:
+def _loop_merits(study: ControlResult, loop: str) -> list[MeritPanel]:
     requirements = study.design.requirements
     limits = requirements.limits(study.model.base) if loop == requirements.loop else {}
-    return _ShownMerits(margin_merits(loop)[:4], limits)
+    return _against_inertia(study, margin_merits(loop)[:4], limits)
 
 
-def _response_merits(study: ControlResult, scenario: str) -> _ShownMerits:
+def _response_merits(study: ControlResult, scenario: str) -> list[MeritPanel]:
     base = study.model.base
     merits = response_merits(scenario, study.scenarios[scenario].settling_band, False, base.power_mw)
     limits = study.design.requirements.limits(base)
     if not is_judged(study, scenario):
         limits = {key: limit for key, limit in limits.items() if key == DAMPING.requirement}
-    return _ShownMerits([*merits[:3], DAMPING], limits)
+    return _against_inertia(study, [*merits[:3], DAMPING], limits)
 
 
-def _draw(study: ControlResult, colours: Mapping[str, str], shown: _ShownMerits, canvas: Canvas) -> None:
-    grid = drawing.panels(canvas, 2, 2, 1.9, titles=True, sharex=True)
+def _against_inertia(study: ControlResult, merits: Sequence[Merit], limits: Mapping[str, float]) -> list[MeritPanel]:
     cases = {name: result.points for name, result in study.controllers.items()}
-    percentages = 100 * np.array(study.inertias)
-    shows_limit = False
-    for axes, merit in zip(grid.flat, shown.merits, strict=True):
-        limit = shown.limits.get(merit.requirement)
-        draw_merit(axes, percentages, cases, colours, merit, limit)
-        axes.set_title(titled(merit.label, ""))
-        shows_limit |= limit is not None
+    return [merit_panel(merit, cases, limits) for merit in merits]
+
+
+def _draw(panels: Sequence[MeritPanel], colours: Mapping[str, str], inertias: Sequence[float], canvas: Canvas) -> None:
+    grid = drawing.panels(canvas, 2, 2, 1.9, titles=True, sharex=True)
+    percentages = 100 * np.array(inertias)
+    for axes, panel in zip(grid.flat, panels, strict=True):
+        draw_merit(axes, percentages, panel, colours)
     for axes in grid[-1]:
         axes.set_xlabel("inertia (%)")
-    span = 100 * (study.inertias[0] - study.inertias[-1])
+    span = 100 * (inertias[0] - inertias[-1])
     grid[0, 0].set_xlim(percentages[0] + span / 15, percentages[-1] - span / 15)
 
     entries = []
-    for position, name in enumerate(cases):
+    for position, name in enumerate(panels[0].values):
         entries.append(drawing.key(name, colours[name], marker=_marker(position)))
-    if shows_limit:
+    if any(panel.limit is not None for panel in panels):
         entries.append(drawing.limit_key())
     drawing.legend(canvas, entries)
 
@@ -112,37 +124,28 @@ def _marker(position: int) -> str:
     return _MARKERS[position % len(_MARKERS)]
 
 
-def draw_merit(
-    axes: Axes,
-    x: Sequence[float] | Array,
-    cases: CasesByController,
-    colours: Mapping[str, str],
-    merit: Merit,
-    limit: float | None,
-) -> None:
-    """Plot one figure of merit against `x`, with a curve for each controller and a line for the limit."""
+def draw_merit(axes: Axes, x: Sequence[float] | Array, panel: MeritPanel, colours: Mapping[str, str]) -> None:
+    """Plot one figure of merit against `x`, with a line for the limit."""
     shown_values: list[float] = []
-    for position, (name, sweep) in enumerate(cases.items()):
-        values = np.abs([merit.value(case) for case in sweep])
+    for position, (name, values) in enumerate(panel.values.items()):
         is_finite = np.isfinite(values)
         marker = _marker(position) if len(values) <= _MOST_MARKED_POINTS else None
         axes.plot(x, np.where(is_finite, values, np.nan), color=colours[name], marker=marker, clip_on=False, label=name)
         shown_values += values[is_finite].tolist()
     if not shown_values:
-        applies = any(merit.applies_to(sweep[0]) for sweep in cases.values())
-        drawing.note(axes, "no finite value" if applies else "does not apply")
-    if limit is not None:
-        drawing.limit_line(axes, limit)
-        shown_values.append(limit)
+        drawing.note(axes, "no finite value" if panel.applies else "does not apply")
+    if panel.limit is not None:
+        drawing.limit_line(axes, panel.limit)
+        shown_values.append(panel.limit)
 
     lowest = min(shown_values, default=1)
     highest = max(shown_values, default=1)
-    if merit.unit not in ("dB", "deg") and lowest > 0 and highest > _WIDEST_LINEAR_RANGE * lowest:
+    if panel.unit not in ("dB", "deg") and lowest > 0 and highest > _WIDEST_LINEAR_RANGE * lowest:
         drawing.log_scale(axes, "y")
     else:
-        floor = 1.0 if merit.requirement == "max_sensitivity" and lowest >= 1 else 0.0
+        floor = 1.0 if panel.requirement == "max_sensitivity" and lowest >= 1 else 0.0
         axes.set_ylim(floor, floor + 1.1 * max(highest - floor, 0.05 * floor, 1e-9))
-    axes.set_ylabel(merit.unit or "ratio")
+    axes.set(title=panel.title, ylabel=panel.unit or "ratio")
 
 
 def _table(study: ControlResult, colours: Mapping[str, str], loop: str) -> Table:

@@ -39,7 +39,11 @@ def poles_section(study: ControlResult, colours: Mapping[str, str]) -> Section:
         "The closed-loop poles in the upper half-plane. The straight lines mark constant damping ratios, and the "
         "shaded region is unstable. Fast poles further to the left are not shown."
     )
-    plot = Figure("poles", caption, partial(_draw, study, colours), explorable=True)
+    sweeps = {
+        name: [(case.inertia, _drawn_poles(case)) for case in shown_points(result)]
+        for name, result in study.controllers.items()
+    }
+    plot = Figure("poles", caption, partial(_draw, sweeps, colours), explorable=True)
     return Section("Poles", [plot, _table(study, colours)])
 
 
@@ -67,23 +71,18 @@ def _drawn_poles(case: InertiaCase) -> Array:
     return np.array([mode.pole for mode in case.evaluation.modes[:_MODES_DRAWN]])
 
 
-def _draw(study: ControlResult, colours: Mapping[str, str], canvas: Canvas) -> None:
-    cases = {name: shown_points(result) for name, result in study.controllers.items()}
-    all_poles = []
-    for sweep in cases.values():
-        all_poles += [_drawn_poles(case) for case in sweep]
-    window = _window_around(np.concatenate(all_poles))
-
-    grid = drawing.small_multiples(canvas, len(cases), 2.7, "real part (1/s)", "imaginary part (rad/s)")
-    for axes, (name, sweep) in zip(grid, cases.items(), strict=True):
+def _draw(sweeps: Mapping[str, Sequence[tuple[float, Array]]], colours: Mapping[str, str], canvas: Canvas) -> None:
+    """`sweeps` has each controller's inertias, with the poles at each."""
+    window = _window_around(np.concatenate([poles for sweep in sweeps.values() for _, poles in sweep]))
+    grid = drawing.small_multiples(canvas, len(sweeps), 2.7, "real part (1/s)", "imaginary part (rad/s)")
+    for axes, (name, sweep) in zip(grid, sweeps.items(), strict=True):
         _draw_guides(axes, window)
-        for case, shade in zip(sweep, shades(colours[name], len(sweep)), strict=True):
-            poles = _drawn_poles(case)
-            label = f"{wording.percent(case.inertia)} inertia"
+        for (inertia, poles), shade in zip(sweep, shades(colours[name], len(sweep)), strict=True):
+            label = f"{wording.percent(inertia)} inertia"
             axes.plot(poles.real, poles.imag, color=shade, label=label, **_POLE_MARKER)
         axes.set_title(drawing.short(name))
-    inertias = [case.inertia for case in next(iter(cases.values()))]
-    colour = GREY if len(cases) > 1 else next(iter(colours.values()))
+    inertias = [inertia for inertia, _ in next(iter(sweeps.values()))]
+    colour = GREY if len(sweeps) > 1 else next(iter(colours.values()))
     drawing.inertia_legend(canvas, inertias, colour, **_POLE_MARKER)
 
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure as Canvas
 
+from lfcdesign.linear import Array
 from lfcdesign.report import drawing
 from lfcdesign.report.frequency_axis import FrequencyAxis, study_axis
 from lfcdesign.report.page import Cell, Figure, Part, Section, Table, TableRow
@@ -20,6 +22,15 @@ from lfcdesign.studies.control.results import ControlResult
 _LARGEST_LOOP_GAIN = 30
 
 
+class _Plotted(NamedTuple):
+    """As `RobustnessCurves`, but of each case it keeps only the inertia."""
+
+    inertias: Sequence[float]
+    area: str
+    open_loops: Sequence[Array | None]
+    singular_values: Sequence[Array]
+
+
 def robustness_section(study: ControlResult, colours: Mapping[str, str]) -> Section | None:
     curves = study.page_curves.robustness
     if not curves:
@@ -28,13 +39,17 @@ def robustness_section(study: ControlResult, colours: Mapping[str, str]) -> Sect
         "The Nyquist plot of the secondary loop L in each controller's worst area, for positive frequencies. The "
         "shortest distance from the curve to the cross at −1 is 1/Ms. The dotted circle is |L| = 1."
     )
-    parts: list[Part] = [Figure("nyquist", caption, partial(_draw_nyquist, curves, colours))]
+    plotted = {
+        name: _Plotted([case.inertia for case in own.cases], own.area, own.open_loops, own.singular_values)
+        for name, own in curves.items()
+    }
+    parts: list[Part] = [Figure("nyquist", caption, partial(_draw_nyquist, plotted, colours))]
     if len(study.model.controlled) > 1:
         caption = (
             "The singular values of the sensitivity matrix S of all commands. The solid line is the largest singular "
             "value (the worst direction), and the dashed line is the smallest (the best direction)."
         )
-        draw = partial(_draw_singular_values, curves, colours, study_axis(study))
+        draw = partial(_draw_singular_values, plotted, colours, study_axis(study))
         parts.append(Figure("singular-values", caption, draw, explorable=True))
     parts.append(_disk_margin_table(curves, colours, study_axis(study)))
     return Section("Robustness", parts)
@@ -65,13 +80,15 @@ def _disk_margin_table(
     return Table(header, rows, caption)
 
 
-def _draw_nyquist(curves: Mapping[str, RobustnessCurves], colours: Mapping[str, str], canvas: Canvas) -> None:
+def _draw_nyquist(curves: Mapping[str, _Plotted], colours: Mapping[str, str], canvas: Canvas) -> None:
     grid = drawing.small_multiples(canvas, len(curves), 2.2, "real part of L", "imaginary part of L")
     circle = np.exp(1j * np.linspace(0, 2 * np.pi, 91))
     for axes, (name, controller) in zip(grid, curves.items(), strict=True):
         axes.plot(circle.real, circle.imag, ":", color=GREY, linewidth=0.9)
         axes.plot(-1, 0, "+", color=WARNING, markersize=10, markeredgewidth=1.8)
-        for open_loop, shade in zip(controller.open_loops, shades(colours[name], len(controller.cases)), strict=True):
+        for open_loop, shade in zip(
+            controller.open_loops, shades(colours[name], len(controller.inertias)), strict=True
+        ):
             if open_loop is not None:
                 loop = np.where(np.abs(open_loop) > _LARGEST_LOOP_GAIN, np.nan, open_loop)
                 axes.plot(loop.real, loop.imag, color=shade, linewidth=1.3)
@@ -81,16 +98,16 @@ def _draw_nyquist(curves: Mapping[str, RobustnessCurves], colours: Mapping[str, 
 
 
 def _draw_singular_values(
-    curves: Mapping[str, RobustnessCurves], colours: Mapping[str, str], axis: FrequencyAxis, canvas: Canvas
+    curves: Mapping[str, _Plotted], colours: Mapping[str, str], axis: FrequencyAxis, canvas: Canvas
 ) -> None:
     grid = drawing.small_multiples(canvas, len(curves), 2.2, axis.label, "singular value (pu/pu)")
     highest = 1.0
     for axes, (name, controller) in zip(grid, curves.items(), strict=True):
-        tones = shades(colours[name], len(controller.cases))
-        for case, values, shade in zip(controller.cases, controller.singular_values, tones, strict=True):
-            inertia = f"{percent(case.inertia)} inertia"
-            axes.plot(axis.points, values[:, 0], color=shade, linewidth=1.3, label=f"largest, {inertia}")
-            axes.plot(axis.points, values[:, -1], "--", color=shade, linewidth=0.9, label=f"smallest, {inertia}")
+        tones = shades(colours[name], len(controller.inertias))
+        for inertia, values, shade in zip(controller.inertias, controller.singular_values, tones, strict=True):
+            level = f"{percent(inertia)} inertia"
+            axes.plot(axis.points, values[:, 0], color=shade, linewidth=1.3, label=f"largest, {level}")
+            axes.plot(axis.points, values[:, -1], "--", color=shade, linewidth=0.9, label=f"smallest, {level}")
             highest = max(highest, np.nan_to_num(values).max())
         axes.set_title(drawing.short(name))
     grid[0].set_ylim(0.03, 1.5 * highest)
@@ -99,7 +116,7 @@ def _draw_singular_values(
     _add_legend(canvas, curves, colours)
 
 
-def _add_legend(canvas: Canvas, curves: Mapping[str, RobustnessCurves], colours: Mapping[str, str]) -> None:
+def _add_legend(canvas: Canvas, curves: Mapping[str, _Plotted], colours: Mapping[str, str]) -> None:
     name, controller = next(iter(curves.items()))
     colour = colours[name] if len(curves) == 1 else GREY
-    drawing.inertia_legend(canvas, [case.inertia for case in controller.cases], colour)
+    drawing.inertia_legend(canvas, controller.inertias, colour)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -15,16 +15,16 @@ from lfcdesign.report.drawing import Style
 from lfcdesign.report.figures_of_merit import DAMPING, criterion_merit, response_merits
 from lfcdesign.report.frequency_axis import study_axis
 from lfcdesign.report.loop_plots.family import CurveFamily
-from lfcdesign.report.loop_plots.magnitudes import GANG_OF_FOUR, MagnitudePanel, draw_magnitudes
+from lfcdesign.report.loop_plots.magnitudes import GANG_OF_FOUR, draw_magnitudes
 from lfcdesign.report.page import Figure, Folded, Heading, Paragraph, Part, Section
 from lfcdesign.report.palette import INK, WARNING, shades
 from lfcdesign.report.sections.bode_captions import SAMPLED_MAGNITUDES
 from lfcdesign.report.sections.code_controllers import judged_on_runs
-from lfcdesign.report.sections.margins import draw_merit
+from lfcdesign.report.sections.margins import MeritPanel, draw_merit, merit_panel
 from lfcdesign.report.sections.responses import area_panels
 from lfcdesign.report.selection import any_stable, is_judged, spread_over
 from lfcdesign.report.time_plots import Curve, time_figure
-from lfcdesign.report.wording import amount, binding, exact, titled
+from lfcdesign.report.wording import amount, binding, exact
 from lfcdesign.studies.control.results import ControlResult
 from lfcdesign.studies.control.selection import worst_area_with_units
 from lfcdesign.studies.control.variations import Axis, Map, ParameterMap, Variation
@@ -65,7 +65,7 @@ def _sweep_parts(
     parts: list[Part] = [
         Heading(f"Sweep {key}" if key == axis.parameter else f"Sweep {key}: {axis.parameter}"),
         Paragraph(" ".join(sentences) + judged_on_runs(study, variations)),
-        Figure(f"vary-{key}", caption, partial(_draw_merits, study, colours, axis, variations), explorable=True),
+        Figure(f"vary-{key}", caption, _merits_drawing(study, colours, axis, variations), explorable=True),
     ]
 
     numbers = spread_over(axis.numbers)
@@ -75,11 +75,12 @@ def _sweep_parts(
         cases[name] = [variation.points[number] for number in numbers]
     last_name = list(cases)[-1]
     loop_area = worst_area_with_units(study)
-    panels = [MagnitudePanel("total", function, loop_area) for function in GANG_OF_FOUR]
     for name, sweep in cases.items():
         if not any_stable(sweep):
             continue
-        draw = partial(draw_magnitudes, CurveFamily(sweep, colours[name], study_axis(study), labels), panels, None)
+        family = CurveFamily(sweep, colours[name], study_axis(study), labels)
+        panels = [family.plotted("total", function, loop_area) for function in GANG_OF_FOUR]
+        draw = partial(draw_magnitudes, panels, None)
         caption = f"The sensitivity functions of the total loop of {loop_area}, with controller {name}."
         if any(case.closed.sampler for case in sweep):
             caption += SAMPLED_MAGNITUDES
@@ -139,9 +140,9 @@ def _in_words(name: str, axis: Axis, variation: Variation) -> str:
     return f"{name} fails {listed(clauses)}."
 
 
-def _draw_merits(
-    study: ControlResult, colours: Mapping[str, str], axis: Axis, variations: Mapping[str, Variation], canvas: Canvas
-) -> None:
+def _merits_drawing(
+    study: ControlResult, colours: Mapping[str, str], axis: Axis, variations: Mapping[str, Variation]
+) -> Callable[[Canvas], None]:
     name, scenario = next(iter(study.scenarios.items()))
     deviation, rocof = response_merits(name, scenario.settling_band, False, 1.0)[:2]
     peak_sensitivity = criterion_merit("max_sensitivity")._replace(label="Ms of the total loop")
@@ -155,16 +156,22 @@ def _draw_merits(
         limits.pop(deviation.requirement, None)
         limits.pop(rocof.requirement, None)
 
-    grid = drawing.panels(canvas, 2, 2, 1.9, titles=True, sharex=True)
     cases = {key: list(variation.points.values()) for key, variation in variations.items()}
-    for axes, merit in zip(grid.flat, merits, strict=True):
-        draw_merit(axes, axis.numbers, cases, colours, merit, limits.get(merit.requirement))
-        axes.set_title(titled(merit.label, ""))
+    panels = [merit_panel(merit, cases, limits) for merit in merits]
+    return partial(_draw_merits, panels, colours, axis.numbers, _axis_label(axis))
+
+
+def _draw_merits(
+    panels: Sequence[MeritPanel], colours: Mapping[str, str], x: Sequence[float], x_label: str, canvas: Canvas
+) -> None:
+    grid = drawing.panels(canvas, 2, 2, 1.9, titles=True, sharex=True)
+    for axes, panel in zip(grid.flat, panels, strict=True):
+        draw_merit(axes, x, panel, colours)
         axes.margins(x=0.06)
     for axes in grid[-1]:
-        axes.set_xlabel(_axis_label(axis))
-    entries = [drawing.key(key, colours[key]) for key in variations]
-    if any(merit.requirement in limits for merit in merits):
+        axes.set_xlabel(x_label)
+    entries = [drawing.key(name, colours[name]) for name in panels[0].values]
+    if any(panel.limit is not None for panel in panels):
         entries.append(drawing.limit_key())
     drawing.legend(canvas, entries)
 
