@@ -268,13 +268,13 @@ def thinned(x: Array, y: Array, most: int = _MOST_POINTS) -> tuple[Array, Array]
         return x, y
     segment_length = math.ceil(2 * len(x) / most)
     padding = -len(y) % segment_length
-    segments = np.pad(y, (0, padding), mode="edge").reshape(-1, segment_length)
+    segments = np.append(y, y[-1:].repeat(padding)).reshape(-1, segment_length)
     starts = segment_length * np.arange(len(segments))
     # A NaN breaks the line. It is kept beside the extremes of its segment, and not in place of them.
     is_break = np.isnan(segments)
     lowest = starts + np.where(is_break, np.inf, segments).argmin(axis=1)
     highest = starts + np.where(is_break, -np.inf, segments).argmax(axis=1)
     breaks = (starts + is_break.argmax(axis=1))[is_break.any(axis=1)]
-    kept = np.unique([0, len(x) - 1, *lowest, *highest, *breaks])
+    kept = np.unique(np.concatenate([[0, len(x) - 1], lowest, highest, breaks]))
     kept = kept[kept < len(x)]
     return x[kept], y[kept]

@@ -11,8 +11,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib import rcParams
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis, YAxis
+from matplotlib.backend_bases import GraphicsContextBase
 from matplotlib.font_manager import FontProperties
 from matplotlib.path import Path
 from matplotlib.transforms import IdentityTransform
@@ -92,10 +94,7 @@ class LightAxis(Axis):
     ) -> None:
         points = np.array([(place, end) for place in places for end in across])
         path = Path(points if self.side == "bottom" else points[:, ::-1], [Path.MOVETO, Path.LINETO] * len(places))
-        pen = renderer.new_gc()
-        pen.set_foreground(rcParams[colour_key])
-        pen.set_linewidth(rcParams[width_key])
-        renderer.draw_path(pen, path, IdentityTransform())
+        renderer.draw_path(_pen(renderer, colour_key, width_key), path, IdentityTransform())
 
     def _write_numbers(self, renderer: SvgRenderer, places: list[float], labels: list[str], start: float) -> float:
         """Returns the room that they take, outward from `start`."""
@@ -137,8 +136,40 @@ class _LightYAxis(LightAxis, YAxis):
         self.offsetText.set_y(self.axes.bbox.ymax + self.OFFSETTEXTPAD)
 
 
+class _Frame(Artist):
+    """The left and the bottom edge of a panel, in place of four spines."""
+
+    zorder = 2.5
+
+    def __init__(self, panel: Axes) -> None:
+        super().__init__()
+        self._panel = panel
+
+    def draw(self, renderer: Any) -> None:
+        if self._panel.axison:
+            pen = _pen(renderer, "axes.edgecolor", "axes.linewidth")
+            pen.set_capstyle("projecting")
+            pen.set_joinstyle("miter")
+            (left, bottom), (right, top) = self._panel.bbox.get_points()
+            renderer.draw_path(pen, Path([(left, top), (left, bottom), (right, bottom)]), IdentityTransform())
+
+
+def _pen(renderer: SvgRenderer, colour_key: str, width_key: str) -> GraphicsContextBase:
+    pen = renderer.new_gc()
+    pen.set_foreground(rcParams[colour_key])
+    pen.set_linewidth(rcParams[width_key])
+    return pen
+
+
 class LightAxes(Axes):
+    """The two private methods are the hooks that matplotlib's manual gives for a new kind of axes."""
+
     def _init_axis(self) -> None:
-        """This is the hook that matplotlib's example of a custom projection uses."""
         self.xaxis = _LightXAxis(self, clear=False)
         self.yaxis = _LightYAxis(self, clear=False)
+
+    def _gen_axes_spines(self) -> dict[str, Any]:
+        return {}
+
+    def get_children(self) -> list[Artist]:
+        return [*super().get_children(), _Frame(self)]

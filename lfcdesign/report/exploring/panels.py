@@ -20,7 +20,7 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Annotation, Text
 from matplotlib.transforms import Transform
 
-from lfcdesign.report.exploring.curves import AxisRange, axis_range, function_data, is_function, path_data
+from lfcdesign.report.exploring.curves import AxisRange, axis_range, functions_data, is_function, path_data
 from lfcdesign.report.exploring.labels import axis_name_and_unit, legend_entries, line_label, look_of, panel_title
 from lfcdesign.report.light_axes import LightAxis
 from lfcdesign.report.svg import POINTS_PER_INCH
@@ -105,14 +105,16 @@ class _FigureReader:
 
     def _curves(self, labels: dict[Line2D, str], x_range: AxisRange, y_range: AxisRange) -> list[dict[str, Any]]:
         points = {line: np.asarray(line.get_path().vertices) for line in labels}
-        all_functions = all(is_function(points[line][:, 0]) for line in labels if _is_joined(line))
+        joined = [line for line in labels if _is_joined(line)]
+        functions = joined if all(is_function(points[line][:, 0]) for line in joined) else []
+        ranges = (x_range, y_range, self._most_points)
+        data = dict(zip(functions, functions_data([points[line] for line in functions], *ranges), strict=True))
         curves = []
         for line, label in labels.items():
-            data = function_data if all_functions and _is_joined(line) else path_data
             look = look_of(line)
-            curve = {"id": self._tagged(line), "label": label, "colour": look.colour, "joined": _is_joined(line)}
+            curve = {"id": self._tagged(line), "label": label, "colour": look.colour, "joined": line in joined}
             curve["dashed"] = line.is_dashed()
-            curves.append(curve | data(points[line], x_range, y_range, self._most_points))
+            curves.append(curve | (data.get(line) or path_data(points[line], *ranges)))
         return curves
 
     def _shape(self, axes: Axes, artist: Any) -> dict[str, Any]:
