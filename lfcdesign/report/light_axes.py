@@ -14,15 +14,13 @@ from matplotlib import rcParams
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis, YAxis
-from matplotlib.backend_bases import GraphicsContextBase
-from matplotlib.font_manager import FontProperties
-from matplotlib.path import Path
-from matplotlib.transforms import IdentityTransform
 
 from lfcdesign.report.svg import ASCENT, SvgRenderer, text_size
 
 
 class LightAxis(Axis):
+    """It has no `Tick` objects. Its numbers take the font of its factor, which matplotlib sets up for the same size."""
+
     has_grid = False
     has_numbers = True
     # "bottom" or "left".
@@ -31,7 +29,7 @@ class LightAxis(Axis):
     style: str
 
     @property
-    def majorTicks(self) -> list[Any]:
+    def majorTicks(self) -> list[Any]:  # type: ignore[override]
         return []
 
     minorTicks = majorTicks
@@ -56,16 +54,16 @@ class LightAxis(Axis):
             return
         places, labels = self._ticks_in_view()
         edge, far_edge = self._extents()[1]
-        reach = length = rcParams[f"{self.style}.major.size"]
+        reach = self._setting("major.size") if places else 0
         renderer.open_group("matplotlib.axis", self.get_gid())
         renderer.open_group(self.style)
         if places and self.has_grid:
-            self._draw_lines(renderer, places, (edge, far_edge), "grid.color", "grid.linewidth")
+            renderer.stroke(self._segments(places, edge, far_edge), rcParams["grid.color"], rcParams["grid.linewidth"])
         if places:
-            marks = (edge, edge - length)
-            self._draw_lines(renderer, places, marks, f"{self.style}.color", f"{self.style}.major.width")
+            marks = self._segments(places, edge, edge - reach)
+            renderer.stroke(marks, self._setting("color"), self._setting("major.width"))
         if places and self.has_numbers:
-            reach += rcParams[f"{self.style}.major.pad"]
+            reach += self._setting("major.pad")
             reach += self._write_numbers(renderer, places, labels, edge - reach)
         renderer.close_group(self.style)
         self._place_texts(edge - reach)
@@ -73,6 +71,10 @@ class LightAxis(Axis):
         self.offsetText.set_text(self.get_major_formatter().get_offset())
         self.offsetText.draw(renderer)
         renderer.close_group("matplotlib.axis")
+
+    def _setting(self, name: str) -> Any:
+        key: Any = f"{self.style}.{name}"
+        return rcParams[key]
 
     def _ticks_in_view(self) -> tuple[list[float], list[str]]:
         """Their places along the axis, in points, and their labels."""
@@ -87,14 +89,13 @@ class LightAxis(Axis):
     def _extents(self) -> Any:
         """The ends of the panel along this axis, and across it."""
         extents = self.axes.bbox.get_points().T
-        return extents if self.side == "bottom" else extents[::-1]
+        return (extents if self.side == "bottom" else extents[::-1]).tolist()
 
-    def _draw_lines(
-        self, renderer: SvgRenderer, places: list[float], across: tuple[float, float], colour_key: str, width_key: str
-    ) -> None:
-        points = np.array([(place, end) for place in places for end in across])
-        path = Path(points if self.side == "bottom" else points[:, ::-1], [Path.MOVETO, Path.LINETO] * len(places))
-        renderer.draw_path(_pen(renderer, colour_key, width_key), path, IdentityTransform())
+    def _segments(self, places: list[float], start: float, end: float) -> list[tuple[float, ...]]:
+        """A line across the axis at each place."""
+        if self.side == "bottom":
+            return [(place, start, place, end) for place in places]
+        return [(start, place, end, place) for place in places]
 
     def _write_numbers(self, renderer: SvgRenderer, places: list[float], labels: list[str], start: float) -> float:
         """Returns the room that they take, outward from `start`."""
@@ -110,7 +111,7 @@ class _LightXAxis(LightAxis, XAxis):
     style = "xtick"
 
     def _write_numbers(self, renderer: SvgRenderer, places: list[float], labels: list[str], start: float) -> float:
-        size = self.offsetText.get_fontsize()
+        size = self.offsetText.get_fontproperties().get_size_in_points()
         for place, label in zip(places, labels, strict=True):
             renderer.write(label, place, start - ASCENT * size, size, rcParams["xtick.color"], "center")
         return size
@@ -125,7 +126,7 @@ class _LightYAxis(LightAxis, YAxis):
     style = "ytick"
 
     def _write_numbers(self, renderer: SvgRenderer, places: list[float], labels: list[str], start: float) -> float:
-        font: FontProperties = self.offsetText.get_fontproperties()
+        font = self.offsetText.get_fontproperties()
         size = font.get_size_in_points()
         for place, label in zip(places, labels, strict=True):
             renderer.write(label, start, place - ASCENT * size / 2, size, rcParams["ytick.color"], "right")
@@ -147,18 +148,9 @@ class _Frame(Artist):
 
     def draw(self, renderer: Any) -> None:
         if self._panel.axison:
-            pen = _pen(renderer, "axes.edgecolor", "axes.linewidth")
-            pen.set_capstyle("projecting")
-            pen.set_joinstyle("miter")
             (left, bottom), (right, top) = self._panel.bbox.get_points()
-            renderer.draw_path(pen, Path([(left, top), (left, bottom), (right, bottom)]), IdentityTransform())
-
-
-def _pen(renderer: SvgRenderer, colour_key: str, width_key: str) -> GraphicsContextBase:
-    pen = renderer.new_gc()
-    pen.set_foreground(rcParams[colour_key])
-    pen.set_linewidth(rcParams[width_key])
-    return pen
+            edges = [(left, bottom, left, top), (left, bottom, right, bottom)]
+            renderer.stroke(edges, rcParams["axes.edgecolor"], rcParams["axes.linewidth"], cap="square")
 
 
 class LightAxes(Axes):

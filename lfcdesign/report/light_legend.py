@@ -56,7 +56,7 @@ class LightLegend(Artist):
 
 def _place(sample: Line2D, left: float, length: float, height: float) -> None:
     sample.set_data([left, left + length / 2, left + length], [height] * 3)
-    sample.set_markevery([1])
+    sample.set_markevery(slice(1, 2))
     sample.set_drawstyle("default")
     sample.set_transform(IdentityTransform())
     sample.set_clip_on(False)

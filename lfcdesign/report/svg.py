@@ -1,8 +1,9 @@
-"""A figure as SVG. This is matplotlib's own renderer, with a shorter way for text."""
+"""A figure as SVG. This is matplotlib's own renderer, with shorter ways for text and for straight lines."""
 
 from __future__ import annotations
 
 import io
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -22,6 +23,7 @@ _FONTS = "'DejaVu Sans', 'Bitstream Vera Sans', 'Lucida Grande', Verdana, Geneva
 
 
 def svg_bytes(canvas: Canvas) -> bytes:
+    """Unlike `savefig`, this leaves the figure with one pixel to a point."""
     canvas.set_dpi(POINTS_PER_INCH)
     text = io.StringIO()
     renderer = SvgRenderer(*canvas.bbox.size, text, metadata=_NO_METADATA)
@@ -31,14 +33,21 @@ def svg_bytes(canvas: Canvas) -> bytes:
 
 
 class SvgRenderer(RendererSVG):
-    """All text is upright and of normal weight, in the one font of the report. Only its size and colour vary."""
+    """It writes plain text itself, in the one font of the report, and leaves any other text to matplotlib."""
 
     def write(self, text: str, x: float, y: float, size: float, colour: Any, align: str, angle: float = 0) -> None:
         """One line of text. `x` and `y` are on its baseline, in points from the lower left corner."""
         place = {"x": f"{x:.3f}", "y": f"{self.height - y:.3f}"}
         if angle:
             place["transform"] = f"rotate({-angle:g} {place['x']} {place['y']})"
-        self.writer.element("text", text, style=_text_style(size, colour, align), **place)
+        style = f"font-size: {size:g}px; font-family: {_FONTS}; text-anchor: {_ANCHORS[align]}; fill: {_hex(colour)}"
+        self.writer.element("text", text, style=style, **place)
+
+    def stroke(self, segments: Iterable[Sequence[float]], colour: Any, width: float, cap: str = "butt") -> None:
+        """Straight lines, each as (x, y, x, y) in points from the lower left corner."""
+        steps = "".join(f"M {a:.3f} {self.height - b:.3f} L {c:.3f} {self.height - d:.3f} " for a, b, c, d in segments)
+        style = f"fill: none; stroke: {_hex(colour)}; stroke-width: {width:g}; stroke-linecap: {cap}"
+        self.writer.element("path", d=steps, style=style)
 
     def draw_text(
         self,
@@ -74,6 +83,4 @@ def text_size(text: str, font: FontProperties, is_math: bool = False) -> tuple[f
     return text_to_path.get_text_width_height_descent(text, font, is_math)
 
 
-@lru_cache(maxsize=256)
-def _text_style(size: float, colour: Any, align: str) -> str:
-    return f"font-size: {size:g}px; font-family: {_FONTS}; text-anchor: {_ANCHORS[align]}; fill: {to_hex(colour)}"
+_hex = lru_cache(maxsize=256)(to_hex)
