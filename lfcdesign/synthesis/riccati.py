@@ -10,6 +10,8 @@ import numpy as np
 from scipy.linalg import matrix_balance
 
 from lfcdesign.core.errors import InfeasibleError
+from lfcdesign.core.interrupts import LONG_FROM_ROWS, decomposed, stoppable
+from lfcdesign.core.rehearsal import work_starts
 from lfcdesign.linear import Array
 from lfcdesign.linear.gramians import gramian
 from lfcdesign.linear.stability import continuous_poles, is_stable, stability_threshold
@@ -30,6 +32,7 @@ def optimal_gain(A: Array, B: Array, cost: Array, dt: float, uncontrollable: str
 
     `uncontrollable` is the message for an unstable mode that the inputs cannot control. It has a field {pole}.
     """
+    work_starts()
     n = len(A)
     # Speeds are about a thousand times smaller than angles. Without scaling, the solvers lose digits.
     _, (state_scale, _) = matrix_balance(A, permute=False, separate=True)
@@ -43,7 +46,8 @@ def optimal_gain(A: Array, B: Array, cost: Array, dt: float, uncontrollable: str
     weights = [cost[:n, :n], cost[n:, n:]]
     if cost[:n, n:].any():
         weights.append(cost[:n, n:])
-    solver = control.dlqr if dt else control.lqr
+    # The solvers decompose a matrix or a pencil with twice as many rows as A.
+    solver = stoppable(control.dlqr if dt else control.lqr, is_long=2 * n >= LONG_FROM_ROWS)
     for method in ("slycot", "scipy"):
         try:
             with warnings.catch_warnings():
@@ -67,7 +71,7 @@ def _refined(A: Array, B: Array, cost: Array, dt: float, gain: Array) -> Riccati
     cross_weight = cost[n:, :n]
     for _ in range(_MOST_NEWTON_STEPS):
         closed = A - B @ gain
-        if not np.isfinite(closed).all() or not is_stable(np.linalg.eigvals(closed), dt):
+        if not np.isfinite(closed).all() or not is_stable(decomposed(np.linalg.eigvals, closed), dt):
             return None
         state_and_input = np.vstack([np.eye(n), -gain])
         P = gramian(closed.T, state_and_input.T @ cost @ state_and_input, dt)
@@ -83,7 +87,7 @@ def _refined(A: Array, B: Array, cost: Array, dt: float, gain: Array) -> Riccati
 
 def _explain_failure(A: Array, B: Array, dt: float, uncontrollable: str) -> str:
     """The Hautus test looks for an unstable mode that is not controllable."""
-    eigenvalues = np.linalg.eigvals(A)
+    eigenvalues = decomposed(np.linalg.eigvals, A)
     poles = continuous_poles(eigenvalues, dt)
     for eigenvalue, pole in zip(eigenvalues, poles, strict=True):
         if pole.real >= 100 * stability_threshold(poles):
