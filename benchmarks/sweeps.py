@@ -87,8 +87,8 @@ def _row(work: str, plant: lfc.Plant, inertias: Sequence[float], target: str, re
 
 
 def wscc() -> Row:
-    return _row("WSCC at 50 inertias", lfc.load_plant("wscc9-wind"), np.linspace(1, 0.4, 50).tolist(), "20", 3)
+    return _row("WSCC at 50 inertias", lfc.load_plant("wscc9-wind"), np.linspace(1, 0.4, 50).tolist(), "30", 3)
 
 
 def hundred_areas() -> Row:
-    return _row("100 areas at 5 inertias", meshed(100), np.linspace(1, 0.6, 5).tolist(), "10, in 1 GB", 1)
+    return _row("100 areas at 5 inertias", meshed(100), np.linspace(1, 0.6, 5).tolist(), "25, in 600 MB", 1)

@@ -21,7 +21,7 @@ from lfcdesign.analysis.modes import Mode
 from lfcdesign.api.arguments import ControllerLike, PlantLike, as_model
 from lfcdesign.api.loop_functions import EVERY_FUNCTION, function_bode, function_response, function_system
 from lfcdesign.controllers.base import margins_label
-from lfcdesign.controllers.closed_loop import check_room, close_loop
+from lfcdesign.controllers.closed_loop import check_room, close_loop, decompose_ahead
 from lfcdesign.controllers.linear import as_controller
 from lfcdesign.core.errors import InputError, listed, unknown
 from lfcdesign.core.notebook import frame, shown_with
@@ -87,7 +87,7 @@ class Sensitivities:
         InputError
             If this inertia was not studied.
         """
-        return self._point(inertia).closed.stable
+        return self._evaluation(inertia).closed.stable
 
     def modes(self, *, inertia: float | None = None) -> list[Mode]:
         """List the modes of the closed loop.
@@ -107,7 +107,7 @@ class Sensitivities:
         InputError
             If this inertia was not studied.
         """
-        return self._point(inertia).evaluation.modes
+        return self._evaluation(inertia).modes
 
     def margins(self, area: str | None = None, loop: str = "secondary", *, inertia: float | None = None) -> Margins:
         """Give the margins of one loop, with every other loop closed.
@@ -132,7 +132,7 @@ class Sensitivities:
             If the area, loop or inertia is unknown.
         """
         area = self._checked(area, loop)
-        return self._point(inertia).evaluation.margins[loop][area]
+        return self._evaluation(inertia).margins[loop][area]
 
     def common_delay_margin(self, *, inertia: float | None = None) -> float:
         """Find the further delay, in all commands at once, at which stability is lost.
@@ -152,7 +152,7 @@ class Sensitivities:
         InputError
             If this inertia was not studied.
         """
-        return self._point(inertia).evaluation.common_delay_margin
+        return self._evaluation(inertia).common_delay_margin
 
     def disk_margin(self, *, inertia: float | None = None) -> DiskMargin:
         """Find how far the gain and the phase of all commands may vary at the same time.
@@ -172,7 +172,7 @@ class Sensitivities:
         InputError
             If this inertia was not studied.
         """
-        return self._point(inertia).evaluation.disk_margin
+        return self._evaluation(inertia).disk_margin
 
     def singular_values(self, omega: Sequence[float], *, inertia: float | None = None) -> Array:
         """Give the singular values of the sensitivity matrix S of all commands.
@@ -194,7 +194,7 @@ class Sensitivities:
         InputError
             If this inertia was not studied.
         """
-        return self._point(inertia).evaluation.all_loops.singular_values(np.atleast_1d(np.asarray(omega, float)))
+        return self._evaluation(inertia).all_loops.singular_values(np.atleast_1d(np.asarray(omega, float)))
 
     def system(
         self, function: str, area: str | None = None, loop: str = "secondary", *, inertia: float | None = None
@@ -262,7 +262,7 @@ class Sensitivities:
             If the function, area, loop or inertia is unknown.
         """
         area = self._checked(area, loop, function)
-        return function_response(self._point(inertia).evaluation, loop, function, area, omega)
+        return function_response(self._evaluation(inertia), loop, function, area, omega)
 
     def bode(
         self,
@@ -483,6 +483,11 @@ class Sensitivities:
         loop = loop or main_loop(cases)
         first_area = self._checked(area or self._model.areas[0], loop)
         return loop, area or next(iter(bode_areas(cases, loop)), first_area)
+
+    def _evaluation(self, inertia: float | None) -> Evaluation:
+        evaluation = self._point(inertia).evaluation
+        decompose_ahead(evaluation.closed, (point.closed for point in self._points.values()))
+        return evaluation
 
     def _point(self, inertia: float | None) -> InertiaCase:
         if inertia is not None and inertia in self._points:

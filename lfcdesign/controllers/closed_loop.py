@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -16,6 +16,8 @@ from lfcdesign.controllers.sampling import MOST_SAMPLES_OF_DELAY, Sampler, sampl
 from lfcdesign.controllers.sparse_loop import NO_SOLUTION, sparse_loop
 from lfcdesign.controllers.stepping_law import SteppingLaw
 from lfcdesign.core.errors import InputError
+from lfcdesign.core.parallel import in_threads, thread_count
+from lfcdesign.core.threads import one_blas_thread
 from lfcdesign.linear import Array, Labels, LinearSystem, signal
 from lfcdesign.linear.pade import order_for, pade
 from lfcdesign.linear.resolvent import Resolvent, Transfer, shared_resolvent
@@ -30,6 +32,7 @@ MOST_STATES = 6000
 MOST_GIGABYTES = 16
 # From so many pairs of an output and an input on, it is quicker to close a loop in sparse matrices.
 _MANY_PATHS = 1_000_000
+_STATES_WORTH_A_THREAD = 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,11 +105,13 @@ class ClosedLoop:
             raise InputError(NO_LINEAR_LAW)
         return self.sampler.discrete(self.flow) if self.sampler else self.flow
 
+    @property
+    def invariant_A(self) -> Array:
+        return self.invariant.A if self.sampler or not self.is_linear else dense(self.stored_flow.A)
+
     @cached_property
     def resolvent(self) -> Resolvent:
-        if not self.is_linear:
-            raise InputError(NO_LINEAR_LAW)
-        return shared_resolvent(self.invariant.A if self.sampler else dense(self.stored_flow.A))
+        return shared_resolvent(self.invariant_A)
 
     @cached_property
     def law_resolvent(self) -> Resolvent:
@@ -144,6 +149,24 @@ class ClosedLoop:
     def drives(self, actuator: str) -> bool:
         (row,) = self.law.outputs.find([actuator])
         return bool(self.law.C[row].any() or self.law.D[row].any())
+
+
+def decompose_ahead(closed: ClosedLoop, others: Iterable[ClosedLoop]) -> None:
+    """Most of a large loop's analysis is its decomposition, on one core. Each other core takes one of `others`."""
+    if closed.state_count < _STATES_WORTH_A_THREAD or "resolvent" in vars(closed):
+        return
+    waiting = [loop for loop in others if loop is not closed and "resolvent" not in vars(loop)]
+    loops = [closed, *waiting[: thread_count() - 1]]
+    with one_blas_thread():
+        resolvents = in_threads(partial(_decomposed, loop.invariant_A) for loop in loops)
+    for loop, resolvent in zip(loops, resolvents, strict=True):
+        vars(loop)["resolvent"] = resolvent
+
+
+def _decomposed(A: Array) -> Resolvent:
+    resolvent = shared_resolvent(A)
+    _ = resolvent.left
+    return resolvent
 
 
 def check_room(model: Model, loops: int, *key: str) -> None:

@@ -173,13 +173,18 @@ def _in_batches(
     return results
 
 
+def thread_count() -> int:
+    """How many tasks `in_threads` runs at once."""
+    choice = _choice.get() or _Choice()
+    return choice.threads or choice.processes or _core_count()
+
+
 def in_threads(tasks: Iterable[Callable[[], _Result]]) -> list[_Result]:
     """The result of each task, in order. This is for short tasks in compiled code, which need no other process.
 
     The calling thread makes the tasks, a few ahead of the workers.
     """
-    choice = _choice.get() or _Choice()
-    count = choice.threads or choice.processes or _core_count()
+    count = thread_count()
     if count == 1:
         return [task() for task in tasks]
     results = []

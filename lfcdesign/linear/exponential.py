@@ -12,30 +12,34 @@ from lfcdesign.core.interrupts import decomposed
 from lfcdesign.linear.system import Array
 
 _MOST_KEPT = 8
-# Up to this norm, the 20 terms of the series below leave out less than a rounding error.
-_NORM_FOR_SERIES = 1.3
-_SERIES = np.array([1 / math.factorial(power) for power in range(20)]).reshape(5, 4)
-# With more halvings than this, a matrix that is badly scaled would lose digits. SciPy takes only those that it needs.
+# If a matrix's powers grow by no more than this factor each, the 20 terms of the series leave out less than rounding.
+_GROWTH_FOR_SERIES = 1.3
+_POWERS = np.arange(20).reshape(5, 4)
+_SERIES = 1 / np.vectorize(math.factorial, [float])(_POWERS)
+# Each halving doubles the error. Past this many, SciPy's Padé approximant, which needs fewer, takes over.
 _MOST_HALVINGS = 4
 
 
 def matrix_exponential(matrix: Array) -> Array:
     """For the short steps of a run, a Taylor series takes a few products, and a fraction of the time of `expm`."""
-    norm = np.abs(matrix).sum(axis=0).max(initial=0)
-    if not norm < _NORM_FOR_SERIES * 2**_MOST_HALVINGS:
-        return expm(matrix)
-    halvings = max(0, math.frexp(norm / _NORM_FOR_SERIES)[1])
     size = len(matrix)
-    powers = np.zeros((4, size, size))
+    powers = np.zeros((5, size, size))
     powers[0].flat[:: size + 1] = 1
-    scaled = np.multiply(matrix, 0.5**halvings, powers[1])
-    square = scaled.dot(scaled, powers[2])
-    square.dot(scaled, powers[3])
-    fourth = square.dot(square)
+    powers[1] = matrix
+    for power in (2, 3, 4):
+        powers[power - 1].dot(powers[1], powers[power])
+    # These two bound all powers from the sixth on. With states in mixed units, they are far below the matrix's norm.
+    third, fourth = np.abs(powers[3:]).sum(axis=1).max(axis=1).tolist()
+    growth = max(third ** (1 / 3), fourth ** (1 / 4)) / _GROWTH_FOR_SERIES
+    if not growth < 2**_MOST_HALVINGS:
+        return expm(matrix)
+    halvings = max(0, math.frexp(growth)[1])
+    series = np.ldexp(_SERIES, -halvings * _POWERS)
     # Horner's rule in the fourth power, with a cubic as each coefficient.
-    total, *cubics = _SERIES.dot(powers.reshape(4, size * size)).reshape(5, size, size)[::-1]
+    total, *cubics = series.dot(powers[:4].reshape(4, size * size)).reshape(5, size, size)[::-1]
     for cubic in cubics:
-        total = total.dot(fourth) + cubic
+        total = total.dot(powers[4])
+        total += cubic
     for _ in range(halvings):
         total = total.dot(total)
     return total

@@ -72,7 +72,7 @@ def _values_and_slopes(output_rows: Array, rates: Array, states: Array) -> tuple
     # In a large grid, each output reads few states.
     sparse_rows = sparse.csr_array(output_rows)
     states = np.ascontiguousarray(states)
-    return sparse_rows @ states, sparse_rows @ (sparse.csr_array(rates) @ states)
+    return sparse_rows @ states, (sparse_rows @ sparse.csr_array(rates)) @ states
 
 
 def _pace(poles: Array, longest_step: float, pole_times_step: float) -> Pace:

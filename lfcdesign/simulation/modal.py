@@ -6,7 +6,7 @@ import numpy as np
 
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.linear import Array
-from lfcdesign.simulation.stepping import Motion, Timeline
+from lfcdesign.simulation.stepping import Motion, Timeline, doublings
 
 _FEWEST_STATES = 80
 # If a mode hardly moves within the run, its forced and free responses cancel, down to the square of this.
@@ -27,33 +27,46 @@ def modal_states(closed: ClosedLoop, timeline: Timeline, motion: Motion) -> Arra
     resolvent = closed.resolvent
     n = closed.state_count
     m = (len(motion.rates) - n) // 2
-    kept = resolvent.poles.imag >= 0
-    poles = resolvent.poles[kept]
-    # The steady state of each mode under a unit of each input.
-    steady_gains = -(resolvent.left[kept] @ motion.rates[:n, n : n + m]).T / poles
+    is_real = resolvent.poles.imag == 0
+    is_upper = resolvent.poles.imag > 0
+    modal_inputs = resolvent.left @ motion.rates[:n, n : n + m]
 
-    amplitudes = np.empty((len(timeline.times), len(poles)), complex)
-    states = np.empty((len(timeline.times), n + 2 * m))
-    start_amplitudes = np.zeros(len(poles), complex)
+    # Indexed [state, point], which is how the outputs read them.
+    states = np.empty((n + 2 * m, len(timeline.times)))
     drive = np.zeros(2 * m)
-    for stretch, first_row in zip(timeline.stretches, timeline.first_rows, strict=False):
-        rows = slice(first_row, first_row + stretch.moves + 1)
+    for stretch, first in zip(timeline.stretches, timeline.first_rows, strict=False):
         if stretch.drive is not None:
             drive = stretch.drive
-        inputs = drive[:m]
-        input_slopes = drive[m:]
-        elapsed = stretch.step * np.arange(stretch.moves + 1)[:, None]
-        drift = input_slopes @ steady_gains
-        forced = inputs @ steady_gains + drift / poles
-        # The cumulative product of these rows is the free response.
-        amplitudes[rows] = np.exp(poles * stretch.step)
-        amplitudes[first_row] = start_amplitudes - forced
-        amplitudes[rows] = amplitudes[rows].cumprod(axis=0) + forced + elapsed * drift
-        states[rows, n : n + m] = inputs + elapsed * input_slopes
-        states[rows, n + m :] = input_slopes
-        start_amplitudes = amplitudes[rows][-1]
-        drive = states[rows][-1, n:]
+        drives = states[n:, first : first + stretch.moves + 1]
+        drives[:] = drive[:, None]
+        drives[:m] += drive[m:, None] * (stretch.step * np.arange(stretch.moves + 1))
+        drive = drives[:, -1]
 
-    shapes = np.ascontiguousarray(resolvent.right[:, kept].conj() * np.where(poles.imag > 0, 2, 1), complex)
-    states[:, :n] = amplitudes.view(float) @ shapes.view(float).T
-    return states
+    # Real modes take real arithmetic. Each of the others takes two columns: its real and its imaginary part.
+    amplitudes = np.empty((len(timeline.times), n))
+    pairs = 2 * np.count_nonzero(is_upper)
+    swings = amplitudes[:, :pairs].view(complex)
+    _fill(swings, resolvent.poles[is_upper], modal_inputs[is_upper], timeline, states[n:])
+    _fill(amplitudes[:, pairs:], resolvent.poles[is_real].real, modal_inputs[is_real].real, timeline, states[n:])
+    swing_shapes = np.ascontiguousarray(2 * resolvent.right[:, is_upper].conj(), complex).view(float)
+    np.matmul(np.hstack([swing_shapes, resolvent.right[:, is_real].real]), amplitudes.T, states[:n])
+    return states.T
+
+
+def _fill(amplitudes: Array, poles: Array, modal_inputs: Array, timeline: Timeline, drives: Array) -> None:
+    """The amplitudes of these modes, indexed [point, mode]. `drives` holds the inputs and their slopes."""
+    # The steady state of each mode under a unit of each input.
+    steady_gains = -modal_inputs.T / poles
+    start = np.zeros_like(poles)
+    for stretch, first in zip(timeline.stretches, timeline.first_rows, strict=False):
+        rows = amplitudes[first : first + stretch.moves + 1]
+        steady, drift = drives[:, first].reshape(2, -1) @ steady_gains
+        forced = steady + drift / poles
+        # The free response first.
+        rows[0] = start - forced
+        for level, known, new in doublings(len(rows)):
+            np.multiply(rows[known], np.exp(poles * (stretch.step * 2**level)), rows[new])
+        rows += forced
+        if drift.any():
+            rows += stretch.step * np.arange(len(rows))[:, None] * drift
+        start = rows[-1]
