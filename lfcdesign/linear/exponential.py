@@ -23,7 +23,7 @@ def matrix_exponential(matrix: Array) -> Array:
     """For the short steps of a run, a Taylor series takes a few products, and a fraction of the time of `expm`."""
     norm = np.abs(matrix).sum(axis=0).max(initial=0)
     if not norm < _NORM_FOR_SERIES * 2**_MOST_HALVINGS:
-        return expm(matrix)
+        return decomposed(expm, matrix)
     halvings = max(0, math.frexp(norm / _NORM_FOR_SERIES)[1])
     size = len(matrix)
     powers = np.zeros((4, size, size))

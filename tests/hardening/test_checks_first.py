@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 
 import lfcdesign as lfc
+from lfcdesign.core import rehearsal
+from lfcdesign.core.progress import listening
 from lfcdesign.files.bundled import bundled
 
 HEAD = 'format = 1\nplant = "two-area"\ncontrollers.first = { type = "pi", tune = true }\n'
@@ -73,6 +75,17 @@ MISTAKES = {
 
 def refuse_work(step):
     raise AssertionError(f"work has started: {step}")
+
+
+@pytest.fixture(autouse=True)
+def audible_rehearsals(monkeypatch):
+    """A rehearsal announces nothing, which would hide one that does the work."""
+
+    def refuse_all_but_preparation(step):
+        if not step.startswith(("Drawing scenarios", "Finding the frequency limit", "trying a weight")):
+            refuse_work(step)
+
+    monkeypatch.setattr(rehearsal, "listening", lambda _: listening(*[refuse_all_but_preparation] * 2))
 
 
 @pytest.mark.parametrize("name", MISTAKES)

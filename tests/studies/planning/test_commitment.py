@@ -160,6 +160,8 @@ def test_a_solver_that_runs_out_of_time_gives_its_best_schedule(monkeypatch, tmp
 
     # Stopping at the first schedule ends the search as the clock would, and at the same place on any machine.
     solve = cvxpy.Problem.solve
+    # A helper process would not have this change.
+    monkeypatch.setattr("lfcdesign.studies.planning.commitment.milp.hears_interrupts", lambda: False)
     monkeypatch.setattr(cvxpy.Problem, "solve", lambda self, **keys: solve(self, **keys, mip_max_improving_sols=1))
     results = lfc.plan(commitment=RTS | {"farms": {}, "gap": 0, "cases": {"x": {}}})
     result = reported(results, tmp_path)["commitment"]["cases"]["x"]
