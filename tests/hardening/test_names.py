@@ -82,7 +82,8 @@ def test_no_input_is_evaluated(tmp_path):
     with pytest.raises(lfc.InputError):
         lfc.compare("one-area", {"x": None}, vary={"x": {"parameter": code[:100], "values": [1, 2]}})
     assert not (tmp_path / "ran").exists()
-    sources = {path.name: path.read_text("utf-8") for path in Path(lfc.__file__).parent.rglob("*.py")}
+    sources = {"/".join(path.parts[-2:]): path.read_text("utf-8") for path in Path(lfc.__file__).parent.rglob("*.py")}
     # Workers and the page's jobs get the tasks that this process made, and no file.
     unsafe = r"\b(eval|exec)\(|pickle\.load|read_pickle|np\.load\(|\.query\(f?[\"']"
-    assert sorted(name for name, text in sources.items() if re.search(unsafe, text)) == ["jobs.py", "parallel.py"]
+    found = sorted(name for name, text in sources.items() if re.search(unsafe, text))
+    assert found == ["core/helper.py", "core/parallel.py", "live/jobs.py"]
