@@ -6,6 +6,8 @@ The names here are the public interface. Everything in the subpackages is intern
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from lfcdesign.core import spelling as _spelling
+
 if TYPE_CHECKING:
     from lfcdesign.api.public import *  # noqa: F403
 
@@ -139,3 +141,7 @@ if not TYPE_CHECKING:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
+
+
+# Results and warnings hold signs such as − and Δ, on which `print` would fail in a pipe on Windows.
+_spelling.spell_on_standard_streams()

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import atexit
 import gc
-import io
 import sys
 from typing import Annotated
 
 import typer
 
 from lfcdesign.cli.commands import designs, fcr, files, live, measurements, plants
-from lfcdesign.core.errors import InfeasibleError, LocatedError, printable
+from lfcdesign.cli.help import Program, Subcommand
+from lfcdesign.core.errors import InfeasibleError, LocatedError
+from lfcdesign.core.spelling import spell_on_standard_streams
 
 _BAD_INPUT = 2
 _INFEASIBLE = 3
 _INTERRUPTED = 130
 
 app = typer.Typer(
+    cls=Program,
     help="Design load-frequency control for power systems with wind. Start with: lfcdesign run wscc9-wind",
     epilog="Exit status: 0 done; 1 a requirement fails, with --strict; 2 bad input; 3 no design meets the limits.",
     add_completion=False,
@@ -28,22 +30,22 @@ app = typer.Typer(
 )
 
 # Help lists the commands in this order.
-app.command("run")(designs.run)
-app.command("compare")(plants.compare)
-app.command("tune")(plants.tune)
-app.command("serve")(live.serve)
-app.command("bode")(plants.bode)
-app.command("simulate")(plants.simulate)
-app.command("limit")(plants.limit)
-app.command("fcr")(fcr.fcr)
-app.command("import")(measurements.import_case)
-app.command("verify")(designs.verify)
-app.command("event")(measurements.event)
-app.command("quality")(measurements.quality)
-app.command("check")(files.check)
-app.command("new")(files.new)
-app.command("schema")(files.schema)
-app.command("list")(files.list_bundled)
+app.command("run", cls=Subcommand)(designs.run)
+app.command("compare", cls=Subcommand)(plants.compare)
+app.command("tune", cls=Subcommand)(plants.tune)
+app.command("serve", cls=Subcommand)(live.serve)
+app.command("bode", cls=Subcommand)(plants.bode)
+app.command("simulate", cls=Subcommand)(plants.simulate)
+app.command("limit", cls=Subcommand)(plants.limit)
+app.command("fcr", cls=Subcommand)(fcr.fcr)
+app.command("import", cls=Subcommand)(measurements.import_case)
+app.command("verify", cls=Subcommand)(designs.verify)
+app.command("event", cls=Subcommand)(measurements.event)
+app.command("quality", cls=Subcommand)(measurements.quality)
+app.command("check", cls=Subcommand)(files.check)
+app.command("new", cls=Subcommand)(files.new)
+app.command("schema", cls=Subcommand)(files.schema)
+app.command("list", cls=Subcommand)(files.list_bundled)
 
 
 def _print_version(wanted: bool) -> None:
@@ -67,25 +69,26 @@ def main() -> None:
     # Imports and figures make millions of small objects. The default garbage collection costs a quarter of a run.
     gc.set_threshold(200_000, 20, 20)
     atexit.register(gc.freeze)  # This saves one more collection at exit.
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            # A character that the terminal cannot show must not stop the program.
-            stream.reconfigure(errors="replace")
+    spell_on_standard_streams()
     try:
         app(prog_name="lfcdesign")
     except InfeasibleError as error:
-        typer.echo(f"Cannot be met: {printable(str(error))}", err=True)
-        sys.exit(_INFEASIBLE)
+        _fail(_INFEASIBLE, f"Cannot be met: {error}", error.file)
     except LocatedError as error:
-        typer.echo(f"Error: {printable(str(error))}", err=True)
-        sys.exit(_BAD_INPUT)
+        _fail(_BAD_INPUT, f"Error: {error}", error.file)
     except MemoryError:
-        typer.echo("Error: there is not enough memory for this. Study fewer points, or a smaller plant.", err=True)
-        sys.exit(_BAD_INPUT)
+        _fail(_BAD_INPUT, "Error: there is not enough memory for this. Study fewer points, or a smaller plant.")
     except SystemError as error:
         if not _was_interrupted(error):
             raise
         sys.exit(_INTERRUPTED)
+
+
+def _fail(status: int, message: str, file: str | None = None) -> None:
+    from lfcdesign.cli.terminal import say_error
+
+    say_error(message, file)
+    sys.exit(status)
 
 
 def _was_interrupted(error: SystemError) -> bool:

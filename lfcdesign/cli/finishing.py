@@ -7,8 +7,8 @@ from pathlib import Path, PurePath
 
 from lfcdesign.api.results import Results, summary_of, write_results
 from lfcdesign.cli.terminal import progress, say_unbroken, show
+from lfcdesign.report.file_names import slug
 from lfcdesign.report.output import Destination
-from lfcdesign.report.writing import slug
 
 
 def run_and_report(
@@ -23,8 +23,8 @@ def run_and_report(
         renamed = write_results(results, destination)
     show(summary_of(results))
     for path in renamed:
-        say_unbroken(f"The output folder held a file that lfcdesign did not write. It is kept as {path}")
-    say_unbroken(f"{'Report' if destination.report else 'Results'}: {destination.main_file}")
+        say_unbroken(f"The output folder held a file that lfcdesign did not write. It is kept as {path}", path)
+    say_unbroken(f"{'Report' if destination.report else 'Results'}: {destination.main_file}", destination.main_file)
     if destination.pdf:
-        say_unbroken(f"PDF: {folder / 'report.pdf'}")
+        say_unbroken(f"PDF: {folder / 'report.pdf'}", folder / "report.pdf")
     return results

@@ -42,4 +42,5 @@ def write_schema(kind: str, out: Path | None) -> None:
     text = json.dumps(schema_of(kind), indent=1) + "\n"
     path = out or Path(f"{kind}.schema.json")
     write_new_files({path: text.encode()})
-    say_unbroken(f"Wrote {path}. For completion in an editor, start a {kind} file with: #:schema {path.as_posix()}")
+    line = f"#:schema {path.as_posix()}"
+    say_unbroken(f"Wrote {path}. For completion in an editor, start a {kind} file with: {line}", line, path)

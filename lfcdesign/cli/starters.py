@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import json
-import shlex
 import tomllib
 from pathlib import Path
 
-from lfcdesign.cli.terminal import say_unbroken, show_table
+from lfcdesign.cli.terminal import command_for, say_unbroken, show_table
 from lfcdesign.core.errors import InputError, shown
 from lfcdesign.files.bundled import bundled
 from lfcdesign.report.page import Table
@@ -46,8 +45,10 @@ def write_templates(name: str) -> None:
     write_new_files(
         {plant: _filled("plant.toml", "$name", base.name), design: _filled("design.toml", "$plant", plant.name)}
     )
-    command = f"lfcdesign run {shlex.quote(str(design))}"
-    say_unbroken(f"Wrote the plant {plant} and the design {design}. Edit them, then run: {command}")
+    command = command_for("run", design)
+    say_unbroken(
+        f"Wrote the plant {plant} and the design {design}. Edit them, then run: {command}", command, plant, design
+    )
 
 
 def _filled(template: str, placeholder: str, value: str) -> bytes:

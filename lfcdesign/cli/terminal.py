@@ -4,26 +4,24 @@ from __future__ import annotations
 
 import os
 import re
-import textwrap
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from pathlib import PurePath
 
-from rich import box
 from rich.console import Console
-from rich.table import Table as RichTable
 from rich.text import Text
 
+from lfcdesign.cli.layout import TextTable, wrapped
 from lfcdesign.core.errors import printable
 from lfcdesign.core.progress import Listener, listening
+from lfcdesign.core.spelling import is_unicode, spelled
 from lfcdesign.report.page import Cell, Findings, Heading, Paragraph, Part, Table
 
 _STYLES = {"good": "green", "bad": "bold red", "best": "bold", "muted": "dim", "": ""}
 _QUIET_SECONDS = 3.0
 _PIPE_WIDTH = 140
 _WIDEST_TEXT = 110
-_BEFORE_UNIT = re.compile(r"(?<=\d) (?=%|(?:s|ms|m?Hz|MWs?|pu)\b)")
-_NARROWEST_HEADING = 10
 # A longer caption explains a method, which is for the report.
 _LONGEST_CAPTION = 120
 
@@ -33,61 +31,80 @@ def _has_width(console: Console) -> bool:
     return console.is_terminal or "COLUMNS" in os.environ
 
 
-def _console() -> Console:
+def _console(stderr: bool = False) -> Console:
     # Names that users chose must print as they are, and not be read as markup.
-    console = Console(markup=False, emoji=False, highlight=False)
+    console = Console(markup=False, emoji=False, highlight=False, stderr=stderr)
     if not _has_width(console):
         console.width = _PIPE_WIDTH
     return console
 
 
-def _wrapped(text: str, width: int, indent: str = "") -> str:
-    """The printable text in lines. A word is never broken, and a number stays beside its unit."""
-    glued = _BEFORE_UNIT.sub("\u00a0", text)
-    lines = textwrap.wrap(glued, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
-    return "\n".join(map(printable, lines))
+def _legible(text: str, console: Console) -> str:
+    return spelled(printable(text), console.encoding)
+
+
+def _print(console: Console, text: Text, whole: Iterable[str] = ()) -> None:
+    indent = "  " if text.plain.startswith("- ") else ""
+    lines = wrapped(text, min(console.width, _WIDEST_TEXT), indent, whole) if _has_width(console) else [text]
+    for line in lines:
+        console.print(line, soft_wrap=True)
 
 
 def say(text: str = "", style: str = "") -> None:
     console = _console()
-    indent = "  " if text.startswith("- ") else ""
-    shown = _wrapped(text, min(console.width, _WIDEST_TEXT), indent) if _has_width(console) else printable(text)
-    console.print(Text(shown, style), soft_wrap=True)
+    _print(console, Text(_legible(text, console), style))
 
 
-def say_unbroken(text: str) -> None:
-    """For a line with a path or a command, which the user may want to copy."""
-    _console().print(Text(printable(text)), soft_wrap=True)
+def say_unbroken(text: str, *to_copy: object) -> None:
+    """For a line with paths or commands. Each stays on one line, and none is respelled into that of another file."""
+    console = _console()
+
+    def exact(part: object) -> str:
+        return printable(str(part)).encode(console.encoding, "backslashreplace").decode(console.encoding)
+
+    _print(console, Text(exact(text)), map(exact, to_copy or [text]))
+
+
+def say_error(text: str, file: str | None = None) -> None:
+    """The file's path, and whatever stands in quotes, stay on one line."""
+    console = _console(stderr=True)
+    shown = _legible(text, console)
+    quoted = [part for part in re.findall(r'"[^"]*"|`[^`]*`', shown) if len(part) < console.width]
+    _print(console, Text(shown), [_legible(file or "", console), *quoted])
+
+
+def command_for(name: str, path: PurePath) -> str:
+    """A command of lfcdesign on this file, which cmd, PowerShell and sh all read alike."""
+    text = path.as_posix()
+    if re.search(r'["$`\\!“”]|%.*%', text):
+        # No quotes keep these signs from every shell.
+        return f"lfcdesign {name} THAT_FILE"
+    text = f"./{text}" if text.startswith(("-", "~")) else text
+    return f"lfcdesign {name} {text}" if re.fullmatch(r"[\w./:-]+", text) else f'lfcdesign {name} "{text}"'
 
 
 def show_list(heading: str, lines: Sequence[str]) -> None:
     if lines:
         say(heading, "bold")
-    console = _console()
     for line in lines:
-        if console.is_terminal:
-            # A path or a unit such as MW/Hz stays on one line.
-            pieces = textwrap.wrap(line, console.width - 2, break_long_words=False, break_on_hyphens=False)
-        else:
-            pieces = [line]
-        for position, piece in enumerate(pieces):
-            say(f"  {piece}" if position else f"- {piece}")
+        say(f"- {line}")
 
 
 @contextmanager
 def progress() -> Iterator[None]:
     """In a terminal, a spinner with the current step. In a log, one line every few seconds."""
-    console = Console(stderr=True)
+    console = _console(stderr=True)
     last_line_time = time.monotonic()
 
     def log(step: str) -> None:
         nonlocal last_line_time
         if time.monotonic() - last_line_time > _QUIET_SECONDS:
             last_line_time = time.monotonic()
-            console.print(Text(f"{printable(step)} ..."), soft_wrap=True)
+            _print(console, Text(f"{_legible(step, console)} ..."))
 
     if console.is_terminal:
-        with console.status("Starting") as status, _following(lambda step: status.update(Text(printable(step)))):
+        status = console.status("Starting", spinner="dots" if is_unicode(console.encoding) else "line")
+        with status, _following(lambda step: status.update(Text(_legible(step, console)))):
             yield
     else:
         with _following(log):
@@ -110,28 +127,24 @@ def _as_cell(cell: Cell | str) -> Cell:
     return cell if isinstance(cell, Cell) else Cell(cell)
 
 
-def _text(cell: Cell) -> Text:
-    return Text(printable(cell.text), _STYLES[cell.tone]) + Text(f" ({cell.note})" if cell.note else "", "dim")
-
-
-def _heading(cell: Cell, column: Sequence[Text]) -> Text:
-    """It is wrapped to the width of the values below it, with its unit on a line of its own."""
-    width = max([_NARROWEST_HEADING, *map(len, column)])
-    return Text(_wrapped(cell.text, width)) + Text(f"\n{cell.note}" if cell.note else "", "dim")
-
-
 def show_table(table: Table) -> None:
-    rows = [[_text(_as_cell(cell)) for cell in row] for row in table.rows]
-    rich_table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for position, cell in enumerate(table.header):
-        is_text = position < table.labels or position in table.prose
-        heading = _heading(_as_cell(cell), [row[position] for row in rows if len(row) > position])
-        rich_table.add_column(heading, justify="left" if is_text else "right", overflow="fold")
-    for row in rows:
-        is_group = len(row) == 1
-        rich_table.add_row(*row, style="bold underline" if is_group else "")
+    console = _console()
+
+    def heading(cell: Cell) -> list[Text]:
+        """Its unit has a line of its own."""
+        note = [Text(_legible(cell.note, console), "bold dim")] if cell.note else []
+        return [Text(_legible(cell.text, console), "bold"), *note]
+
+    def value(cell: Cell, is_title: bool) -> Text:
+        style = "bold underline" if is_title else _STYLES[cell.tone]
+        note = f" ({cell.note})" if cell.note else ""
+        return Text.assemble((_legible(cell.text, console), style), (_legible(note, console), "dim"))
+
+    header = [heading(_as_cell(cell)) for cell in table.header]
+    rows = [[value(_as_cell(cell), len(row) == 1) for cell in row] for row in table.rows]
     say()
-    _console().print(rich_table)
+    for line in TextTable(header, rows, table.labels, table.prose).lines(console.width, _legible("─", console)):
+        console.print(line, soft_wrap=True)
     if 0 < len(table.caption) <= _LONGEST_CAPTION:
         say(table.caption, "dim")
     say()

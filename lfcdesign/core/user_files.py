@@ -15,6 +15,7 @@ from pydantic import BeforeValidator
 
 from lfcdesign.core.errors import InputError, shown
 
+_BACKSLASHES = str.maketrans({"\\": "/", "\b": "/b", "\f": "/f", "\n": "/n", "\r": "/r", "\t": "/t"})
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -102,5 +103,9 @@ def named_file(name: object) -> Path:
     if not isinstance(name, str | PathLike) or "\0" in str(name):
         raise InputError(f"found {shown(name)}, but this takes the path of a file.")
     folder = naming_folder()
-    # A design written on Windows should open anywhere.
-    return folder / name if os.path.lexists(folder / name) else folder / str(name).replace("\\", "/")
+    return folder / name if os.path.lexists(folder / name) else folder / with_slashes(str(name))
+
+
+def with_slashes(path: str) -> str:
+    r"""A path from Windows, for any system. In "data\new.csv", TOML and Python have read \n as one character."""
+    return path.translate(_BACKSLASHES)

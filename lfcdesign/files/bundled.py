@@ -9,7 +9,7 @@ from os import PathLike, fspath
 from pathlib import Path
 
 from lfcdesign.core.errors import InputError, shown
-from lfcdesign.core.user_files import named_file
+from lfcdesign.core.user_files import named_file, with_slashes
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # In a wheel they are inside the package. In a checkout they are beside it.
@@ -35,7 +35,7 @@ def locate(kind: str, path_or_name: str | PathLike[str], folder: Path = Path()) 
     text = fspath(path_or_name)
     known = bundled(kind)
     # A design written on Windows should open anywhere.
-    for path in (folder / text, folder / text.replace("\\", "/")):
+    for path in (folder / text, folder / with_slashes(text)):
         if _is_file(path):
             return path
     if text in known:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import csv
 import io
 import math
@@ -19,7 +20,16 @@ _FORMULA = re.compile(r'(^|;)(?=[\s"]*[=+\-@])')
 
 
 def csv_bytes(table: Tabular) -> bytes:
-    """`table` is either numeric columns by name, or a sequence of rows."""
+    """`table` is either numeric columns by name, or a sequence of rows.
+
+    Excel reads UTF-8 only after a byte-order mark. But a plain reader takes that mark for a part of the first heading,
+    so a file in ASCII, which every program reads alike, has none.
+    """
+    data = _in_utf8(table)
+    return data if data.isascii() else codecs.BOM_UTF8 + data
+
+
+def _in_utf8(table: Tabular) -> bytes:
     if isinstance(table, Mapping):
         # Adding 0 turns −0 into 0.
         values = np.column_stack(list(table.values())) + 0.0

@@ -10,10 +10,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from lfcdesign.core.notebook import in_a_cell
 from lfcdesign.core.progress import announce
+from lfcdesign.report.file_names import FileNames
 from lfcdesign.report.page import Figure, Folded, Page, Part
 from lfcdesign.report.rendering import Rendering, render
 from lfcdesign.report.table_layout import as_cell, fitted, must_break
-from lfcdesign.report.writing import FileNames
 
 _TEMPLATES = Environment(
     loader=PackageLoader("lfcdesign.report"),

@@ -15,10 +15,11 @@ from lfcdesign.core.progress import announce
 from lfcdesign.files.toml import toml_text
 from lfcdesign.report.csv_files import csv_bytes
 from lfcdesign.report.export import EXPORTS
+from lfcdesign.report.file_names import FileNames
 from lfcdesign.report.page import Page, Paragraph, Part, Section
 from lfcdesign.report.pdf import find_browser, printed
 from lfcdesign.report.study_tables import study_tables
-from lfcdesign.report.writing import FileNames, check_writable, write_folder
+from lfcdesign.report.writing import check_writable, write_folder
 from lfcdesign.studies.control.results import ControlResult
 from lfcdesign.studies.interface import StudyResult
 from lfcdesign.studies.runner import Plan

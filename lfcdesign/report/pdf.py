@@ -23,8 +23,13 @@ _BROWSERS = (
     "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome",
     "/Applications/Chromium.app/Contents/MacOS/Chromium",
     "/Applications/Microsoft Edge.app/Contents/MacOS/Microsoft Edge",
-    r"%ProgramFiles%\Google\Chrome\Application\chrome.exe",
-    r"%ProgramFiles(x86)%\Microsoft\Edge\Application\msedge.exe",
+)
+# Windows puts no browser on the path. One may be installed for all users, in either width, or for one user.
+_WINDOWS_FOLDERS = ("PROGRAMFILES", "PROGRAMFILES(X86)", "LOCALAPPDATA")
+_WINDOWS_BROWSERS = (
+    "Google/Chrome/Application/chrome.exe",
+    "Microsoft/Edge/Application/msedge.exe",
+    "Chromium/Application/chrome.exe",
 )
 _FLAGS = (
     "--headless",
@@ -41,8 +46,11 @@ _TIME_LIMIT_S = 180
 
 
 def find_browser() -> str:
-    chosen = os.environ.get(SETTING)
-    candidates = [chosen] if chosen else _BROWSERS
+    # In cmd, `set` keeps the quotes around a path.
+    chosen = os.environ.get(SETTING, "").strip('" ')
+    folders = [os.environ[name] for name in _WINDOWS_FOLDERS if name in os.environ]
+    installed = [str(Path(folder, browser)) for browser in _WINDOWS_BROWSERS for folder in folders]
+    candidates = [chosen] if chosen else [*_BROWSERS, *installed]
     for name in candidates:
         path = shutil.which(os.path.expandvars(name))
         if path:

@@ -1,75 +1,66 @@
-"""Writing results so that no file is left half written, and none of the user's files is lost."""
+"""Writing results so that a folder never mixes two runs, and none of the user's files is lost."""
 
 from __future__ import annotations
 
-import hashlib
 import json
 import os
 import re
-import shutil
-import tempfile
-import unicodedata
-from collections.abc import Mapping
+import secrets
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from itertools import count
 from pathlib import Path, PurePosixPath
 
 from lfcdesign.core.errors import InputError, located
+from lfcdesign.report.file_names import at_any_length, check_path
+from lfcdesign.report.swapping import WORK, FileMove, InUseError, alone_in, digest_of, patiently, swap
 
 # Lists the files that lfcdesign wrote in a folder, with their digests. Only those are ever replaced or removed.
 MANIFEST = ".lfcdesign-files.json"
-
-
-class FileNames:
-    """Safe and distinct file names, from names that users chose."""
-
-    def __init__(self) -> None:
-        self._taken: set[str] = set()
-
-    def new(self, folder: str, name: str, suffix: str) -> str:
-        stem = f"{folder}/{slug(name)}"
-        path = f"{stem}.{suffix}"
-        copy = 1
-        while path in self._taken:
-            copy += 1
-            path = f"{stem}-{copy}.{suffix}"
-        self._taken.add(path)
-        return path
-
-
-def slug(name: str) -> str:
-    letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
-    stem = re.sub(r"[^a-z0-9_]+", "-", letters)[:80].strip("-") or "unnamed"
-    # Windows reserves these names for its devices.
-    return f"{stem}_" if re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", stem) else stem
+# These go out first and come in last, so that a folder that has them is whole.
+_MAIN_FILES = ("report.html", "results.json")
 
 
 def check_writable(folder: Path) -> None:
     with located(file=folder):
+        check_path(folder)
         try:
-            existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-        except (OSError, ValueError) as error:
-            raise InputError(f"this cannot be the output folder: {getattr(error, 'strerror', error)}.") from None
-        if not existing.is_dir():
+            existing = next(path for path in (folder, *folder.absolute().parents) if at_any_length(path).exists())
+        except (OSError, ValueError, StopIteration) as error:
+            reason = getattr(error, "strerror", None) or str(error) or "there is no such drive"
+            raise InputError(f"this cannot be the output folder: {reason}.") from None
+        if not at_any_length(existing).is_dir():
             raise InputError(f"{existing} is a file, so the output cannot go there. Choose a folder with --out.")
-        if not os.access(existing, os.W_OK | os.X_OK):
+        if not _may_write_in(at_any_length(existing)):
             raise InputError(f"there is no permission to write in {existing}. Choose another folder with --out.")
 
 
-def write_folder(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
-    """Put these files in the folder, replacing those of an earlier run.
+def _may_write_in(folder: Path) -> bool:
+    """Only a trial tells, since on Windows `os.access` allows every folder."""
+    trial = folder / f".lfcdesign-{secrets.token_hex(4)}"
+    try:
+        trial.mkdir()
+    except OSError:
+        return False
+    with suppress(OSError):
+        trial.rmdir()
+    return True
 
-    All files are first written in full to a staging folder, and only then renamed. A file of the user's that is in the
-    way gets a new name. Returns those new names.
+
+def write_folder(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
+    """Put these files in the folder in place of those of an earlier run: all of them, or none.
+
+    A file of the user's that is in the way gets a new name. Returns those new names.
     """
     check_writable(folder)
-    created = [path for path in (folder, *folder.absolute().parents) if not path.exists()]
+    place = at_any_length(folder)
+    created = [path for path in (place, *place.parents) if not path.exists()]
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        staging = Path(tempfile.mkdtemp(prefix=".lfcdesign-", dir=folder))
-        try:
-            return _replace_files(folder, staging, files)
-        finally:
-            shutil.rmtree(staging, ignore_errors=True)
+        place.mkdir(parents=True, exist_ok=True)
+        return [folder / name for name in _replace_files(place, files)]
+    except InUseError as error:
+        with located(file=folder / Path(error.filename).relative_to(place)):
+            raise InputError(f"this cannot be replaced, because {error.strerror}. {_rescued(folder, files)}") from None
     except OSError as error:
         for path in created:
             with suppress(OSError):
@@ -78,39 +69,57 @@ def write_folder(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
             raise InputError(f"the results cannot be written here: {error.strerror}.") from None
 
 
-def _replace_files(folder: Path, staging: Path, files: Mapping[str, bytes]) -> list[Path]:
-    earlier = _unchanged_files(folder)
-    digests = {name: [hashlib.sha256(data).hexdigest()] for name, data in files.items()}
-    # Until the last file is in place, both the old and the new version of each file count as written by lfcdesign.
-    both_versions = {name: earlier.get(name, []) + digests.get(name, []) for name in (*earlier, *digests)}
-
-    interim_manifest = staging / "interim"
-    interim_manifest.write_bytes(json.dumps(both_versions).encode())
-    staged = {name: staging / str(position) for position, name in enumerate(files)}
-    for name, path in staged.items():
-        path.write_bytes(files[name])
-    final_manifest = staging / "final"
-    final_manifest.write_bytes(json.dumps(digests, indent=0).encode())
-
-    moved = []
-    subfolders = {folder / PurePosixPath(name).parent for name in files} - {folder}
-    for subfolder in sorted(subfolders):
-        if os.path.lexists(subfolder) and (subfolder.is_symlink() or not subfolder.is_dir()):
-            moved.append(_move_aside(subfolder))
-        subfolder.mkdir(exist_ok=True)
-
-    interim_manifest.replace(folder / MANIFEST)
-    for name, path in staged.items():
-        if name not in earlier and os.path.lexists(folder / name):
-            moved.append(_move_aside(folder / name))
-        path.replace(folder / name)
-    for stale in earlier.keys() - files.keys():
-        (folder / stale).unlink()
-    final_manifest.replace(folder / MANIFEST)
-    return moved
+def _rescued(folder: Path, files: Mapping[str, bytes]) -> str:
+    """Write the files to a new folder, and say where that is."""
+    inside = folder / "new-results"
+    # What lies above the current directory is not where the user asked for output.
+    is_around_user = Path.cwd().resolve().is_relative_to(folder.resolve()) or folder.name in ("", "..")
+    for first_choice in [inside] if is_around_user else [folder.with_name(f"{folder.name}-new"), inside]:
+        with suppress(OSError):
+            spare = _new_folder(first_choice)
+            _replace_files(at_any_length(spare), files)
+            return f'The earlier results stay, and the new ones are in "{spare}".'
+    return "The earlier results stay. The new ones could not be written anywhere else."
 
 
-def _unchanged_files(folder: Path) -> dict[str, list[str]]:
+def _numbered(name: str) -> Iterator[str]:
+    yield name
+    yield from (f"{name}{copy}" for copy in count(2))
+
+
+def _new_folder(first_choice: Path) -> Path:
+    for name in _numbered(first_choice.name):
+        with suppress(FileExistsError):
+            at_any_length(first_choice.with_name(name)).mkdir()
+            break
+    return first_choice.with_name(name)
+
+
+def _replace_files(folder: Path, files: Mapping[str, bytes]) -> list[str]:
+    """All old files go out before a new one comes in, so that the two never stand side by side."""
+    manifest = json.dumps({name: [digest_of(data)] for name, data in files.items()}, indent=0).encode()
+    incoming = [(MANIFEST, manifest), *sorted(files.items(), key=lambda file: file[0] in _MAIN_FILES)]
+    with alone_in(folder):
+        earlier = _unchanged_files(folder)
+        outgoing = [*sorted(earlier, key=lambda name: name not in _MAIN_FILES), MANIFEST]
+        moves = [FileMove(name, f"{WORK}/old{place}", earlier.get(name)) for place, name in enumerate(outgoing)]
+        if not os.path.lexists(folder / MANIFEST):
+            moves.pop()
+        kept = [FileMove(name, _kept_name(folder, name)) for name in _in_the_way(folder, files) if name not in earlier]
+        moves += kept
+        # Unlike `mkdtemp`, this gives the new files the permissions of their folder.
+        (folder / WORK).mkdir(exist_ok=not (folder / WORK).is_symlink())
+        # A file that an earlier swap could not remove must not pass for a move that was made.
+        for left_over in (folder / WORK).iterdir():
+            patiently(left_over.unlink, left_over)
+        for place, (name, data) in enumerate(incoming):
+            (folder / WORK / f"new{place}").write_bytes(data)
+            moves.append(FileMove(f"{WORK}/new{place}", name, digest_of(data)))
+        swap(folder, moves)
+    return [move.target for move in kept]
+
+
+def _unchanged_files(folder: Path) -> dict[str, str]:
     """The files of an earlier run that nobody has changed since, with their digests."""
     try:
         manifest = dict(json.loads((folder / MANIFEST).read_bytes()))
@@ -118,38 +127,49 @@ def _unchanged_files(folder: Path) -> dict[str, list[str]]:
         return {}
     unchanged = {}
     for name, digests in manifest.items():
-        with suppress(OSError, ValueError, TypeError):
+        with suppress(ValueError, TypeError):
             path = folder / name
-            is_inside = re.fullmatch(r"([\w-]+/)?[\w-]+\.\w+", name) and path.resolve() == folder.resolve() / name
-            if is_inside and path.is_file():
-                digest = hashlib.sha256(path.read_bytes()).hexdigest()
+            is_inside = re.fullmatch(r"([\w-]+/)?[^/\\:.][^/\\:]*", name)
+            if is_inside and os.path.isfile(path) and path.resolve() == folder.resolve() / name:  # noqa: PTH113
+                digest = digest_of(patiently(path.read_bytes, path))
                 if digest in digests:
-                    unchanged[name] = [digest]
+                    unchanged[name] = digest
     return unchanged
 
 
-def _move_aside(path: Path) -> Path:
-    target = path.with_name(f"{path.stem}.kept{path.suffix}")
-    copy = 1
-    while os.path.lexists(target):
-        copy += 1
-        target = path.with_name(f"{path.stem}.kept{copy}{path.suffix}")
-    return path.rename(target)
+def _in_the_way(folder: Path, files: Mapping[str, bytes]) -> list[str]:
+    """What has the name of a new file, or of a subfolder that it needs."""
+    names = []
+    for name in files:
+        subfolder = PurePosixPath(name).parent.name
+        is_blocked = subfolder and ((folder / subfolder).is_symlink() or not (folder / subfolder).is_dir())
+        names.append(subfolder if is_blocked else name)
+    return [name for name in dict.fromkeys(names) if os.path.lexists(folder / name)]
+
+
+def _kept_name(folder: Path, name: str) -> str:
+    path = PurePosixPath(name)
+    choices = (path.with_name(stem + path.suffix) for stem in _numbered(f"{path.stem}.kept"))
+    return str(next(choice for choice in choices if not os.path.lexists(folder / choice)))
 
 
 def write_new_files(files: Mapping[Path, bytes]) -> None:
     """Write files that must not exist yet: all of them, or none."""
+    for path in files:
+        with located(file=path):
+            check_path(path)
     written: list[Path] = []
     for path, data in files.items():
+        place = at_any_length(path)
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with path.open("xb") as file:
-                written.append(path)
+            place.parent.mkdir(parents=True, exist_ok=True)
+            with place.open("xb") as file:
+                written.append(place)
                 file.write(data)
         except OSError as error:
             for new_file in written:
                 new_file.unlink(missing_ok=True)
-            if isinstance(error, FileExistsError) and os.path.lexists(path):
+            if isinstance(error, FileExistsError) and os.path.lexists(place):
                 problem = "this file exists, and was not overwritten. Choose another name."
             else:
                 problem = f"this file cannot be written: {error.strerror}."

@@ -83,6 +83,7 @@ def test_a_cluster_gives_the_local_numbers_though_a_worker_dies(cluster):
     assert "400 of 400" not in killed[0]
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send Ctrl-C to one group alone")
 def test_ctrl_c_leaves_no_worker_and_no_file(tmp_path):
     (tmp_path / "d.toml").write_text(
         'format = 1\nplant = "two-area"\ncontrollers.a.type = "none"\nensembles.e.runs = 100000'

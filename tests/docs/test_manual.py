@@ -37,7 +37,9 @@ def test_commands_and_snippets(page, cli, capsys):
             assert [said for said in re.findall(r"print\(.*  # (.*)", code) if said not in lines] == [], lines
         else:
             assert language == "sh"
-            for program, *arguments in (shlex.split(line, comments=True) for line in code.splitlines()):
+            # cmd has no comments or single quotes, and PowerShell reads a bare comma as a list.
+            assert re.fullmatch(r'([\w ./=:\n-]|"[^"$`%\\]*%?")*', code), "cmd, PowerShell and sh must read it alike"
+            for program, *arguments in map(shlex.split, code.splitlines()):
                 if arguments[:1] == ["serve"]:
                     # It runs until it is stopped, so tests/live/test_page.py starts it.
                     assert arguments == ["serve", "wscc9-wind"]
@@ -46,6 +48,7 @@ def test_commands_and_snippets(page, cli, capsys):
                     assert status == 0, errors
                 else:
                     # What sets up an environment is for the CI script to run.
+                    assert program == "python"
                     assert f"{program} {' '.join(arguments)}" in (ROOT / ".ci" / "run").read_text()
     pyplot.close("all")
 

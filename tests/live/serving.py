@@ -8,6 +8,8 @@ from functools import partial
 from typing import NamedTuple
 from urllib.parse import urlparse
 
+import pytest
+
 
 class Served(NamedTuple):
     address: str
@@ -21,6 +23,8 @@ class Served(NamedTuple):
 @contextmanager
 def served(plant, folder):
     """At the end, Ctrl-C must stop it quietly, and it must have printed no error."""
+    if sys.platform == "win32":
+        pytest.skip("Windows cannot send Ctrl-C to one process alone")
     command = [sys.executable, "-m", "lfcdesign", "serve", str(plant), "--port", "0", "--no-browser"]
     errors = folder / "errors.txt"
     # Tests that run in the background would pass on that Ctrl-C is ignored.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -71,7 +70,7 @@ def import_case(
     """Make a plant file from a PSS/E case. To try it: lfcdesign import wscc9.raw wscc9.dyr"""
     from lfcdesign.api.measurements import import_psse
     from lfcdesign.api.plant_check import unstable_mode
-    from lfcdesign.cli.terminal import say, say_unbroken, show_list
+    from lfcdesign.cli.terminal import command_for, say, say_unbroken, show_list
     from lfcdesign.report.writing import write_new_files
 
     with naming_flags(context):
@@ -93,7 +92,8 @@ def import_case(
     if mode := unstable_mode(imported.plant):
         say(f"Warning: under primary control alone, this plant is NOT stable: {mode.description}.", "bold")
         say("Check the records of the machines that take part, before you design a controller.")
-    say_unbroken(f"Wrote {plant_path}. Next: lfcdesign compare {shlex.quote(str(plant_path))}")
+    command = command_for("compare", plant_path)
+    say_unbroken(f"Wrote {plant_path}. Next: {command}", command, plant_path)
 
 
 def event(

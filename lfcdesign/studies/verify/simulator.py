@@ -6,6 +6,7 @@ import atexit
 import importlib
 import importlib.util
 import os
+import secrets
 import shutil
 import sys
 import tempfile
@@ -58,7 +59,12 @@ def _generated_code() -> Path:
 
 
 def _generate(parent: Path | None) -> Path:
-    draft = Path(tempfile.mkdtemp(prefix="andes-draft-", dir=parent))
+    if parent is None:
+        draft = Path(tempfile.mkdtemp(prefix="andes-draft-"))
+    else:
+        # This one stays, so it must not have the private permissions of `mkdtemp`.
+        draft = parent / f"andes-draft-{secrets.token_hex(8)}"
+        draft.mkdir()
     atexit.register(shutil.rmtree, draft, ignore_errors=True)
     announce("Generating the code of ANDES's models, which is needed once and can take a minute")
     andes = importlib.import_module("andes")
