@@ -15,7 +15,7 @@ _NARROWEST_HEADING = 10
 
 def wrapped(text: Text, width: int, indent: str = "", whole: Iterable[str] = ()) -> list[Text]:
     """A number stays beside its unit, and each part in `whole` stays on one line. A longer word overflows."""
-    lines = []
+    lines: list[Text] = []
     start = end = 0
     for word_start, word_end in _words(text.plain, whole):
         if end > start and cell_len(text.plain[start:word_end]) + len(indent) * bool(lines) > width:
