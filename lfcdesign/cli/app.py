@@ -12,6 +12,7 @@ import typer
 from lfcdesign.cli.commands import designs, fcr, files, live, measurements, plants
 from lfcdesign.cli.help import Program, Subcommand
 from lfcdesign.core.errors import InfeasibleError, LocatedError
+from lfcdesign.core.helper import collect_garbage_seldom
 from lfcdesign.core.spelling import spell_on_standard_streams
 
 _BAD_INPUT = 2
@@ -66,8 +67,7 @@ def _root(
 
 
 def main() -> None:
-    # Imports and figures make millions of small objects. The default garbage collection costs a quarter of a run.
-    gc.set_threshold(200_000, 20, 20)
+    collect_garbage_seldom()
     atexit.register(gc.freeze)  # This saves one more collection at exit.
     spell_on_standard_streams()
     try:

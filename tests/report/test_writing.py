@@ -112,7 +112,7 @@ def test_the_current_directory_takes_results_and_nothing_goes_above_it(used, mon
     monkeypatch.chdir(used)
     write_folder(Path(), NEW)
     assert contents(Path()) == NEW | KEPT
-    before_each_move(lambda source: source == used / "tables" / "a.csv" and refuse())
+    before_each_move(lambda source: source.name == "a.csv" and refuse())
     with pytest.raises(InputError, match="new-results"):
         write_folder(Path(), OLD)
     assert contents(Path("new-results")) == OLD
