@@ -55,6 +55,13 @@ def say(text: str = "", style: str = "") -> None:
     _print(console, Text(_legible(text, console), style))
 
 
+def say_beside(label: str, text: str, style: str = "") -> None:
+    """The text wraps in a column of its own, to the right of the label."""
+    console = _console()
+    for position, line in enumerate(wrapped(Text(_legible(text, console)), console.width - len(label))):
+        console.print(Text(" " * len(label) if position else label, style) + line, soft_wrap=True)
+
+
 def say_unbroken(text: str, *to_copy: object) -> None:
     """For a line with paths or commands. Each stays on one line, and none is respelled into that of another file."""
     console = _console()
