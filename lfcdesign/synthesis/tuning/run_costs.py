@@ -133,7 +133,10 @@ class RunCase:
         cost = peak = effort = 0.0
         for piece in pieces:
             errors = piece.select(list(self._factors))
-            sums = errors.integral_of_square() if objective == "ise" else errors.integral_of_size(objective != "iae")
+            if objective not in ("iae", "ise"):
+                count = len(self._factors)
+                errors = errors.and_times_time(0).part(count, 2 * count)
+            sums = errors.integral_of_square() if objective == "ise" else errors.integral_of_size()
             cost += float(sums @ list(self._factors.values()))
             if self._effort_keys:
                 commands = piece.select(self._commands)
