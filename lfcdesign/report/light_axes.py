@@ -137,7 +137,7 @@ class _LightYAxis(LightAxis, YAxis):
         self.offsetText.set_y(self.axes.bbox.ymax + self.OFFSETTEXTPAD)
 
 
-class _Frame(Artist):
+class _PanelEdges(Artist):
     """The left and the bottom edge of a panel, in place of four spines."""
 
     zorder = 2.5
@@ -164,4 +164,4 @@ class LightAxes(Axes):
         return {}
 
     def get_children(self) -> list[Artist]:
-        return [*super().get_children(), _Frame(self)]
+        return [*super().get_children(), _PanelEdges(self)]
