@@ -32,7 +32,7 @@ def matrix_exponential(matrix: Array) -> Array:
     third, fourth = np.abs(powers[3:]).sum(axis=1).max(axis=1).tolist()
     growth = max(third ** (1 / 3), fourth ** (1 / 4)) / _GROWTH_FOR_SERIES
     if not growth < 2**_MOST_HALVINGS:
-        return expm(matrix)
+        return decomposed(expm, matrix)
     halvings = max(0, math.frexp(growth)[1])
     series = np.ldexp(_SERIES, -halvings * _POWERS)
     # Horner's rule in the fourth power, with a cubic as each coefficient.
