@@ -16,6 +16,7 @@ from lfcdesign.controllers.sampling import MOST_SAMPLES_OF_DELAY, Sampler, sampl
 from lfcdesign.controllers.sparse_loop import NO_SOLUTION, sparse_loop
 from lfcdesign.controllers.stepping_law import SteppingLaw
 from lfcdesign.core.errors import InputError
+from lfcdesign.core.interrupts import LONG_FROM_ROWS
 from lfcdesign.core.parallel import in_threads, thread_count
 from lfcdesign.core.threads import one_blas_thread
 from lfcdesign.linear import Array, Labels, LinearSystem, signal
@@ -153,7 +154,8 @@ class ClosedLoop:
 
 def decompose_ahead(closed: ClosedLoop, others: Iterable[ClosedLoop]) -> None:
     """Most of a large loop's analysis is its decomposition, on one core. Each other core takes one of `others`."""
-    if closed.state_count < _STATES_WORTH_A_THREAD or "resolvent" in vars(closed):
+    # Ctrl-C could not stop a very long decomposition in a thread.
+    if not _STATES_WORTH_A_THREAD <= closed.state_count < LONG_FROM_ROWS or "resolvent" in vars(closed):
         return
     waiting = [loop for loop in others if loop is not closed and "resolvent" not in vars(loop)]
     loops = [closed, *waiting[: thread_count() - 1]]
