@@ -40,7 +40,7 @@ def test_names_stay_text_everywhere(cli):
     status, out, errors = cli("run", "d.toml", "--out", "a/b/out")
     assert status == 0, errors
 
-    assert all(f"- {name} (PI)" in out for name in NAMES)
+    assert all(f"\n{name}  " in out and f"{name} has kp" in out for name in NAMES)
     assert "\x1b" not in out + cli("check", "p.toml")[1]
 
     written = {path for path in Path().rglob("*") if path.is_file()} - {Path("p.toml"), Path("d.toml")}
