@@ -9,6 +9,7 @@ interpolated in its cell of that grid, and is not solved for.
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,10 @@ class _UnityPieces(NamedTuple):
     # Of −L.
     phase: Array
 
+    def those(self, is_kept: Array) -> _UnityPieces:
+        places = np.flatnonzero(is_kept)
+        return _UnityPieces(*(values.take(places, axis=-1) for values in self))
+
 
 class FractionalDelays:
     def __init__(self, proportional: ClosedLoop, omega: Array, fixed_laws: Array, is_varied: Array) -> None:
@@ -50,6 +55,8 @@ class FractionalDelays:
         self._fractions = fractions_of_a_sample(proportional)
         # Indexed [frequency, fraction, reading, command].
         self._plant = np.stack(list(DelayedReturnRatio(proportional).on(omega, self._fractions)), axis=1)
+        # The same, indexed [frequency, command, reading, fraction].
+        self._by_command = self._plant.transpose(0, 3, 2, 1).copy()
         turns = np.exp(1j * omega[:, None] * self._fractions)[..., None, None]
         self._ripple = np.linalg.norm(turns * self._plant - self._plant[:, :1], ord=2, axis=(2, 3)).max(axis=1)
         self._fixed_laws = fixed_laws
@@ -87,10 +94,15 @@ class FractionalDelays:
     def _single_loops(self, law: Array, frequency: Array) -> Array:
         """Each command's own L when it alone is delayed, indexed [case, fraction, command]."""
         laws = self._laws(law, frequency)
-        plant = self._plant[frequency]
-        S = np.linalg.inv(np.eye(laws.shape[1]) + laws[:, :, None] * plant[:, 0])
+        S = np.linalg.inv(np.eye(laws.shape[1]) + laws[:, :, None] * self._plant[frequency, 0])
         weights = S * laws[:, None] / np.diagonal(S, axis1=1, axis2=2)[:, :, None]
-        return (plant.transpose(0, 3, 1, 2) @ weights[..., None])[..., 0].swapaxes(1, 2)
+        # The cases of one frequency are neighbours, and share one product.
+        firsts = np.flatnonzero(np.diff(frequency, prepend=-1)).tolist()
+        loops = np.empty((laws.shape[1], len(law), len(self._fractions)), complex)
+        by_command = weights.swapaxes(0, 1)
+        for first, last in pairwise([*firsts, len(law)]):
+            np.matmul(by_command[:, first:last], self._by_command[frequency[first]], loops[:, first:last])
+        return loops.transpose(1, 2, 0)
 
     def _loci(self, law: Array, frequency: Array, ends: Array) -> Array:
         """The eigenvalues of L in rising order of size, indexed [case, fraction, locus]."""
@@ -119,35 +131,42 @@ class FractionalDelays:
         loci = self._loci(case_law, case_frequency, ends)
         loops = np.concatenate([loci, self._single_loops(case_law, case_frequency)], axis=2)
 
-        count_above = (np.abs(loops) > 1)[ends].sum(axis=0, dtype=np.int8)
+        is_above = (np.abs(loops) > 1).view(np.int8)
+        count_above = is_above[ends[0]] + is_above[ends[1]]
         # A cell is crossed unless none or all four of its corners are above 1.
-        step, fraction, loop = np.nonzero((count_above[:, :-1] + count_above[:, 1:]) & 3)
+        is_cut = (count_above[:, :-1] + count_above[:, 1:]) & 3 != 0
+        step, fraction, loop = np.unravel_index(np.flatnonzero(is_cut), is_cut.shape)
         # From here on, arrays are indexed [corner, cell]. The side of a cell has the number of its first corner.
-        corners = loops[ends[_CORNER_FREQUENCIES, step], fraction + _CORNER_FRACTIONS, loop]
+        corners = loops.take(
+            (ends[_CORNER_FREQUENCIES, step] * loops.shape[1] + fraction + _CORNER_FRACTIONS) * loops.shape[2] + loop
+        )
         gains = np.log(np.abs(corners) + 1e-300)
         is_crossed = (gains > 0) != np.roll(gains > 0, -1, axis=0)
         sides = np.array([is_crossed.argmax(axis=0), 3 - is_crossed[::-1].argmax(axis=0)])
         cell = np.arange(len(step))
-        shares = gains[sides, cell] / (gains[sides, cell] - gains[(sides + 1) % 4, cell])
+        side_starts, side_ends = sides * len(cell) + cell, (sides + 1) % 4 * len(cell) + cell
+        shares = gains.take(side_starts) / (gains.take(side_starts) - gains.take(side_ends))
 
         def on_sides(values: Array) -> Array:
-            return values[sides, cell] + shares * (values[(sides + 1) % 4, cell] - values[sides, cell])
+            start = values.take(side_starts)
+            return start + shares * (values.take(side_ends) - start)
 
         turns = np.angle(corners * corners[0].conj())
         is_smooth = np.ptp(turns, axis=0) < _LARGEST_TURN
         omega = on_sides(self._omega[frequency[step] + _CORNER_FREQUENCIES])
         delay = on_sides(self._fractions[fraction + _CORNER_FRACTIONS])
         phase = np.angle(-corners[0]) + on_sides(turns)
-        return _UnityPieces(*(values[..., is_smooth] for values in (point[step], omega, delay, phase)))
+        return _UnityPieces(point[step], omega, delay, phase).those(is_smooth)
 
     def _lower_to_first_pass(self, margins: Array, pieces: _UnityPieces) -> None:
         for whole_delay in self._period * np.arange(self._samples):
             is_open = margins[pieces.point] > whole_delay
-            pieces = _UnityPieces(*(values[..., is_open] for values in pieces))
+            if not is_open.all():
+                pieces = pieces.those(is_open)
             phase = pieces.phase - pieces.omega * whole_delay
             before, after = phase - 2 * np.pi * np.round(phase[0] / (2 * np.pi))
-            passes = (before * after < 0) | (np.minimum(np.abs(before), np.abs(after)) < _ON_THE_EDGE)
-            shares = np.abs(before[passes]) / np.maximum(np.abs(before - after)[passes], _ON_THE_EDGE)
+            passes = np.flatnonzero((before * after < 0) | (np.minimum(np.abs(before), np.abs(after)) < _ON_THE_EDGE))
+            shares = np.abs(before[passes]) / np.maximum(np.abs(before[passes] - after[passes]), _ON_THE_EDGE)
             start, end = pieces.delay[:, passes]
             np.minimum.at(margins, pieces.point[passes], whole_delay + start + np.minimum(shares, 1) * (end - start))
 

@@ -80,9 +80,9 @@ def gain_regions(models: Mapping[float, Model], controller: PI, worst_area: str)
     by_delay = Surface(grid.kp, grid.ki, bounded(grid.delay_margin_s), delay_margin)
     return GainRegions(
         grid,
-        stable=outlines(by_decay, 0),
-        ms={peak: outlines(by_ms, 1 / peak) for peak in _MS_LEVELS},
-        delay_margin_s={seconds: outlines(by_delay, seconds) for seconds in _DELAY_LEVELS_S},
+        stable=outlines(by_decay, [0])[0],
+        ms=dict(zip(_MS_LEVELS, outlines(by_ms, [1 / peak for peak in _MS_LEVELS]), strict=True)),
+        delay_margin_s=dict(zip(_DELAY_LEVELS_S, outlines(by_delay, _DELAY_LEVELS_S), strict=True)),
     )
 
 

@@ -12,7 +12,7 @@ def test_an_outline_follows_a_jump_and_finds_a_corner():
         return 7.0 * ((np.hypot(x, y) < 0.8) & (x + 0.3 * y < 0.31))
 
     axis = np.linspace(-1, 1, 21)
-    (curve,) = outlines(Surface(axis, axis, plateau(*np.meshgrid(axis, axis)), plateau), 1)
+    ((curve,),) = outlines(Surface(axis, axis, plateau(*np.meshgrid(axis, axis)), plateau), [1])
     for points, error in ((curve, 0.002), ((curve[1:] + curve[:-1]) / 2, 0.008)):
         x, y = points.T
         assert np.abs(np.maximum(np.hypot(x, y) - 0.8, x + 0.3 * y - 0.31)).max() < error
@@ -21,9 +21,9 @@ def test_an_outline_follows_a_jump_and_finds_a_corner():
 def test_a_region_may_be_empty_or_fill_the_grid():
     axis = np.linspace(0, 1, 5)
     flat = Surface(axis, axis, np.ones((5, 5)), lambda x, y: np.ones(len(x)))
-    (border,) = outlines(flat, 0.5)
+    (border,), above_all = outlines(flat, [0.5, 2])
     assert np.isin(border, [0, 1]).any(axis=1).all()
-    assert outlines(flat, 2) == []
+    assert above_all == outlines(flat, [2])[0] == []
 
 
 @pytest.mark.parametrize(

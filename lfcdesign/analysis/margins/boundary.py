@@ -16,10 +16,10 @@ _SOLVED = 1e-8
 # If rounding errors keep it from that, this mismatch is accepted.
 _GOOD_ENOUGH = 1e-6
 _MOST_EVALUATIONS = 60
-_NEWTON_STEPS = 6
-# In spacings of the grid: the step for a slope, and how far Newton's method may go from its start.
+_NEWTON_STEPS = 7
+# In spacings of the grid: the step for a slope, and how far Newton's method may go in frequency and in the change.
 _NUDGE = 1e-5
-_NEWTON_REACH = 3.0
+_NEWTON_REACH = (3.0, 15.0)
 
 
 class BoundaryPoint(NamedTuple):

@@ -45,7 +45,7 @@ _MOST_STARTS = 50
 # Most margins lie within this many samples, so longer delays are looked at only if they are needed.
 _FIRST_SAMPLES = 12
 _MOST_CELLS = 200_000
-_CELLS_AT_A_TIME = 6
+_CELLS_AT_A_TIME = 8
 _FEW_COMMANDS = 8
 
 
@@ -284,7 +284,7 @@ def _single_loops(nominal: Array, delayed: Array) -> Array:
 def _starts(loops: Array, omega: Array, period: float, longest: float, at_a_time: int) -> Iterator[list[GridCell]]:
     """Each place where a loop may pass through −1, with the spacing of the grid there. The least delay is first.
 
-    They come in lists of neighbours in delay. Those beyond `longest` may be left out.
+    They come in lists of up to `at_a_time`. Those beyond `longest` may be left out.
     """
     # Indexed [end of the step in frequency, end of the step in delay, fraction, frequency, loop].
     sizes = _corners(np.abs(loops))
@@ -308,15 +308,15 @@ def _starts(loops: Array, omega: Array, period: float, longest: float, at_a_time
     first, last = 0, _FIRST_SAMPLES
     while first < samples and first * period < longest:
         track, steps, start_omega = tracks.closest_approaches(first, last)
-        near: list[GridCell] = []
-        for k in np.argsort(steps, kind="stable"):
-            start = BoundaryPoint(float(start_omega[k]), float(steps[k] * step))
-            if near and (len(near) == at_a_time or start.change > near[0].start.change + 2 * step):
-                yield near
-                near = []
-            near.append(GridCell(start, BoundaryPoint(float(spacings[track[k]]), step)))
-        if near:
-            yield near
+        order = np.argsort(steps, kind="stable")
+        for start in range(0, len(order), at_a_time):
+            yield [
+                GridCell(
+                    BoundaryPoint(float(start_omega[k]), float(steps[k] * step)),
+                    BoundaryPoint(float(spacings[track[k]]), step),
+                )
+                for k in order[start : start + at_a_time]
+            ]
         first, last = last, last + max(1, min(4 * last, _MOST_CELLS // possible.size))
 
 
