@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import compileall
 import json
 import os
 import resource
@@ -20,6 +21,8 @@ CASE_VARIABLE = "LFCDESIGN_BENCH_CASE"
 
 
 def _row(target: str, *arguments: str, rounds: int = 7, clock: Callable[[], float] = time.perf_counter) -> Row:
+    # An install compiles the peer's bytecode. A checkout has none of its own where Python is told not to write it.
+    compileall.compile_dir(Path(__file__).parents[1] / "lfcdesign", quiet=1)
     with tempfile.TemporaryDirectory() as folder:
         ours, peer = (
             partial(subprocess.run, [sys.executable, *command], cwd=folder, check=True, capture_output=True)
@@ -41,7 +44,7 @@ def help() -> Row:
 
 
 def main_job() -> Row:
-    return _row("at most 8", "run", "wscc9-wind")
+    return _row("at most 3.5", "run", "wscc9-wind")
 
 
 def large_case() -> Row:

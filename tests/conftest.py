@@ -6,7 +6,10 @@ import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
+# With the studies imported already, a command that a test runs starts no helper processes.
+import lfcdesign.studies.control.study  # noqa: F401
 from lfcdesign.cli import main
+from lfcdesign.core.jobs import keep_helpers
 from lfcdesign.core.threads import one_blas_thread
 
 matplotlib.use("Agg")
@@ -22,6 +25,13 @@ settings.load_profile("seeded")
 def _one_thread():
     with one_blas_thread():
         yield
+
+
+@pytest.fixture(autouse=True)
+def _no_helper_is_left():
+    """It would take work from later tests, and would not see what they patch."""
+    yield
+    keep_helpers(0)
 
 
 @pytest.fixture(autouse=True)

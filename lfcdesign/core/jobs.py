@@ -10,11 +10,13 @@ from __future__ import annotations
 import atexit
 import math
 import threading
+import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Generic, Self, TypeVar
 
+from lfcdesign.core.errors import LocatedError
 from lfcdesign.core.helper import Helper, HelperLost, Pickled, TaskOutcome
 from lfcdesign.core.progress import announce
 
@@ -64,7 +66,7 @@ class SharedJob(Generic[_Result]):
         return self._outcome is not None
 
     def result(self) -> _Result:
-        """An error or a warning comes from here, wherever and whenever the job ran."""
+        """A refusal or a warning comes from here, wherever and whenever the job ran."""
         while job := self._next_to_run():
             job._run()
         self._announce()
@@ -100,8 +102,8 @@ class SharedJob(Generic[_Result]):
         task, arguments = self._call
         try:
             self._outcome = TaskOutcome(task(*arguments))
-        except Exception as error:
-            self._outcome = TaskOutcome(None, error)
+        except LocatedError as refusal:
+            self._outcome = TaskOutcome(None, refusal)
 
 
 class Jobs:
@@ -199,15 +201,15 @@ def _feed(helper: Helper, preparation: Callable[[], object] | None) -> None:
 
 def _next_for(helper: Helper, held: _Parcel | None) -> SharedJob[Any] | None:
     """The last job that can be sent, which is claimed if the helper holds its task. None when the helper should end."""
+    end = time.monotonic() + _IDLE_S
     with _changed:
-        while helper in _helpers:
+        while helper in _helpers and time.monotonic() < end:
             if job := next((job for job in reversed(_waiting) if job._sent and job._parcel.content), None):
                 if job._parcel is held:
                     _waiting.remove(job)
                     job._helper = helper
                 return job
-            if not _changed.wait(_IDLE_S):
-                break
+            _changed.wait(end - time.monotonic())
     return None
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import base64
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -51,25 +51,26 @@ def _figures(parts: Iterable[Part]) -> Iterator[Figure]:
             yield from _figures(part.parts)
 
 
-def _rendered(figures: Sequence[Figure]) -> Iterator[Rendering]:
+def _rendered(figures: Sequence[Figure], meanwhile: Callable[[], object]) -> Iterator[Rendering]:
     with side_by_side() as group:
         # The figures share most of their data, so they travel together.
         jobs = group.add_each(lambda place: render(figures[place]), range(len(figures)))
+        meanwhile()
         for job in jobs:
             drawn = sum(other.is_done for other in jobs)
             announce(f"Drawing figure {min(drawn + 1, len(jobs))} of {len(jobs)}")
             yield job.result()
 
 
-def page_files(page: Page) -> dict[str, bytes]:
-    """`report.html`, and each of its figures as a file."""
+def page_files(page: Page, meanwhile: Callable[[], object] = lambda: None) -> dict[str, bytes]:
+    """`report.html`, and each of its figures as a file. `meanwhile` is called once helpers can draw the figures."""
     figures: list[Figure] = []
     for section in page.sections:
         figures += _figures(section.parts)
     files = {}
     images = {}
     names = FileNames()
-    for number, (figure, drawn) in enumerate(zip(figures, _rendered(figures), strict=True), 1):
+    for number, (figure, drawn) in enumerate(zip(figures, _rendered(figures, meanwhile), strict=True), 1):
         files[names.new("figures", figure.name, "svg")] = drawn.svg
         width = round(_PIXELS_PER_INCH * drawn.width_inches)
         images[id(figure)] = _Picture(number, base64.b64encode(drawn.svg).decode(), width, drawn.panels)

@@ -82,17 +82,21 @@ class Output(Generic[_Result]):
         names = FileNames()
         return {Path(names.new("tables", topic, "csv")).stem: table for topic, table in self.make_tables(self.result)}
 
-    def save(self, destination: Destination) -> list[Path]:
-        """Returns the new paths of the user's own files that had to be renamed."""
+    def _data_files(self) -> dict[str, bytes]:
         announce("Writing tables")
         files = {f"tables/{name}.csv": csv_bytes(table) for name, table in self.named_tables().items()}
-        files |= self.make_other_files(self.result)
-        files["results.json"] = _json(self.record())
+        return files | self.make_other_files(self.result) | {"results.json": _json(self.record())}
+
+    def save(self, destination: Destination) -> list[Path]:
+        """Returns the new paths of the user's own files that had to be renamed."""
+        files: dict[str, bytes] = {}
         if destination.report:
             from lfcdesign.report.html import page_files
 
             self.result.prepare_page()
-            files |= page_files(self._page())
+            files |= page_files(self._page(), meanwhile=lambda: files.update(self._data_files()))
+        else:
+            files |= self._data_files()
         if destination.pdf:
             try:
                 files["report.pdf"] = printed(files["report.html"])

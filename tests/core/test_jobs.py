@@ -18,12 +18,6 @@ from lfcdesign.core.progress import listening
 HERE = os.getpid()
 
 
-@pytest.fixture(scope="module", autouse=True)
-def _no_helper_outlives_these_tests():
-    yield
-    keep_helpers(0)
-
-
 @pytest.fixture
 def jobs():
     keep_helpers(1)
@@ -87,7 +81,7 @@ def test_a_job_that_fails_in_a_helper_runs_here(jobs, tmp_path, mishap):
     assert job.result() == "here"
 
 
-def test_the_caller_works_while_it_waits_and_keeps_each_error_for_its_job(jobs, tmp_path):
+def test_the_caller_works_while_it_waits_and_keeps_each_refusal_for_its_job(jobs, tmp_path):
     def wait_for_caller():
         (tmp_path / "begun").touch()
         while not (tmp_path / "go").exists():
@@ -96,12 +90,12 @@ def test_the_caller_works_while_it_waits_and_keeps_each_error_for_its_job(jobs, 
 
     away = jobs.add(wait_for_caller, "away")
     wait_until((tmp_path / "begun").exists)
-    faulty = jobs.add(lambda: (tmp_path / "go").touch() or 1 / 0, "faulty", here=True)
+    faulty = jobs.add(lambda: (tmp_path / "go").touch() or lfc.PI(ki="high"), "faulty", here=True)
     steps = []
     with listening(steps.append):
         assert away.result() == "done"
     assert steps == ["faulty", "away"]
-    with pytest.raises(ZeroDivisionError):
+    with pytest.raises(lfc.InputError):
         faulty.result()
 
 
@@ -132,7 +126,6 @@ def test_a_script_needs_no_main_guard_and_its_helper_ends_when_it_is_killed(tmp_
 
 
 def test_a_call_from_python_shares_no_job_unless_it_gives_a_count():
-    keep_helpers(0)
     order = []
     with side_by_side() as group:
         first, second = (group.add(lambda k=k: order.append(k)) for k in range(2))
