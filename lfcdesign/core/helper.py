@@ -10,7 +10,6 @@ import gc
 import os
 import pickle
 import signal
-import signal
 import subprocess
 import sys
 import threading
@@ -121,7 +120,6 @@ def _send(message: object, pipe: IO[bytes]) -> None:
 
 def serve() -> None:
     """The helper's side."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     collect_garbage_seldom()
     # A task that prints or reads must not touch the pipes.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import sys
 import time
 from collections import deque
@@ -95,21 +96,28 @@ def _chosen(choice: _Choice) -> Iterator[None]:
 
 @contextmanager
 def helped_from_the_start(*modules: str) -> Iterator[None]:
-    """Helpers start now and import these modules, while this process does the same.
+    """For the start of a command: this process and its helpers import these modules at the same time.
 
-    That takes no time from it. Once it has imported them it would, so nothing is started then.
+    So the helpers' start takes no time from it. If it has imported them already it would, and none is started.
     """
     choice = _choice.get() or _Choice()
     if choice.cluster is None and not any(module in sys.modules for module in modules):
         choice = choice._replace(shares_jobs=True)
         _keep_helpers_for_jobs(choice, partial(_import, modules))
+        _import(modules)
     with _chosen(choice):
         yield
 
 
 def _import(modules: Iterable[str]) -> None:
-    for module in modules:
-        import_module(module)
+    """What imports make is never garbage, so no collection need look at it, now or later."""
+    gc.disable()
+    try:
+        for module in modules:
+            import_module(module)
+        gc.freeze()
+    finally:
+        gc.enable()
 
 
 def _keep_helpers_for_jobs(choice: _Choice, preparation: Callable[[], None] | None = None) -> None:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain, starmap
+from itertools import chain, product, starmap
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from lfcdesign.analysis.evaluation import Evaluation
 from lfcdesign.controllers.closed_loop import close_loop
+from lfcdesign.core.parallel import side_by_side
 from lfcdesign.core.progress import announce
 from lfcdesign.linear import Array, signal
 from lfcdesign.simulation.traces import Traces
@@ -19,7 +20,7 @@ from lfcdesign.studies.control.inertia_case import InertiaCase
 from lfcdesign.studies.control.selection import highest_peak
 
 if TYPE_CHECKING:
-    from lfcdesign.studies.control.results import ControllerResult, ControlResult
+    from lfcdesign.studies.control.results import ControlResult
 
 _STOPS = 13
 _CURVE_POINTS = 260
@@ -27,6 +28,12 @@ _CURVE_POINTS = 260
 _MOST_STATES_TO_FILL = 100
 # A new stop is left out if it is this close to one of the sweep.
 _SMALLEST_GAP = 0.011
+
+
+class _Stop(NamedTuple):
+    case: InertiaCase
+    # None if the case is unstable.
+    traces: Traces | None
 
 
 class SliderFrame(NamedTuple):
@@ -61,9 +68,7 @@ def slider_curves(study: ControlResult) -> SliderCurves | None:
     scenario = next(iter(study.scenarios))
     nadir_area = study.areas_worst_first[0]
     frequency = signal("frequency", nadir_area)
-    stops = {
-        name: _stops_of(study, result, inertias, scenario, frequency) for name, result in study.controllers.items()
-    }
+    stops = _stops(study, inertias, scenario, frequency)
     runs = {case: run for case, run in chain(*stops.values()) if run is not None}
     if not runs:
         return None
@@ -105,21 +110,25 @@ def _inertias(study: ControlResult) -> list[float]:
     return sorted(stops, reverse=True)
 
 
-def _stops_of(
-    study: ControlResult, result: ControllerResult, inertias: Sequence[float], scenario: str, name: str
-) -> list[tuple[InertiaCase, Traces | None]]:
-    """The case at each inertia, with its trace of one signal if it is stable."""
-    design = study.design
-    controller = result.controller
-    host = controller.host(study.model)
-    swept = {case.inertia: case for case in result.points}
+def _stops(study: ControlResult, inertias: Sequence[float], scenario: str, name: str) -> dict[str, list[_Stop]]:
+    """By controller: the case at each inertia, with its trace of one signal."""
+    sweep, requirements, scenarios = study.design.sweep, study.design.requirements, study.scenarios
+    controllers = {key: result.controller for key, result in study.controllers.items()}
+    hosts = {key: controller.host(study.model) for key, controller in controllers.items()}
 
-    def stop(inertia: float) -> tuple[InertiaCase, Traces | None]:
-        if case := swept.get(inertia):
-            return case, case.trace(scenario, name) if case.stable else None
-        evaluation = Evaluation(close_loop(design.sweep.apply(host, inertia), controller), study.scenarios)
+    def new_stop(place: tuple[str, float]) -> _Stop:
+        key, inertia = place
+        evaluation = Evaluation(close_loop(sweep.apply(hosts[key], inertia), controllers[key]), scenarios)
         # This comes first, so that one run serves the verdicts too.
         traces = evaluation.measured(scenario).traces.select([name]) if evaluation.closed.stable else None
-        return InertiaCase.judged(inertia, controller, evaluation, design.requirements), traces
+        return _Stop(InertiaCase.judged(inertia, controllers[key], evaluation, requirements), traces)
 
-    return list(map(stop, inertias))
+    swept = {(key, case.inertia): case for key, result in study.controllers.items() for case in result.points}
+    places = [place for place in product(controllers, inertias) if place not in swept]
+    with side_by_side() as group:
+        jobs = group.add_each(new_stop, places)
+        stops = {
+            place: _Stop(case, case.trace(scenario, name) if case.stable else None) for place, case in swept.items()
+        }
+        stops |= {place: job.result() for place, job in zip(places, jobs, strict=True)}
+    return {key: [stops[key, inertia] for inertia in inertias] for key in controllers}
