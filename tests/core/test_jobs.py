@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import lfcdesign as lfc
-from lfcdesign.core.errors import located
+from lfcdesign.core.errors import InfeasibleError, located
 from lfcdesign.core.jobs import Jobs, helper_count, keep_helpers
 from lfcdesign.core.parallel import side_by_side, spread
 from lfcdesign.core.progress import listening
@@ -51,10 +51,10 @@ def test_a_refusal_and_a_warning_come_from_the_result(jobs):
     def refuse():
         warnings.warn("look", RuntimeWarning, stacklevel=1)
         with located("tune"):
-            raise lfc.InfeasibleError(f"in {os.getpid()}", "max_sensitivity")
+            raise InfeasibleError(f"in {os.getpid()}", "max_sensitivity")
 
     job = jobs.add(refuse)
-    with pytest.warns(RuntimeWarning, match="look"), pytest.raises(lfc.InfeasibleError) as refusal, located("pi"):
+    with pytest.warns(RuntimeWarning, match="look"), pytest.raises(InfeasibleError) as refusal, located("pi"):
         helped(job)
     assert refusal.value.key == ("pi", "tune", "max_sensitivity")
     assert refusal.value.problem != f"in {HERE}"
