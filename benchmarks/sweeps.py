@@ -91,4 +91,5 @@ def wscc() -> Row:
 
 
 def hundred_areas() -> Row:
+    """Ours decomposes one inertia on each core at a time. The peer has one core."""
     return _row("100 areas at 5 inertias", meshed(100), np.linspace(1, 0.6, 5).tolist(), "25, in 600 MB", 1)

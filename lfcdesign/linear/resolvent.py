@@ -43,10 +43,17 @@ class Resolvent:
         poles, self.right = decomposed(np.linalg.eig, A)
         self.poles: Array = poles.astype(complex)
         self._last_kernel = b"", poles
+        self._left: Array | None = None
 
-    @cached_property
+    @property
     def left(self) -> Array:
         """Left eigenvectors as rows, scaled so that left·right = I."""
+        # In Python 3.11, a `cached_property` has one lock for all objects, so threads would wait for each other.
+        if self._left is None:
+            self._left = self._inverse()
+        return self._left
+
+    def _inverse(self) -> Array:
         try:
             left = np.linalg.inv(self.right) if len(self.A) < _MANY_STATES else self._inverse_by_real_parts()
         except np.linalg.LinAlgError:
