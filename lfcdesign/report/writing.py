@@ -73,7 +73,7 @@ def _rescued(folder: Path, files: Mapping[str, bytes]) -> str:
     """Write the files to a new folder, and say where that is."""
     inside = folder / "new-results"
     # What lies above the current directory is not where the user asked for output.
-    is_around_user = Path.cwd().resolve().is_relative_to(folder.resolve()) or folder.name in ("", "..")
+    is_around_user = Path.cwd().is_relative_to(folder.absolute()) or folder.name in ("", "..")
     for first_choice in [inside] if is_around_user else [folder.with_name(f"{folder.name}-new"), inside]:
         with suppress(OSError):
             spare = _new_folder(first_choice)
@@ -130,11 +130,16 @@ def _unchanged_files(folder: Path) -> dict[str, str]:
         with suppress(ValueError, TypeError):
             path = folder / name
             is_inside = re.fullmatch(r"([\w-]+/)?[^/\\:.][^/\\:]*", name)
-            if is_inside and os.path.isfile(path) and path.resolve() == folder.resolve() / name:  # noqa: PTH113
+            if is_inside and os.path.isfile(path) and not _is_linked(folder, name):  # noqa: PTH113
                 digest = digest_of(patiently(path.read_bytes, path))
                 if digest in digests:
                     unchanged[name] = digest
     return unchanged
+
+
+def _is_linked(folder: Path, name: str) -> bool:
+    """`resolve` would tell this too, but fails on some of Windows' drives."""
+    return (folder / name).is_symlink() or ("/" in name and (folder / name).parent.is_symlink())
 
 
 def _in_the_way(folder: Path, files: Mapping[str, bytes]) -> list[str]:
