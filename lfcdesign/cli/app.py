@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from lfcdesign.cli.commands import designs, fcr, files, live, measurements, plants
-from lfcdesign.cli.help import Program, Subcommand
+from lfcdesign.cli.help import CommandGroup, Subcommand
 from lfcdesign.core.errors import InfeasibleError, LocatedError
 from lfcdesign.core.helper import collect_garbage_seldom
 from lfcdesign.core.spelling import spell_on_standard_streams
@@ -20,7 +20,7 @@ _INFEASIBLE = 3
 _INTERRUPTED = 130
 
 app = typer.Typer(
-    cls=Program,
+    cls=CommandGroup,
     help="Design load-frequency control for power systems with wind. Start with: lfcdesign run wscc9-wind",
     epilog="Exit status: 0 done; 1 a requirement fails, with --strict; 2 bad input; 3 no design meets the limits.",
     add_completion=False,

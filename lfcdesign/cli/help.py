@@ -21,7 +21,7 @@ def _hyphens_hold() -> Iterator[None]:
         TextWrapper.wordsep_re = usual
 
 
-class Program(TyperGroup):
+class CommandGroup(TyperGroup):
     def format_help(self, ctx: Any, formatter: Any) -> None:
         with _hyphens_hold():
             super().format_help(ctx, formatter)
