@@ -149,6 +149,8 @@ def requirement_limit(
     if any(slacks(0.0).min() < 0 for slacks in parts):
         return limit("at_start", math.nan, 0.0)
     floor = math.log(critical.inertia * (1 + 1e-5) if critical.status == "found" else LOWEST_INERTIA)
+    if floor >= 0:
+        return critical
     is_sampled = evaluated(1.0).closed.sampler is not None
 
     @cache
