@@ -145,7 +145,8 @@ def requirement_limit(
         return np.clip([requirements.verdict(evaluation_at(log_inertia), key).slack], -10, 10)
 
     # Each of these is a computation of its own, so one that is near its limit does not shorten the steps of the others.
-    parts = [of_runs, *(partial(of_margin, key) for key in requirements.margin_keys(evaluated(1.0)))]
+    parts: list[Callable[[float], Array]] = [of_runs]
+    parts += [partial(of_margin, key) for key in requirements.margin_keys(evaluated(1.0))]
     if any(slacks(0.0).min() < 0 for slacks in parts):
         return limit("at_start", math.nan, 0.0)
     floor = math.log(critical.inertia * (1 + 1e-5) if critical.status == "found" else LOWEST_INERTIA)
