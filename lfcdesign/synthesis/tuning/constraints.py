@@ -13,12 +13,12 @@ from lfcdesign.analysis.margins.unfolding import Unfolding
 from lfcdesign.analysis.modes import physical_poles
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.linear import Array, signals
-from lfcdesign.linear.stability import continuous_poles
+from lfcdesign.linear.stability import continuous_poles, is_stable
 from lfcdesign.simulation.scenario import Drive
 from lfcdesign.synthesis.tuning import time_costs
 from lfcdesign.synthesis.tuning.family import AffineMatrix, Family, system_matrix
 from lfcdesign.synthesis.tuning.loop_rows import ROWS_PER_LOOP, DelayRules, LociRows, LoopRows
-from lfcdesign.synthesis.tuning.rows import ConstraintRows, RowsByLimit, failed_rows, stacked, worst_rows
+from lfcdesign.synthesis.tuning.rows import UNUSED_SLACK, ConstraintRows, RowsByLimit, failed_rows, stacked
 
 # Not a limit that a user sets: the least rate of decay of every mode, in 1/s.
 DECAY = "decay"
@@ -54,17 +54,18 @@ class LimitsAtInertia:
         self._drives = drives
         self._step = step
         self._broken_loops = cache(lambda kind: _BrokenLoops(family, kind))
-        self._mode_slopes = family.invariant_slopes(lambda closed: [closed.invariant.A])
         self._effort_costs: dict[str, time_costs.TimeCost] = {}
 
     def rows(
         self, gains: Array, limits: Mapping[str, float], rules: DelayRules, with_gradient: bool = True
     ) -> RowsByLimit:
-        closed = self._family.close(gains)
-        rows = _mode_rows(closed, self._mode_slopes(gains, with_gradient), limits)
-        stable = closed.stable
-
         margin_keys = [key for key in MARGIN_KEYS if key in limits]
+        if margin_keys:
+            # This comes first, so that the modes are taken from it.
+            closed = self._family.close(gains)
+        stable = is_stable(self._family.resolvent(gains).poles, self._family.period)
+        rows = _mode_rows(self._family, gains, limits, with_gradient)
+
         if margin_keys:
             broken = self._broken_loops(self._loop)
             for_margins = closed if broken.family is self._family else broken.family.close(gains)
@@ -103,34 +104,46 @@ class LimitsAtInertia:
         return ConstraintRows(np.log([limit / value]), -gradient[None] / value)
 
 
-def _pole_derivatives(closed: ClosedLoop, slopes: AffineMatrix) -> tuple[Array, Array]:
-    """The s-plane poles, and their derivatives, indexed [pole, gain]."""
-    poles, indices = physical_poles(closed)
-    resolvent = closed.resolvent
-    derivatives = slopes.between(resolvent.left[indices], resolvent.right.T[indices])
-    if closed.sampler:
-        period = closed.sampler.period
-        derivatives = derivatives / (period * resolvent.poles[indices, None])
+def _pole_derivatives(family: Family, gains: Array, slopes: AffineMatrix, poles: Array, places: Array) -> Array:
+    """Of these s-plane poles, which have these places among the eigenvalues, indexed [pole, gain]."""
+    resolvent = family.resolvent(gains)
+    derivatives = slopes.between(resolvent.left[places], resolvent.right.T[places])
+    if period := family.period:
+        derivatives = derivatives / (period * resolvent.poles[places, None])
         # Undoing the aliasing may have mirrored a pole, and with it the direction in which its frequency moves.
-        aliased = continuous_poles(resolvent.poles[indices], period).imag
+        aliased = continuous_poles(resolvent.poles[places], period).imag
         is_mirrored = np.abs(np.sin((poles.imag - aliased) * period / 2)) > 1e-6
         derivatives = np.where(is_mirrored[:, None], derivatives.conj(), derivatives)
     # A repeated pole has no derivative.
-    return poles, np.where(np.abs(derivatives) < 1e6, derivatives, 0)
+    return np.where(np.abs(derivatives) < 1e6, derivatives, 0)
 
 
-def _mode_rows(closed: ClosedLoop, slopes: AffineMatrix, limits: Mapping[str, float]) -> dict[str, ConstraintRows]:
-    poles, derivatives = _pole_derivatives(closed, slopes)
-    one_group = np.zeros(len(poles), int)
-    count = min(3 + len(closed.model.areas), 12)
+def _mode_rows(
+    family: Family, gains: Array, limits: Mapping[str, float], with_gradient: bool
+) -> dict[str, ConstraintRows]:
+    """A row for each of the few modes that are nearest to a limit."""
+    if family.is_plain:
+        eigenvalues = family.resolvent(gains).poles
+        (places,) = (eigenvalues.imag >= 0).nonzero()
+        poles = eigenvalues[places]
+    else:
+        poles, places = physical_poles(family.close(gains))
+    slopes = family.state_matrix(gains, True) if with_gradient else None
+    count = min(3 + len(family.model.areas), 12)
 
-    decay = ConstraintRows(10 * (-poles.real - limits[DECAY]), -10 * derivatives.real)
-    rows = {DECAY: worst_rows(decay, one_group, 1, count)}
+    def worst(slack: Array, by_pole: Array) -> ConstraintRows:
+        """A pole that moves by d changes its slack by the real part of `by_pole`·d."""
+        chosen = slack.argsort(kind="stable")[: min(count, np.count_nonzero(slack < UNUSED_SLACK))]
+        rows = ConstraintRows(np.full(count, UNUSED_SLACK), np.zeros((count, len(gains))))
+        rows.slack[: len(chosen)] = slack[chosen]
+        if slopes:
+            derivatives = _pole_derivatives(family, gains, slopes, poles[chosen], places[chosen])
+            rows.jacobian[: len(chosen)] = (by_pole[chosen, None] * derivatives).real
+        return rows
+
+    rows = {DECAY: worst(-10 * (poles.real + limits[DECAY]), np.full(len(poles), -10.0))}
     if "min_damping_ratio" in limits:
-        size = np.maximum(np.abs(poles), 1e-12)[:, None]
-        real = poles.real[:, None]
-        imag = poles.imag[:, None]
-        gradient = imag * (real * derivatives.imag - imag * derivatives.real) / size**3
-        slack = (-real / size)[:, 0] - limits["min_damping_ratio"]
-        rows["min_damping_ratio"] = worst_rows(ConstraintRows(5 * slack, 5 * gradient), one_group, 1, count)
+        size = np.maximum(np.abs(poles), 1e-12)
+        slack = -poles.real / size - limits["min_damping_ratio"]
+        rows["min_damping_ratio"] = worst(5 * slack, -5j * poles.imag * poles.conj() / size**3)
     return rows

@@ -11,6 +11,7 @@ import numpy as np
 
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.linear import Array, LinearSystem
+from lfcdesign.linear.resolvent import Resolvent
 from lfcdesign.plant.model import Model
 from lfcdesign.synthesis.tuning.structure import Structure
 
@@ -34,6 +35,7 @@ class AffineMatrix:
         self._base = base
         self._origin = origin
         self._indices = np.unique(np.concatenate([slope.indices for slope in slopes]))
+        self._rows, self._columns = np.divmod(self._indices, base.shape[-1])
         self._slopes = np.zeros((len(slopes), len(self._indices)))
         for row, slope in zip(self._slopes, slopes, strict=True):
             row[np.searchsorted(self._indices, slope.indices)] = slope.values
@@ -49,8 +51,7 @@ class AffineMatrix:
 
     def between(self, left: Array, right: Array) -> Array:
         """left[k]·slope·right[k], indexed [k, gain]."""
-        rows, columns = np.unravel_index(self._indices, self._base.shape)
-        return (left[:, rows] * right[:, columns]) @ self._slopes.T
+        return (left.take(self._rows, 1) * right.take(self._columns, 1)) @ self._slopes.T
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,17 +64,36 @@ class Family:
     # Whether a delay of half a sample replaces the sampler.
     continuous: bool = False
     _recent: dict[bytes, ClosedLoop] = field(default_factory=dict, init=False)
+    _last_resolvent: dict[bytes, Resolvent] = field(default_factory=dict, init=False)
 
     def close(self, gains: Array) -> ClosedLoop:
-        if self.structure.is_affine:
-            return self.structure.close(self.model, gains, self.pade_order, self.continuous)
-        # The cost and each limit take their slopes from the same neighbours of a point.
         key = gains.tobytes()
         if key not in self._recent:
-            if len(self._recent) > len(gains) + 1:
+            # If the slopes are differences, the cost and each limit take them from the same neighbours of a point.
+            if len(self._recent) > (0 if self.structure.is_affine else len(gains) + 1):
                 del self._recent[next(iter(self._recent))]
             self._recent[key] = self.structure.close(self.model, gains, self.pade_order, self.continuous)
         return self._recent[key]
+
+    def resolvent(self, gains: Array) -> Resolvent:
+        """The modes of the loop. If nothing else needs the loop itself, it is not closed."""
+        key = gains.tobytes()
+        if key in self._recent or not self.is_plain:
+            return self.close(gains).resolvent
+        if key not in self._last_resolvent:
+            self._last_resolvent.clear()
+            self._last_resolvent[key] = Resolvent(self.state_matrix(gains, False)(gains))
+        return self._last_resolvent[key]
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether the loop is affine in the gains, and has no sampler and no delay. All of its poles are physical."""
+        timing = self.structure.timing
+        return self.structure.is_affine and not timing.sample_time and not timing.longest_delay
+
+    @cached_property
+    def state_matrix(self) -> Callable[[Array, bool], AffineMatrix]:
+        return self.invariant_slopes(lambda closed: [closed.invariant.A])
 
     @property
     def period(self) -> float:

@@ -25,6 +25,8 @@ class RowsByLimit(NamedTuple):
 
 
 def stacked(rows: Sequence[ConstraintRows]) -> ConstraintRows:
+    if len(rows) == 1:
+        return rows[0]
     return ConstraintRows(np.concatenate([row.slack for row in rows]), np.vstack([row.jacobian for row in rows]))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.linear import Array
 from lfcdesign.simulation.adjoint import Gradient, Responses, batches
+from lfcdesign.simulation.modal_adjoint import ModalResponses, has_distinct_modes, is_one_step
 from lfcdesign.simulation.scenario import Drive
 from lfcdesign.simulation.stepping import Motion, Pace, Squares, Timeline, motion
 from lfcdesign.synthesis.tuning.family import Family
@@ -46,31 +47,48 @@ class TimeCost:
             pace = Pace([min(step, drive.duration / 1500)])
             timelines.append(Timeline(closed, drive.widened(inputs), pace))
         self._batches = batches(timelines)
+        self._family = family
+        self._are_steps = family.structure.is_affine and not closed.sampler and all(map(is_one_step, self._batches))
+        self._shortest = min(batch.lengths[-1].step * batch.lengths[-1].moves for batch in self._batches)
 
     def __call__(self, gains: Array, with_gradient: bool = True) -> tuple[float, Array]:
         rates, outputs, jumps = self._matrices(gains, with_gradient)
         system = Motion(rates(gains), outputs(gains), jumps(gains))
+        if self._are_steps and has_distinct_modes(resolvent := self._family.resolvent(gains), self._shortest):
+            from_modes = [ModalResponses(batch, system, resolvent) for batch in self._batches]
+            cost = self._scored([responses.outputs for responses in from_modes])
+            if not with_gradient:
+                return cost, np.zeros(len(gains))
+            by_rates, by_outputs = np.zeros(system.rates.shape), np.zeros(system.outputs.shape)
+            for modal in from_modes:
+                modal.add_gradient(by_rates, by_outputs)
+            return cost, rates.gain_gradient(by_rates) + outputs.gain_gradient(by_outputs)
+
         squares = Squares(system.rates)
         by_batch = [Responses(batch, system, squares) for batch in self._batches]
-        costs = []
-        runs = []
-        for batch, responses in zip(self._batches, by_batch, strict=True):
-            for run in responses.outputs:
-                # From here on, the run holds the gradient in place of its outputs.
-                cost, run[:] = self._score(batch.times, run)
-                costs.append(cost)
-                runs.append(run)
-        cost = max(costs) if self._worst else sum(costs)
+        cost = self._scored([responses.outputs for responses in by_batch])
         if not with_gradient:
             return cost, np.zeros(len(gains))
-        if self._worst:
-            for position, run in enumerate(runs):
-                run *= position == np.argmax(costs)
         gradient = Gradient(system, squares)
         for responses in by_batch:
             responses.add_gradient(responses.outputs, gradient)
         by_gains = rates.gain_gradient(gradient.by_rates()) + outputs.gain_gradient(gradient.by_outputs)
         return cost, by_gains + jumps.gain_gradient(gradient.by_jumps)
+
+    def _scored(self, outputs_by_batch: Sequence[Array]) -> float:
+        """The cost. Each run then holds the gradient in place of its outputs."""
+        costs = []
+        runs = []
+        for batch, outputs in zip(self._batches, outputs_by_batch, strict=True):
+            for run in outputs:
+                cost, run[:] = self._score(batch.times, run)
+                costs.append(cost)
+                runs.append(run)
+        if not self._worst:
+            return sum(costs)
+        for position, run in enumerate(runs):
+            run *= position == np.argmax(costs)
+        return max(costs)
 
 
 def _trapezoid_weights(times: Array) -> Array:
