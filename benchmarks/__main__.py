@@ -10,7 +10,6 @@ from importlib import import_module
 
 ROWS = (
     "tuning.two_areas",
-    "tuning.two_areas_coarse",
     "nonlinear_tuning.rate_limited",
     "sweeps.wscc",
     "sweeps.hundred_areas",

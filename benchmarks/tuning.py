@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 
 import control
@@ -13,26 +14,23 @@ from benchmarks.harness import Row, in_turn
 from lfcdesign.core.threads import one_blas_thread
 from lfcdesign.linear import Array
 
-
-def two_areas() -> Row:
-    return _against(0.01)
-
-
-def two_areas_coarse() -> Row:
-    """The coarsest round step that still gives the ITAE to four digits."""
-    return _against(0.05)
+# The coarsest round step that still gives the ITAE to four digits.
+_SPACING = 0.05
 
 
 @one_blas_thread()
-def _against(spacing: float) -> Row:
+def two_areas() -> Row:
+    """Both sides start from the loaded plant."""
+    plant = lfc.load_plant("two-area")
     outputs = ["frequency_north", "frequency_south", "flow_north_south", "ace_north", "ace_south"]
-    plant = lfc.load_plant("two-area").linearize()[outputs, ["load_north", "command_north", "command_south"]]
-    times = np.arange(0, 50.001, spacing)
+    linear = plant.linearize()[outputs, ["load_north", "command_north", "command_south"]]
+    times = np.arange(0, 50.001, _SPACING)
+    step = lfc.Scenario(events=lfc.LoadStep("north", "0.1 pu"), duration=50)
 
     def itae(gains: Array) -> float:
         reads, drives = np.eye(5)[3:], np.eye(3)[:, 1:]
         closed = control.feedback(
-            plant, control.ss(np.zeros((2, 2)), reads, gains[1] * drives, gains[0] * drives @ reads)
+            linear, control.ss(np.zeros((2, 2)), reads, gains[1] * drives, gains[0] * drives @ reads)
         )
         if closed.poles().real.max() >= 0:
             return 1e3
@@ -40,19 +38,15 @@ def _against(spacing: float) -> Row:
         return float(np.trapezoid(times * np.abs(errors).sum(axis=0), times))
 
     ours_s, peer_s, ours, peer = in_turn(
-        lambda: lfc.run(Path(__file__).with_name("two-area-itae.toml")),
+        lambda: lfc.tune_pi(plant, step, objective="itae"),
         lambda: differential_evolution(itae, [(-2, 2), (0, 2)], seed=0),
         rounds=3,
         repeats=9,
     )
-    step = lfc.Scenario(events=lfc.LoadStep("north", "0.1 pu"), duration=50)
-    found, theirs = (
-        lfc.simulate("two-area", pi, step).metrics.itae
-        for pi in (ours.controllers["tuned"], lfc.PI(kp=peer.x[0], ki=peer.x[1]))
-    )
+    found, theirs = (lfc.simulate(plant, pi, step).metrics.itae for pi in (ours, lfc.PI(kp=peer.x[0], ki=peer.x[1])))
     return Row(
-        "`run` of a two-area ITAE tuning",
-        f"`differential_evolution` over `forced_response`, in steps of {1000 * spacing:g} ms",
+        "`tune_pi` on two areas, for the least ITAE",
+        f"`differential_evolution` over `forced_response`, in steps of {1000 * _SPACING:g} ms",
         *(ours_s, peer_s, "100"),
         f"ITAE {found:.4f} and {theirs:.4f}",
         found <= theirs * (1 + 2e-4),

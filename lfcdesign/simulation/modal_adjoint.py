@@ -8,13 +8,13 @@ holds the gradient with respect to x.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from lfcdesign.linear import Array
 from lfcdesign.linear.resolvent import Resolvent
 from lfcdesign.simulation.adjoint import Batch
-from lfcdesign.simulation.stepping import Motion
 
 # The gradient may lose the cube of this factor in accuracy.
 _WORST_CONDITION = 1e4
@@ -34,54 +34,75 @@ def is_one_step(batch: Batch) -> bool:
     return is_at_rest and last == len(batch.lengths) - 1 and not slopes.any()
 
 
-def has_distinct_modes(resolvent: Resolvent, duration: float) -> bool:
-    """Whether the sums over the modes of a stable loop are accurate."""
-    return np.abs(resolvent.left).max() < _WORST_CONDITION and -resolvent.poles.real.max() * duration > _LEAST_POLE
+class StepRuns(NamedTuple):
+    """The runs of a batch that `is_one_step`, from the step on. `inputs` has a row for each run."""
+
+    inputs: Array
+    times: Array
+    step: float
+    duration: float
+
+    @classmethod
+    def of(cls, batch: Batch) -> StepRuns:
+        step, moves = batch.lengths[-1]
+        return cls(batch.drives[len(batch.lengths) - 1], batch.times[-moves - 1 :], step, step * moves)
+
+    def suit(self, resolvent: Resolvent) -> bool:
+        """Whether the sums over the modes of this stable loop are accurate."""
+        decay = -resolvent.poles.real.max()
+        return bool(decay * self.duration > _LEAST_POLE and np.abs(resolvent.left).max() < _WORST_CONDITION)
 
 
 class _Waves:
-    """e^(λt) at evenly spaced times. They are taken in blocks, and each block is the first one times a factor.
+    """e^(λt) at evenly spaced times. They are taken in blocks, and each block is the first one times a factor."""
 
-    For many modes, a block is held by its coordinates in an orthonormal basis, which is exact to rounding.
-    """
-
-    def __init__(self, poles: Array, step: float, count: int) -> None:
-        is_compressed = len(poles) > _MANY_MODES
-        size = math.isqrt(count) * (2 if is_compressed else 1)
-        self._offsets = step * np.arange(size)[:, None]
-        self._starts = step * np.arange(0, count, size)[:, None, None]
-        self.count = size * len(self._starts)
-        self._factors = np.exp(self._starts * poles)
+    def __init__(self, poles: Array, step: float, count: int, block_size: int) -> None:
+        self._offsets = np.arange(block_size)[:, None] * step
+        self._starts = np.arange(0, count, block_size)[:, None] * step
         self._first = np.exp(self._offsets * poles)
-        self._first_by_pole = self._offsets * self._first
-        self._basis = None
-        if is_compressed:
-            # Numbers that are all but 0 would only slow the processor down.
-            for values in (self._factors, self._first, self._first_by_pole):
-                values[np.abs(values) < 1e-30] = 0
-            _, sizes, directions = np.linalg.svd(np.linalg.qr(self._first.view(float).T, mode="r"))
-            self._basis = directions[: np.count_nonzero(sizes > _RANK_TOLERANCE * sizes[0]) + 2]
-            self._first = self._basis @ self._first
-            self._first_by_pole = self._basis @ self._first_by_pole
-        self._waves = self._factors * self._first
+        self._factors = np.exp(self._starts * poles)
 
-    def add_up(self, residues: Array, out: Array) -> None:
+    def add_up(self, residues: Array) -> Array:
         """The real part of Σ residue·e^(λt), from [run, output, pole] to [run, time, output]."""
-        weights = np.conjugate(residues, order="C").view(float).mT
-        if self._basis is None:
-            np.matmul(_as_real_rows(self._waves), weights, out=out)
-            return
-        for run, coordinates in zip(out, _as_real_rows(self._waves) @ weights, strict=True):
-            by_block = coordinates.reshape(len(self._starts), len(self._basis), -1)
-            np.matmul(self._basis.T, by_block, out=run.reshape(len(self._starts), len(self._offsets), -1))
+        weights = np.multiply(residues[:, :, None], self._factors, order="C").view(float)
+        sums = weights.reshape(-1, weights.shape[3]) @ self._first.conj().view(float).T
+        return sums.reshape(*residues.shape[:2], -1).mT
 
     def transforms(self, signals: Array) -> tuple[Array, Array]:
         """Σ signal·e^(λt) and its derivative in λ, from [run, time, output] to [run, output, pole]."""
+        by_block = signals.mT.reshape(-1, len(self._offsets))
+        shape = len(signals), -1, *self._factors.shape
+        plain = (by_block @ self._first.view(float)).view(complex).reshape(shape) * self._factors
+        by_offset = (by_block @ (self._offsets * self._first).view(float)).view(complex).reshape(shape) * self._factors
+        return plain.sum(axis=2), (plain * self._starts + by_offset).sum(axis=2)
+
+
+class _ManyWaves(_Waves):
+    """A block is held by its coordinates in an orthonormal basis, which spans the waves of all modes to rounding."""
+
+    def __init__(self, poles: Array, step: float, count: int, block_size: int) -> None:
+        super().__init__(poles, step, count, block_size)
+        # Numbers that are all but 0 would only slow the processor down.
+        for values in (self._factors, self._first):
+            values[np.abs(values) < 1e-30] = 0
+        _, sizes, directions = np.linalg.svd(np.linalg.qr(self._first.view(float).T, mode="r"))
+        # Two more directions cover the derivatives in λ.
+        self._basis = directions[: np.count_nonzero(sizes > _RANK_TOLERANCE * sizes[0]) + 2]
+        self._waves = self._factors[:, None] * (self._basis @ self._first)
+
+    def add_up(self, residues: Array) -> Array:
+        runs, outputs, _ = residues.shape
+        weights = np.conjugate(residues, order="C").view(float).reshape(runs * outputs, -1)
+        coordinates = weights @ _as_real_rows(self._waves).T
+        return (coordinates.reshape(-1, len(self._basis)) @ self._basis).reshape(runs, outputs, -1).mT
+
+    def transforms(self, signals: Array) -> tuple[Array, Array]:
         runs, _, outputs = signals.shape
-        if self._basis is not None:
-            signals = (self._basis @ signals.reshape(runs, len(self._starts), -1, outputs)).reshape(runs, -1, outputs)
-        by_pole = self._starts * self._waves + self._factors * self._first_by_pole
-        return (signals.mT @ _as_real_rows(self._waves)).view(complex), (signals.mT @ _as_real_rows(by_pole)).view(complex)
+        coordinates = (signals.mT.reshape(-1, len(self._offsets)) @ self._basis.T).reshape(runs * outputs, -1)
+        by_pole = self._starts[:, None] * self._waves
+        by_pole += self._factors[:, None] * (self._basis @ (self._offsets * self._first))
+        plain, derivative = ((coordinates @ _as_real_rows(waves)).view(complex) for waves in (self._waves, by_pole))
+        return plain.reshape(runs, outputs, -1), derivative.reshape(runs, outputs, -1)
 
 
 def _as_real_rows(waves: Array) -> Array:
@@ -89,57 +110,57 @@ def _as_real_rows(waves: Array) -> Array:
 
 
 class ModalResponses:
-    """The runs of a batch that `is_one_step`. `outputs` is indexed [run, point, output]."""
+    """The runs under a motion's `rates` and `output_rows`. `outputs` is indexed [run, point, output]."""
 
-    def __init__(self, batch: Batch, motion: Motion, resolvent: Resolvent) -> None:
+    def __init__(self, runs: StepRuns, rates: Array, output_rows: Array, resolvent: Resolvent) -> None:
+        self._runs = runs
         self._resolvent = resolvent
-        step, moves = batch.lengths[-1]
-        self._duration = step * moves
-        self._inputs = batch.drives[len(batch.lengths) - 1]
         n = len(resolvent.poles)
         # One pole of each pair stands for both.
         self._is_kept = resolvent.poles.imag >= 0
-        self._poles = resolvent.poles[self._is_kept]
-        self._seen = motion.outputs[:, :n] @ resolvent.right
-        excited = self._inputs @ motion.rates[:n, n:].T @ resolvent.left[self._is_kept].T
-        self._excited = excited * (1 + (self._poles.imag > 0))
-        residues = self._seen[:, self._is_kept] * (self._excited / self._poles)[:, None]
-        self._waves = _Waves(self._poles, step, moves + 1)
+        (self._kept,) = self._is_kept.nonzero()
+        self._poles = resolvent.poles.take(self._kept)
+        self._seen = output_rows[:, :n].dot(resolvent.right)
+        self._kept_seen = self._seen.take(self._kept, 1)
+        excited = runs.inputs.dot(rates[:n, n:].T).dot(resolvent.left.take(self._kept, 0).T)
+        self._excited = excited * (np.sign(self._poles.imag) + 1)
+        residues = self._kept_seen * (self._excited / self._poles)[:, None]
 
-        self._end = len(batch.times)
-        self._first = self._end - moves - 1
-        self._padded = np.zeros((batch.run_count, self._first + self._waves.count, len(motion.outputs)))
-        after_step = self._padded[:, self._first :]
-        self._waves.add_up(residues, after_step)
-        after_step += (self._inputs @ motion.outputs[:, n:].T - residues.real.sum(axis=2))[:, None]
-        self.outputs = self._padded[:, : self._end]
+        count = len(runs.times)
+        if len(self._poles) > _MANY_MODES:
+            self._waves: _Waves = _ManyWaves(self._poles, runs.step, count, 2 * math.isqrt(count))
+        else:
+            self._waves = _Waves(self._poles, runs.step, count, math.isqrt(count))
+        self._whole_blocks = self._waves.add_up(residues)
+        self._whole_blocks += (runs.inputs.dot(output_rows[:, n:].T) - residues.real.sum(axis=2))[:, None]
+        self._whole_blocks[:, count:] = 0
+        self.outputs = self._whole_blocks[:, :count]
 
     def add_gradient(self, by_rates: Array, by_output_rows: Array) -> None:
         """Add to the gradients in the motion's matrices. `outputs` must by now hold the gradient in the outputs."""
         left, right, poles = self._resolvent.left, self._resolvent.right, self._resolvent.poles
         n = len(poles)
-        self._padded[:, self._end :] = 0
-        by_outputs = self._padded[:, self._first :]
-        by_final = np.ones(by_outputs.shape[1]) @ by_outputs
-        of_waves, of_slopes = self._waves.transforms(by_outputs)
+        by_final = self._whole_blocks.sum(axis=1)
+        of_waves, of_slopes = self._waves.transforms(self._whole_blocks)
         # The sums over time of the gradient times φ, and times its derivative in λ.
         of_shapes = (of_waves - by_final[..., None]) / self._poles
         of_slopes = (of_slopes - of_shapes) / self._poles
 
-        by_seen = (of_shapes * self._excited[:, None]).sum(axis=0)
+        by_seen = np.einsum("rop,rp->op", of_shapes, self._excited, order="C")
         # LAPACK puts each upper pole just before its conjugate.
-        by_excited = (of_shapes * self._seen[:, self._is_kept]).sum(axis=1)[:, self._is_kept.cumsum() - 1]
+        by_excited = np.einsum("rop,op->rp", of_shapes, self._kept_seen).take(self._is_kept.cumsum() - 1, 1)
         np.conjugate(by_excited, out=by_excited, where=~self._is_kept)
         # In modal coordinates, an entry of A acts through the divided difference of φ at its two poles.
         gaps = poles[:, None] - self._poles
-        close = np.nonzero(np.abs(gaps) < _LEAST_GAP / self._duration)
+        close = (np.abs(gaps) < _LEAST_GAP / self._runs.duration).nonzero()
         gaps[close] = 1
-        by_modal = (by_excited.T @ self._excited - self._seen.T @ by_seen) / gaps
-        slopes = (of_slopes * self._excited[:, None]).sum(axis=0)
-        by_modal[close] = (self._seen[:, close[0]] * slopes[:, close[1]]).sum(axis=0)
+        by_modal = (by_excited.T.dot(self._excited) - self._seen.T.dot(by_seen)) / gaps
+        slopes = np.einsum("rop,rp->op", of_slopes, self._excited)
+        by_modal[close] = np.einsum("op,op->p", self._seen.take(close[0], 1), slopes.take(close[1], 1))
 
-        kept_right = right[:, self._is_kept].T
-        by_rates[:n, :n] += (left.T @ by_modal @ kept_right).real
-        by_rates[:n, n:] += (by_excited @ left).real.T @ self._inputs
-        by_output_rows[:, :n] += (by_seen @ kept_right).real
-        by_output_rows[:, n:] += by_final.T @ self._inputs
+        # The real part of a product is a real product of half the size.
+        on_states = right.take(self._kept, 1).conj().astype(complex, copy=False).view(float).T
+        by_rates[:n, :n] += left.T.dot(by_modal).view(float).dot(on_states)
+        by_rates[:n, n:] += by_excited.dot(left).real.T.dot(self._runs.inputs)
+        by_output_rows[:, :n] += by_seen.view(float).dot(on_states)
+        by_output_rows[:, n:] += by_final.T.dot(self._runs.inputs)

@@ -55,13 +55,17 @@ def descend(
     free_gains: Sequence[FreeGain],
     deadline: Deadline,
     tolerance: float = 1e-6,
+    weight: float = 1.0,
 ) -> GainTrial:
-    """The best point found from `start`: the feasible one with the least cost, or else the least infeasible."""
+    """The best point found from `start`: the feasible one with the least cost, or else the least infeasible.
+
+    SLSQP first takes the curvature to be 1 in every variable. So `weight` times the cost should curve about that much.
+    """
     best = start
     for _ in range(_MOST_RESTARTS):
         # A restart forgets the curvature that was estimated across a point where a constraint is not smooth.
         before = best
-        best, converged = _one_descent(evaluate, before, free_gains, deadline, tolerance)
+        best, converged = _one_descent(evaluate, before, free_gains, deadline, tolerance, weight)
         stalled = best.violation >= before.violation - 1e-9 and best.cost > before.cost - max(1e-4, 10 * tolerance)
         if stalled or (converged and not best.violation) or deadline.passed:
             break
@@ -74,6 +78,7 @@ def _one_descent(
     free_gains: Sequence[FreeGain],
     deadline: Deadline,
     tolerance: float,
+    weight: float,
 ) -> tuple[GainTrial, bool]:
     """The best point, and whether SLSQP converged. SLSQP's variables x are the scaled gains, or their logarithms."""
     low = np.array([gain.low for gain in free_gains])
@@ -103,11 +108,11 @@ def _one_descent(
 
     def cost(x: Array) -> float:
         trial, _ = evaluate_once(x.tobytes())
-        return min(trial.cost, start.cost + 30)
+        return weight * min(trial.cost, start.cost + 30)
 
     def gradient(x: Array) -> Array:
         trial, gains_by_x = evaluate_once(x.tobytes())
-        return trial.gradient * gains_by_x
+        return weight * trial.gradient * gains_by_x
 
     def slack(x: Array) -> Array:
         trial, _ = evaluate_once(x.tobytes())
@@ -132,7 +137,7 @@ def _one_descent(
             )
     except _OutOfTime:
         return best, False
-    return best, bool(result.success) and result.fun < best.cost + 1e-4
+    return best, bool(result.success) and result.fun / weight < best.cost + 1e-4
 
 
 def raise_slack(

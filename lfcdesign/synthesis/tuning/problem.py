@@ -43,6 +43,8 @@ _MORE_CLEARANCE = 0.08
 # If stricter limits raise the logarithm of the cost by this much, another start may now lead to a better optimum.
 _SETBACK = 0.02
 _LOG_OF_ZERO = -700.0
+# The gains of one area act on the errors of about this many.
+_AREAS_FELT = 4
 
 
 class Problem:
@@ -144,7 +146,9 @@ class Problem:
             trial = self.evaluate(within_limits.gains)
         if trial.cost == math.inf:
             return trial
-        return descend(self.evaluate, trial, self.structure.free_gains, self.deadline)
+        # Among many areas, the gains of one act on only their share of the cost.
+        weight = max(1.0, self.structure.copies / _AREAS_FELT)
+        return descend(self.evaluate, trial, self.structure.free_gains, self.deadline, weight=weight)
 
     @property
     def user_keys(self) -> list[str]:

@@ -38,6 +38,8 @@ class Structure(ABC):
     timing: Timing
     free_gains: list[FreeGain]
     is_affine = True
+    # The number of areas that each have their own copy of the gains.
+    copies = 1
 
     @abstractmethod
     def law(self, gains: Array) -> LinearSystem:
@@ -90,7 +92,7 @@ class PidStructure(Structure):
         self._template = template
         self._shared = shared
         self._areas = model.controlled
-        self._copies = 1 if shared else len(self._areas)
+        self.copies = 1 if shared else len(self._areas)
         self.free_gains = []
         for key in template.GAINS:
             names = [key] if shared else [f"{key} of {area}" for area in self._areas]
@@ -142,13 +144,13 @@ class PidStructure(Structure):
         for pid_gains in product(*values_by_key):
             for share in shares:
                 support = [gain.low + share * (gain.high - gain.low) for gain in self._support.values()]
-                trials.append(np.array([*np.repeat(pid_gains, self._copies), *support]))
+                trials.append(np.array([*np.repeat(pid_gains, self.copies), *support]))
         return trials
 
     def from_shared(self, shared_gains: Sequence[float] | Array) -> Array:
         """Gains of the shared structure, as gains of this one."""
         count = len(self._template.GAINS)
-        return np.concatenate([np.repeat(shared_gains[:count], self._copies), shared_gains[count:]])
+        return np.concatenate([np.repeat(shared_gains[:count], self.copies), shared_gains[count:]])
 
 
 def _support_gains(model: Model, wind: SupportRange) -> dict[Tap, FreeGain]:
