@@ -15,14 +15,16 @@ from lfcdesign.files.toml import toml_text
 from lfcdesign.plant.model import Model
 from lfcdesign.plant.reduced import reduced
 from lfcdesign.simulation.events.custom import CustomEvent
+from lfcdesign.studies.control.checks import check_against, check_analyses
 from lfcdesign.studies.control.design import Design, Sweep
 from lfcdesign.studies.control.design_files import PlantSource
 from lfcdesign.studies.control.nonlinear_check import is_upset_by_rate_limits
+from lfcdesign.studies.control.parameters import is_of_controller
 from lfcdesign.studies.control.recipes import DesignContext, GivenRecipe, Recipe, as_recipe
 from lfcdesign.studies.control.recipes.base import DEFAULT_LIMITS, DEFAULT_SWEEP
 from lfcdesign.studies.control.recipes.pi import PiRecipe
 from lfcdesign.studies.control.results import ControlResult
-from lfcdesign.studies.control.study import ControlStudy, check_against
+from lfcdesign.studies.control.study import ControlStudy
 
 PRIMARY_CONTROL = {"droop": {"type": "none"}}
 _DEFAULT_KINDS = ("PI", "LQG", "LQR")
@@ -79,6 +81,9 @@ def run_with_defaults(source: PlantSource, request: ControllerRequest, tables: M
     draft = Design(plant=source.name, controllers=PRIMARY_CONTROL | placeholders, **tables)
     model = draft.analysis.model_of(source.model)
     check_against(draft, model)
+    check_analyses(
+        _on_plant_alone(draft), DesignContext(model, draft.scenarios, draft.sweep, {}, pending=list(draft.controllers))
+    )
 
     sweep = draft.sweep.replace(inertia=request.inertia) if request.inertia else draft.sweep
     scenarios = {} if request.ignores_scenarios else draft.scenarios
@@ -93,6 +98,19 @@ def run_with_defaults(source: PlantSource, request: ControllerRequest, tables: M
     design = draft.replace(controllers={**PRIMARY_CONTROL, **already_built})
     study = ControlStudy(design, model, design_inputs(as_file, source), defaults.remarks)
     return replace(study.run(), as_file=as_file if _fits_in_a_file(as_file) else None)
+
+
+def _on_plant_alone(design: Design) -> Design:
+    """Without the tables that change a controller, which a placeholder cannot check."""
+
+    def of_plant(*parameters: str) -> bool:
+        return not any(map(is_of_controller, parameters))
+
+    return design.replace(
+        vary={key: own for key, own in design.vary.items() if of_plant(own.parameter)},
+        maps={key: own for key, own in design.maps.items() if of_plant(own.x.parameter, own.y.parameter)},
+        ensembles={key: own for key, own in design.ensembles.items() if of_plant(*own.uncertain)},
+    )
 
 
 def _with_gains(pi: PI, request: ControllerRequest) -> Recipe:
