@@ -11,6 +11,8 @@ from scipy.linalg.lapack import dtrsyl
 
 from lfcdesign.linear.system import Array
 
+_MOST_DOUBLINGS = 24
+
 
 def gramian(A: Array, weight: Array, dt: float = 0.0) -> Array:
     """X with A·X + X·Aᵀ + weight = 0; with a sample time, A·X·Aᵀ − X + weight = 0."""
@@ -29,8 +31,7 @@ class SquaredH2Norm(NamedTuple):
 def h2_squared(A: Array, B: Array, C: Array, dt: float = 0.0) -> SquaredH2Norm:
     """The energy of a stable system's impulse response, and its gradients."""
     if dt:
-        controllability = gramian(A, B @ B.T, dt)
-        observability = gramian(A.T, C.T @ C, dt)
+        controllability, observability = _sampled_gramians(A, B, C)
         by_A = 2 * observability @ (A @ controllability)
     else:
         # One Schur form serves both Lyapunov equations.
@@ -45,6 +46,24 @@ def h2_squared(A: Array, B: Array, C: Array, dt: float = 0.0) -> SquaredH2Norm:
         by_A = 2 * observability @ controllability
     value = float(np.vdot(C @ controllability, C))
     return SquaredH2Norm(value, by_A, by_B=2 * observability @ B, by_C=2 * C @ controllability)
+
+
+def _sampled_gramians(A: Array, B: Array, C: Array) -> tuple[Array, Array]:
+    """Both sums over all samples. Each round doubles the samples that they cover, and they share the powers of A."""
+    controllability = B.dot(B.T)
+    observability = C.T.dot(C)
+    power = A
+    for _ in range(_MOST_DOUBLINGS):
+        size = np.vdot(power, power)
+        if size < 1e-24:
+            return controllability, observability
+        if size > 1e24:
+            break
+        controllability = controllability + power.dot(controllability).dot(power.T)
+        observability = observability + power.T.dot(observability).dot(power)
+        power = power.dot(power)
+    # The loop is all but unstable, or its states are very badly scaled.
+    return gramian(A, B @ B.T, 1.0), gramian(A.T, C.T @ C, 1.0)
 
 
 def square_root(weight: Array) -> Array:

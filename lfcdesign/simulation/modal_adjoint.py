@@ -8,7 +8,6 @@ holds the gradient with respect to x.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +20,8 @@ _WORST_CONDITION = 1e4
 # Of a pole, or of the gap between two, times the duration. Below this, dividing by it loses too many digits.
 _LEAST_POLE = 1e-3
 _LEAST_GAP = 1e-5
-# With more modes than this, their waves over a short time span far fewer dimensions than there are modes.
-_MANY_MODES = 50
+# With more states than this, the waves over a short time span far fewer dimensions than there are modes.
+_MANY_STATES = 75
 _RANK_TOLERANCE = 1e-13
 
 
@@ -34,18 +33,20 @@ def is_one_step(batch: Batch) -> bool:
     return is_at_rest and last == len(batch.lengths) - 1 and not slopes.any()
 
 
-class StepRuns(NamedTuple):
-    """The runs of a batch that `is_one_step`, from the step on. `inputs` has a row for each run."""
+class StepRuns:
+    """The runs of a batch that `is_one_step`, from the step on. Their times are split into blocks of equal length."""
 
-    inputs: Array
-    times: Array
-    step: float
-    duration: float
-
-    @classmethod
-    def of(cls, batch: Batch) -> StepRuns:
+    def __init__(self, batch: Batch, states: int) -> None:
         step, moves = batch.lengths[-1]
-        return cls(batch.drives[len(batch.lengths) - 1], batch.times[-moves - 1 :], step, step * moves)
+        # With a row for each run.
+        self.inputs = batch.drives[len(batch.lengths) - 1]
+        self.times = batch.times[-moves - 1 :]
+        self.duration = step * moves
+        self.has_many_modes = states > _MANY_STATES
+        block_size = math.isqrt(moves) * (2 if self.has_many_modes else 1)
+        # As columns: the time within a block, and the time at which each block starts.
+        self.offsets = step * np.arange(block_size)[:, None]
+        self.starts = step * np.arange(0, moves + 1, block_size)[:, None]
 
     def suit(self, resolvent: Resolvent) -> bool:
         """Whether the sums over the modes of this stable loop are accurate."""
@@ -54,34 +55,35 @@ class StepRuns(NamedTuple):
 
 
 class _Waves:
-    """e^(λt) at evenly spaced times. They are taken in blocks, and each block is the first one times a factor."""
+    """e^(λt) at the times of the runs. Each block is the first one times a factor."""
 
-    def __init__(self, poles: Array, step: float, count: int, block_size: int) -> None:
-        self._offsets = np.arange(block_size)[:, None] * step
-        self._starts = np.arange(0, count, block_size)[:, None] * step
-        self._first = np.exp(self._offsets * poles)
-        self._factors = np.exp(self._starts * poles)
+    def __init__(self, poles: Array, runs: StepRuns) -> None:
+        self._offsets = runs.offsets
+        self._starts = runs.starts
+        self._first = np.exp(runs.offsets * poles)
+        self._factors = np.exp(runs.starts * poles)
 
     def add_up(self, residues: Array) -> Array:
-        """The real part of Σ residue·e^(λt), from [run, output, pole] to [run, time, output]."""
+        """The real part of Σ residue·e^(λt), from [run, output, pole] to [run, output, time]."""
+        runs, outputs, poles = residues.shape
         weights = np.multiply(residues[:, :, None], self._factors, order="C").view(float)
-        sums = weights.reshape(-1, weights.shape[3]) @ self._first.conj().view(float).T
-        return sums.reshape(*residues.shape[:2], -1).mT
+        return weights.reshape(-1, 2 * poles).dot(self._first.conj().view(float).T).reshape(runs, outputs, -1)
 
     def transforms(self, signals: Array) -> tuple[Array, Array]:
-        """Σ signal·e^(λt) and its derivative in λ, from [run, time, output] to [run, output, pole]."""
-        by_block = signals.mT.reshape(-1, len(self._offsets))
+        """Σ signal·e^(λt) and its derivative in λ, from [run, output, time] to [run, output, pole]."""
+        by_block = signals.reshape(-1, len(self._offsets))
         shape = len(signals), -1, *self._factors.shape
-        plain = (by_block @ self._first.view(float)).view(complex).reshape(shape) * self._factors
-        by_offset = (by_block @ (self._offsets * self._first).view(float)).view(complex).reshape(shape) * self._factors
-        return plain.sum(axis=2), (plain * self._starts + by_offset).sum(axis=2)
+        plain = by_block.dot(self._first.view(float)).view(complex).reshape(shape) * self._factors
+        by_offset = by_block.dot((self._offsets * self._first).view(float)).view(complex).reshape(shape) * self._factors
+        ones = np.ones(len(self._starts))
+        return ones @ plain, self._starts[:, 0] @ plain + ones @ by_offset
 
 
 class _ManyWaves(_Waves):
     """A block is held by its coordinates in an orthonormal basis, which spans the waves of all modes to rounding."""
 
-    def __init__(self, poles: Array, step: float, count: int, block_size: int) -> None:
-        super().__init__(poles, step, count, block_size)
+    def __init__(self, poles: Array, runs: StepRuns) -> None:
+        super().__init__(poles, runs)
         # Numbers that are all but 0 would only slow the processor down.
         for values in (self._factors, self._first):
             values[np.abs(values) < 1e-30] = 0
@@ -94,11 +96,11 @@ class _ManyWaves(_Waves):
         runs, outputs, _ = residues.shape
         weights = np.conjugate(residues, order="C").view(float).reshape(runs * outputs, -1)
         coordinates = weights @ _as_real_rows(self._waves).T
-        return (coordinates.reshape(-1, len(self._basis)) @ self._basis).reshape(runs, outputs, -1).mT
+        return (coordinates.reshape(-1, len(self._basis)) @ self._basis).reshape(runs, outputs, -1)
 
     def transforms(self, signals: Array) -> tuple[Array, Array]:
-        runs, _, outputs = signals.shape
-        coordinates = (signals.mT.reshape(-1, len(self._offsets)) @ self._basis.T).reshape(runs * outputs, -1)
+        runs, outputs, _ = signals.shape
+        coordinates = (signals.reshape(-1, len(self._offsets)) @ self._basis.T).reshape(runs * outputs, -1)
         by_pole = self._starts[:, None] * self._waves
         by_pole += self._factors[:, None] * (self._basis @ (self._offsets * self._first))
         plain, derivative = ((coordinates @ _as_real_rows(waves)).view(complex) for waves in (self._waves, by_pole))
@@ -126,21 +128,17 @@ class ModalResponses:
         self._excited = excited * (np.sign(self._poles.imag) + 1)
         residues = self._kept_seen * (self._excited / self._poles)[:, None]
 
-        count = len(runs.times)
-        if len(self._poles) > _MANY_MODES:
-            self._waves: _Waves = _ManyWaves(self._poles, runs.step, count, 2 * math.isqrt(count))
-        else:
-            self._waves = _Waves(self._poles, runs.step, count, math.isqrt(count))
+        self._waves = (_ManyWaves if runs.has_many_modes else _Waves)(self._poles, runs)
         self._whole_blocks = self._waves.add_up(residues)
-        self._whole_blocks += (runs.inputs.dot(output_rows[:, n:].T) - residues.real.sum(axis=2))[:, None]
-        self._whole_blocks[:, count:] = 0
-        self.outputs = self._whole_blocks[:, :count]
+        self._whole_blocks += (runs.inputs.dot(output_rows[:, n:].T) - residues.real.sum(axis=2))[:, :, None]
+        self._whole_blocks[:, :, len(runs.times) :] = 0
+        self.outputs = self._whole_blocks[:, :, : len(runs.times)].mT
 
     def add_gradient(self, by_rates: Array, by_output_rows: Array) -> None:
         """Add to the gradients in the motion's matrices. `outputs` must by now hold the gradient in the outputs."""
         left, right, poles = self._resolvent.left, self._resolvent.right, self._resolvent.poles
         n = len(poles)
-        by_final = self._whole_blocks.sum(axis=1)
+        by_final = self._whole_blocks.sum(axis=2)
         of_waves, of_slopes = self._waves.transforms(self._whole_blocks)
         # The sums over time of the gradient times φ, and times its derivative in λ.
         of_shapes = (of_waves - by_final[..., None]) / self._poles

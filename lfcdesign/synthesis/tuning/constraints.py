@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 
 import numpy as np
@@ -13,7 +13,8 @@ from lfcdesign.analysis.margins.unfolding import Unfolding
 from lfcdesign.analysis.modes import physical_poles
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.linear import Array, signals
-from lfcdesign.linear.stability import continuous_poles, is_stable
+from lfcdesign.linear.resolvent import Resolvent
+from lfcdesign.linear.stability import continuous_poles, damping_ratio, is_stable
 from lfcdesign.simulation.scenario import Drive
 from lfcdesign.synthesis.tuning import time_costs
 from lfcdesign.synthesis.tuning.family import AffineMatrix, Family, system_matrix
@@ -104,11 +105,10 @@ class LimitsAtInertia:
         return ConstraintRows(np.log([limit / value]), -gradient[None] / value)
 
 
-def _pole_derivatives(family: Family, gains: Array, slopes: AffineMatrix, poles: Array, places: Array) -> Array:
+def _pole_derivatives(resolvent: Resolvent, period: float, slopes: AffineMatrix, poles: Array, places: Array) -> Array:
     """Of these s-plane poles, which have these places among the eigenvalues, indexed [pole, gain]."""
-    resolvent = family.resolvent(gains)
-    derivatives = slopes.between(resolvent.left[places], resolvent.right.T[places])
-    if period := family.period:
+    derivatives = slopes.between(resolvent.left.take(places, 0), resolvent.right.take(places, 1).T)
+    if period:
         derivatives = derivatives / (period * resolvent.poles[places, None])
         # Undoing the aliasing may have mirrored a pole, and with it the direction in which its frequency moves.
         aliased = continuous_poles(resolvent.poles[places], period).imag
@@ -122,28 +122,29 @@ def _mode_rows(
     family: Family, gains: Array, limits: Mapping[str, float], with_gradient: bool
 ) -> dict[str, ConstraintRows]:
     """A row for each of the few modes that are nearest to a limit."""
+    resolvent = family.resolvent(gains)
     if family.is_plain:
-        eigenvalues = family.resolvent(gains).poles
-        (places,) = (eigenvalues.imag >= 0).nonzero()
-        poles = eigenvalues[places]
+        (places,) = (resolvent.poles.imag >= 0).nonzero()
+        poles = resolvent.poles[places]
     else:
         poles, places = physical_poles(family.close(gains))
     slopes = family.state_matrix(gains, True) if with_gradient else None
     count = min(3 + len(family.model.areas), 12)
 
-    def worst(slack: Array, by_pole: Array) -> ConstraintRows:
-        """A pole that moves by d changes its slack by the real part of `by_pole`·d."""
-        chosen = slack.argsort(kind="stable")[: min(count, np.count_nonzero(slack < UNUSED_SLACK))]
-        rows = ConstraintRows(np.full(count, UNUSED_SLACK), np.zeros((count, len(gains))))
+    def worst(slack: Array, by_pole: Callable[[Array], Array | float]) -> ConstraintRows:
+        """A pole p that moves by d changes its slack by the real part of by_pole(p)·d."""
+        chosen = slack.argsort(kind="stable")[:count]
+        chosen = chosen[slack[chosen] < UNUSED_SLACK]
+        rows = ConstraintRows(np.zeros(count) + UNUSED_SLACK, np.zeros((count, len(gains))))
         rows.slack[: len(chosen)] = slack[chosen]
         if slopes:
-            derivatives = _pole_derivatives(family, gains, slopes, poles[chosen], places[chosen])
-            rows.jacobian[: len(chosen)] = (by_pole[chosen, None] * derivatives).real
+            nearest = poles[chosen]
+            derivatives = _pole_derivatives(resolvent, family.period, slopes, nearest, places[chosen])
+            rows.jacobian[: len(chosen)] = (by_pole(nearest) * derivatives.T).real.T
         return rows
 
-    rows = {DECAY: worst(-10 * (poles.real + limits[DECAY]), np.full(len(poles), -10.0))}
+    rows = {DECAY: worst(-10 * (poles.real + limits[DECAY]), lambda _: -10.0)}
     if "min_damping_ratio" in limits:
-        size = np.maximum(np.abs(poles), 1e-12)
-        slack = -poles.real / size - limits["min_damping_ratio"]
-        rows["min_damping_ratio"] = worst(5 * slack, -5j * poles.imag * poles.conj() / size**3)
+        slack = 5 * (damping_ratio(poles) - limits["min_damping_ratio"])
+        rows["min_damping_ratio"] = worst(slack, lambda p: -5j * p.imag * p.conj() / np.maximum(np.abs(p), 1e-12) ** 3)
     return rows

@@ -35,6 +35,7 @@ class AffineMatrix:
         self._base = base
         self._origin = origin
         self._indices = np.unique(np.concatenate([slope.indices for slope in slopes]))
+        self._at_origin = base.take(self._indices)
         self._rows, self._columns = np.divmod(self._indices, base.shape[-1])
         self._slopes = np.zeros((len(slopes), len(self._indices)))
         for row, slope in zip(self._slopes, slopes, strict=True):
@@ -42,16 +43,16 @@ class AffineMatrix:
 
     def __call__(self, gains: Array) -> Array:
         matrix = self._base.copy()
-        matrix.flat[self._indices] += (gains - self._origin) @ self._slopes
+        matrix.put(self._indices, self._at_origin + (gains - self._origin).dot(self._slopes))
         return matrix
 
     def gain_gradient(self, by_matrix: Array) -> Array:
         """The gradient with respect to the gains, from the gradient with respect to the matrix."""
-        return self._slopes @ by_matrix.flat[self._indices]
+        return self._slopes.dot(by_matrix.take(self._indices))
 
     def between(self, left: Array, right: Array) -> Array:
         """left[k]·slope·right[k], indexed [k, gain]."""
-        return (left.take(self._rows, 1) * right.take(self._columns, 1)) @ self._slopes.T
+        return (left.take(self._rows, 1) * right.take(self._columns, 1)).dot(self._slopes.T)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +96,7 @@ class Family:
     def state_matrix(self) -> Callable[[Array, bool], AffineMatrix]:
         return self.invariant_slopes(lambda closed: [closed.invariant.A])
 
-    @property
+    @cached_property
     def period(self) -> float:
         if self.continuous:
             return 0.0

@@ -87,6 +87,7 @@ def _one_descent(
     is_logarithmic = scale == 0
     scale = np.where(is_logarithmic, 1.0, np.maximum(scale, np.abs(start.gains)))
     best = start
+    best_rank = start.rank
 
     def to_variables(gains: Array) -> Array:
         # Adding 1 to the other gains only avoids the logarithm of 0.
@@ -96,14 +97,14 @@ def _one_descent(
     @lru_cache(maxsize=4)
     def evaluate_once(x_bytes: bytes) -> tuple[GainTrial, Array]:
         """The trial, and the derivative of each gain in its variable."""
-        nonlocal best
+        nonlocal best, best_rank
         if deadline.passed:
             raise _OutOfTime
         x = np.frombuffer(x_bytes)
-        gains = np.clip(np.where(is_logarithmic, np.exp(x * is_logarithmic), x * scale), low, high)
+        gains = np.minimum(np.maximum(np.exp(x, out=x * scale, where=is_logarithmic), low), high)
         trial = start if x_bytes == first_x.tobytes() else evaluate(gains)
-        if trial.rank < best.rank:
-            best = trial
+        if (rank := trial.rank) < best_rank:
+            best, best_rank = trial, rank
         return trial, np.where(is_logarithmic, gains, scale)
 
     def cost(x: Array) -> float:

@@ -115,14 +115,13 @@ class Problem:
     def evaluate(self, gains: Array, with_gradient: bool = True) -> GainTrial:
         stable, rows_by_key = self.rows(gains, self.limits, with_gradient)
         rows = stacked(list(rows_by_key.values()))
-        no_gradient = 0 * gains
         if not stable:
-            return GainTrial(gains, math.inf, no_gradient, rows)
+            return GainTrial(gains, math.inf, 0 * gains, rows)
         cost, gradient = self._cost()(gains, with_gradient)
         if cost == 0:
-            return GainTrial(gains, _LOG_OF_ZERO, no_gradient, rows)
+            return GainTrial(gains, _LOG_OF_ZERO, 0 * gains, rows)
         if not 0 < cost < math.inf:
-            return GainTrial(gains, math.inf, no_gradient, rows)
+            return GainTrial(gains, math.inf, 0 * gains, rows)
         return GainTrial(gains, math.log(cost), gradient / cost, rows)
 
     def raise_slack(self, gains: Array, raised: Collection[str], kept: Collection[str], enough: float) -> SlackResult:

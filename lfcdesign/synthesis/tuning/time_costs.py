@@ -63,7 +63,7 @@ class TimeCost:
         self._instants = [Instants(batch.times) for batch in self._batches]
         self._steps: list[StepRuns] = []
         if family.structure.is_affine and not closed.sampler and all(map(is_one_step, self._batches)):
-            self._steps = [StepRuns.of(batch) for batch in self._batches]
+            self._steps = [StepRuns(batch, len(closed.flow.A)) for batch in self._batches]
         self._after_steps = [Instants(runs.times) for runs in self._steps]
 
     def __call__(self, gains: Array, with_gradient: bool = True) -> tuple[float, Array]:
