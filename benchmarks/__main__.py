@@ -10,6 +10,8 @@ from importlib import import_module
 
 ROWS = (
     "tuning.two_areas",
+    "tuning.hundred_areas",
+    "tuning.hundred_areas_within_ms",
     "nonlinear_tuning.rate_limited",
     "sweeps.wscc",
     "sweeps.hundred_areas",

@@ -78,21 +78,23 @@ class _AreaMotion(NamedTuple):
     links: list[str]
 
 
-def physical_poles(closed: ClosedLoop) -> tuple[Array, Array]:
+def physical_poles(closed: ClosedLoop, resolvent: Resolvent | None = None) -> tuple[Array, Array]:
     """The s-plane poles that belong to the loop, one of each pair, and their positions among its eigenvalues.
 
-    Left out are the fast poles of a delay's approximant, and those that only empty a sampler's queue.
+    Left out are the fast poles of a delay's approximant, and those that only empty a sampler's queue. `resolvent` may be
+    that of the same loop under other gains.
     """
-    eigenvalues = closed.resolvent.poles
+    resolvent = resolvent or closed.resolvent
+    eigenvalues = resolvent.poles
     period = closed.law.dt
     poles = continuous_poles(eigenvalues, period)
     kept = eigenvalues.imag >= 0
     if period:
         kept &= (np.abs(eigenvalues) > _GONE_IN_A_SAMPLE) | (np.abs(eigenvalues) == np.abs(eigenvalues).max())
-        poles = _unaliased(closed, poles)
+        poles = _unaliased(closed, resolvent, poles)
     elif closed.delays.any():
         physical_states = len(closed.model.system.A) + len(closed.law.A)
-        is_physical = _participation(closed.resolvent)[:physical_states].sum(axis=0) > 0.5
+        is_physical = _participation(resolvent)[:physical_states].sum(axis=0) > 0.5
         # A delay has infinitely many roots. Those that decay by more than e⁻³ within the delay do not matter.
         kept &= is_physical | (poles.real * closed.delays.max() > -3)
     return (poles.real + 1j * np.abs(poles.imag))[kept], kept.nonzero()[0]
@@ -147,7 +149,7 @@ def _participation(resolvent: Resolvent) -> Array:
     return factors / np.maximum(factors.sum(axis=0), 1e-300)
 
 
-def _unaliased(closed: ClosedLoop, poles: Array) -> Array:
+def _unaliased(closed: ClosedLoop, resolvent: Resolvent, poles: Array) -> Array:
     """Undo the aliasing of fast oscillations, which would overstate their damping."""
     plant = closed.model.resolvent
     rate = 2 * np.pi / closed.law.dt
@@ -155,7 +157,7 @@ def _unaliased(closed: ClosedLoop, poles: Array) -> Array:
     if not len(fast):
         return poles
     n = len(plant.A)
-    overlap = (plant.left[fast] @ closed.resolvent.right[:n]) * (closed.resolvent.left[:, :n] @ plant.right[:, fast]).T
+    overlap = (plant.left[fast] @ resolvent.right[:n]) * (resolvent.left[:, :n] @ plant.right[:, fast]).T
     origin = plant.poles[fast][np.abs(overlap).argmax(axis=0)]
     turns = np.round((origin.imag - poles.imag) / rate) * (np.abs(overlap).sum(axis=0) > 0.5)
     return poles + 1j * rate * turns

@@ -84,8 +84,12 @@ def check_over_range(
     limits: LimitsOverRange,
     scenarios: Mapping[str, Scenario],
     also_at: Collection[float],
+    in_full: bool = True,
 ) -> RangeCheck:
-    """Check the limits by the same analysis that the report uses. `also_at` must hold the ends of the range."""
+    """Check the limits by the same analysis that the report uses. `also_at` must hold the ends of the range.
+
+    Without `in_full`, the delay margin, which takes longest, is left out if another limit has already failed.
+    """
     host = controller.host(model)
     is_small = len(host.system.A) < LARGE_STATES
 
@@ -112,8 +116,10 @@ def check_over_range(
         if not evaluated(inertia).closed.stable:
             return RangeCheck(inertia, {})
     fastest = max(_fastest(evaluated(inertia).closed) for inertia in inertias)
-    worst = {}
+    worst: dict[str, WorstCase] = {}
     for key in limits.limits(model.base):
+        if key == "min_delay_margin" and not in_full and not all(case.verdict.passed for case in worst.values()):
+            continue
         inertia = _least(partial(slack, key), inertias)
         if verdict(key, inertia).where == UNSTABLE:
             return RangeCheck(inertia, {})

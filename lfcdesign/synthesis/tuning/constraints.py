@@ -10,7 +10,6 @@ import numpy as np
 from lfcdesign.analysis.margins.loops import is_at_samples, returned
 from lfcdesign.analysis.margins.responses import channel_system
 from lfcdesign.analysis.margins.unfolding import Unfolding
-from lfcdesign.analysis.modes import physical_poles
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.linear import Array, signals
 from lfcdesign.linear.resolvent import Resolvent
@@ -123,11 +122,7 @@ def _mode_rows(
 ) -> dict[str, ConstraintRows]:
     """A row for each of the few modes that are nearest to a limit."""
     resolvent = family.resolvent(gains)
-    if family.is_plain:
-        (places,) = (resolvent.poles.imag >= 0).nonzero()
-        poles = resolvent.poles[places]
-    else:
-        poles, places = physical_poles(family.close(gains))
+    poles, places = family.physical_poles(gains)
     slopes = family.state_matrix(gains, True) if with_gradient else None
     count = min(3 + len(family.model.areas), 12)
 

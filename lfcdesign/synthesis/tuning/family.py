@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lfcdesign.analysis.modes import physical_poles
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.linear import Array, LinearSystem
 from lfcdesign.linear.resolvent import Resolvent
@@ -79,18 +80,25 @@ class Family:
     def resolvent(self, gains: Array) -> Resolvent:
         """The modes of the loop. If nothing else needs the loop itself, it is not closed."""
         key = gains.tobytes()
-        if key in self._recent or not self.is_plain:
+        if key in self._recent or not self._is_affine:
             return self.close(gains).resolvent
         if key not in self._last_resolvent:
             self._last_resolvent.clear()
             self._last_resolvent[key] = Resolvent(self.state_matrix(gains, False)(gains))
         return self._last_resolvent[key]
 
+    def physical_poles(self, gains: Array) -> tuple[Array, Array]:
+        return physical_poles(self.any_loop if self._is_affine else self.close(gains), self.resolvent(gains))
+
     @cached_property
-    def is_plain(self) -> bool:
-        """Whether the loop is affine in the gains, and has no sampler and no delay. All of its poles are physical."""
-        timing = self.structure.timing
-        return self.structure.is_affine and not timing.sample_time and not timing.longest_delay
+    def any_loop(self) -> ClosedLoop:
+        """A loop of this family, for what does not depend on the gains."""
+        return self.close(self.structure.trials()[0])
+
+    @cached_property
+    def _is_affine(self) -> bool:
+        """Whether the time-invariant loop is."""
+        return self.structure.is_affine and (self.structure.is_affine_when_sampled or not self.period)
 
     @cached_property
     def state_matrix(self) -> Callable[[Array, bool], AffineMatrix]:

@@ -40,7 +40,7 @@ CostMaker = Callable[[Family, float], Cost]
 # A mode slower than this, in 1/s, is no better than one that never decays.
 LEAST_DECAY = 5e-4
 _POLE_TIMES_STEP = 0.2
-_MOST_ROUNDS = 10
+_MOST_ROUNDS = 14
 _MORE_CLEARANCE = 0.08
 # If stricter limits raise the logarithm of the cost by this much, another start may now lead to a better optimum.
 _SETBACK = 0.02
@@ -203,7 +203,7 @@ class Problem:
         return changed
 
     def _tighten_limits(self, gains: Array) -> bool:
-        check = self.check(gains)
+        check = self.check(gains, in_full=False)
         changed = False
         if check.fastest > 2 * self._fastest and not self.deadline.passed:
             self._fastest = check.fastest
@@ -238,12 +238,13 @@ class Problem:
             self._delay_rules = rules._replace(clearance=rules.clearance + _MORE_CLEARANCE)
         return self._delay_rules is not rules
 
-    def check(self, gains: Array) -> RangeCheck:
-        """The full check over the range of inertia."""
+    def check(self, gains: Array, in_full: bool = True) -> RangeCheck:
+        """The check over the range of inertia. Without `in_full`, one that fails may leave out a slow limit."""
         key = gains.tobytes(), len(self._inertias)
-        if key not in self._checks:
-            controller = self.structure.controller(gains)
-            self._checks[key] = check_over_range(
-                self.model, controller, self.constraints, self._scenarios, self._inertias
-            )
-        return self._checks[key]
+        if key in self._checks:
+            return self._checks[key]
+        controller = self.structure.controller(gains)
+        check = check_over_range(self.model, controller, self.constraints, self._scenarios, self._inertias, in_full)
+        if in_full or len(check.worst) == len(self.user_keys):
+            self._checks[key] = check
+        return check

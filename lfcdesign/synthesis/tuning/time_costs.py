@@ -53,7 +53,7 @@ class TimeCost:
             return plain._replace(outputs=np.array(factors)[:, None] * plain.outputs)
 
         self._matrices = family.tangent(scaled_motion)
-        closed = family.close(family.structure.trials()[0])
+        closed = family.any_loop
         timelines = []
         for drive in drives:
             pace = Pace([min(step, drive.duration / 1500)])
