@@ -81,8 +81,8 @@ class _AreaMotion(NamedTuple):
 def physical_poles(closed: ClosedLoop, resolvent: Resolvent | None = None) -> tuple[Array, Array]:
     """The s-plane poles that belong to the loop, one of each pair, and their positions among its eigenvalues.
 
-    Left out are the fast poles of a delay's approximant, and those that only empty a sampler's queue. `resolvent` may be
-    that of the same loop under other gains.
+    Left out are the fast poles of a delay's approximant, and those that only empty a sampler's queue. `resolvent`
+    may be that of the same loop under other gains.
     """
     resolvent = resolvent or closed.resolvent
     eigenvalues = resolvent.poles
