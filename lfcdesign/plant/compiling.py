@@ -4,34 +4,94 @@ from __future__ import annotations
 
 import hashlib
 import inspect
+import logging
+import multiprocessing
 import sys
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache, NullCache
 from numba.extending import is_jitted
+
+from lfcdesign.core.progress import announce
+from lfcdesign.plant import views
+
+_COMMON = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+# Counting the references to arrays is much of what numba must compile, and code that makes no array needs none of it.
+_NO_NEW_ARRAYS = {"_nrt": False, "no_rewrites": True}
 
 
 def compiled(function: Callable[..., Any], **options: Any) -> Any:
-    """The compiled function is cached on disk. If no folder can be written, each process compiles it again."""
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, **options}
-    try:
-        # numba watches only the function's own file. It names the cache after the function, so the rest goes there.
-        function.__qualname__ += f"_{_fingerprint(function.__module__)}"
-        return numba.njit(cache=True, **options)(function)
-    except (RuntimeError, OSError):
-        return numba.njit(**options)(function)
+    """For a function that Python calls. It is cached on disk, or if no folder can be written, compiled each time."""
+    dispatcher = numba.njit(nogil=True, **_COMMON, **options)(function)
+    if is_jitted(dispatcher):
+        try:
+            # numba watches only the function's own file. It names the cache after the function, so the rest goes there.
+            function.__qualname__ += f"_{fingerprint(function.__module__)}"
+            dispatcher._cache = _DiskCache(function)
+        except (RuntimeError, OSError):
+            dispatcher._cache = _NoCache()
+    return dispatcher
+
+
+def compiled_in_place(function: Callable[..., Any]) -> Any:
+    """As `compiled`, and much sooner, for a function that makes no array and returns none."""
+    return compiled(function, **_NO_NEW_ARRAYS)
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """For a function that makes no array, and that only compiled code may call. It is cached within its callers."""
+    return numba.njit(no_cpython_wrapper=True, **_COMMON, **_NO_NEW_ARRAYS)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
+    """For a few lines that are copied into each place that calls them."""
     return numba.njit(inline="always", error_model="numpy")(function)
 
 
-def _fingerprint(first_module: str) -> str:
+class _DiskCache(FunctionCache):
+    """A cache only saves time, so a damaged file or a full disk must not end a run."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            found = super().load_overload(signature, context)
+        except Exception:
+            found = None
+            with suppress(OSError):
+                self.flush()
+        # Two processes that compile for different types at once can give their files the same name.
+        if found is not None and found.signature.args == tuple(signature):
+            return found
+        _say_once("This takes a few seconds, and only the first time.")
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(signature, result)
+
+
+class _NoCache(NullCache):
+    def load_overload(self, signature: Any, context: Any) -> None:
+        _say_once("No folder can keep the result for later runs. Set NUMBA_CACHE_DIR to one that you can write to.")
+
+
+@cache
+def _say_once(advice: str) -> None:
+    if multiprocessing.current_process().name == "MainProcess":
+        # Unless logging has been set up otherwise, a warning goes to standard error, which a notebook shows too.
+        logging.getLogger("lfcdesign").warning("lfcdesign is compiling its simulator. %s", advice)
+    else:
+        announce("Compiling the simulator")
+
+
+def fingerprint(first_module: str) -> str:
     """A hash of the source and the constants of a module, and of each module whose compiled functions it can reach."""
     digest = hashlib.sha256()
-    modules = list(dict.fromkeys([first_module, __name__]))
+    modules = list(dict.fromkeys([first_module, __name__, views.__name__]))
     for name in modules:
         module = sys.modules[name]
         digest.update(inspect.getsource(module).encode())
@@ -41,4 +101,7 @@ def _fingerprint(first_module: str) -> str:
             elif isinstance(value, int | float | np.ndarray):
                 # numba freezes a global's value, which may have come from any other file.
                 digest.update(repr(np.asarray(value).tolist()).encode())
+            elif isinstance(value, type) and issubclass(value, tuple):
+                # It reads a field of a named tuple by its position.
+                digest.update(repr(getattr(value, "_fields", ())).encode())
     return digest.hexdigest()[:12]

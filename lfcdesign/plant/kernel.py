@@ -9,12 +9,11 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from lfcdesign.linear import Array
-from lfcdesign.plant.compiling import compiled, inlined
+from lfcdesign.plant.compiling import compiled_in_place, subroutine
 from lfcdesign.plant.devices.wind.rotor import formula
 from lfcdesign.plant.elements import ElementKind
+from lfcdesign.plant.views import viewed
 
 CLIP = int(ElementKind.CLIP)
 DEAD_ZONE = int(ElementKind.DEAD_ZONE)
@@ -50,18 +49,18 @@ class Nodes(NamedTuple):
     rows: SparseRows
 
 
-_formula = inlined(formula)
+_formula = subroutine(formula)
 
 
-@inlined
-def row_sum(starts: Array, columns: Array, weights: Array, row: int, v: Array) -> float:
+@subroutine
+def row_sum(rows: SparseRows, row: int, v: Array) -> float:
     total = 0.0
-    for term in range(starts[row], starts[row + 1]):
-        total += weights[term] * v[columns[term]]
+    for term in range(rows.starts[row], rows.starts[row + 1]):
+        total += rows.weights[term] * v[rows.columns[term]]
     return total
 
 
-@inlined
+@subroutine
 def _locate(numbers: Array, first: int, count: int, value: float) -> tuple[int, float, float]:
     """The cell of a table's axis that holds the value, the position in that cell from 0 to 1, and the cell's width."""
     inside = min(max(value, numbers[first]), numbers[first + count - 1])
@@ -72,19 +71,19 @@ def _locate(numbers: Array, first: int, count: int, value: float) -> tuple[int, 
     return cell, (inside - numbers[first + cell]) / width, width
 
 
-@inlined
+@subroutine
 def hermite(x: float, width: float) -> tuple[float, float, float, float]:
     """The cubic Hermite weights of the value and the slope at a cell's start, and then of those at its end."""
     return (1 + 2 * x) * (1 - x) ** 2, width * x * (1 - x) ** 2, x * x * (3 - 2 * x), width * x * x * (x - 1)
 
 
-@inlined
+@subroutine
 def dragged(position: float, driver: float, play: float) -> float:
     """Where a part is once its driver has moved, with this much play to each side."""
     return min(max(position, driver - play), driver + play)
 
 
-@compiled
+@subroutine
 def _tabulated(numbers: Array, first: int, tip_ratio: float, pitch: float) -> float:
     """C_p from the table that `Rotor` packed into `numbers`, from position `first` on."""
     rows = int(numbers[first])
@@ -105,10 +104,8 @@ def _tabulated(numbers: Array, first: int, tip_ratio: float, pitch: float) -> fl
     return total
 
 
-@inlined
-def evaluate(
-    kinds: Array, offsets: Array, numbers: Array, starts: Array, columns: Array, weights: Array, v: Array, held: Array
-) -> None:
+@subroutine
+def evaluate(nodes: Nodes, v: Array, held: Array) -> None:
     """Fill in the nodes of v.
 
     held[k] is the present output of node k, if that is a relay or a delay.
@@ -117,17 +114,18 @@ def evaluate(
     A node's arguments are a, b and c. Its slopes start at numbers[s], and its parameters at numbers[p], in the order
     that `elements.py` and `Rotor.shape` give them.
     """
+    kinds, offsets, numbers, rows = nodes
     first_node = len(v) - len(kinds)
     for k in range(len(kinds)):
         kind = kinds[k]
         s = offsets[k]
         p = s + 3
-        a = row_sum(starts, columns, weights, 3 * k, v)
+        a = row_sum(rows, 3 * k, v)
         b = 0.0
         c = 0.0
-        if starts[3 * k + 1] < starts[3 * k + 3]:
-            b = row_sum(starts, columns, weights, 3 * k + 1, v)
-            c = row_sum(starts, columns, weights, 3 * k + 2, v)
+        if rows.starts[3 * k + 1] < rows.starts[3 * k + 3]:
+            b = row_sum(rows, 3 * k + 1, v)
+            c = row_sum(rows, 3 * k + 2, v)
         if kind == CLIP:
             value = min(max(a - numbers[p + 2], numbers[p] + b), numbers[p + 1] + c)
         elif kind == DEAD_ZONE:
@@ -155,7 +153,7 @@ def evaluate(
             current = 2 * abs(math.sin((numbers[p] + a) / 2)) / numbers[p + 1]
             value = math.sin(numbers[p] + a) / numbers[p + 1] * (numbers[p + 2] / max(current, numbers[p + 2]) - 1)
         elif kind == LEAST:
-            value = max(min(a, b, c), 0.0) + min(max(a, b, c), 0.0)
+            value = max(min(min(a, b), c), 0.0) + min(max(max(a, b), c), 0.0)
         elif kind == MATCHED:
             value = a * c / b if c < b else a
         elif kind == SEQUENCE:
@@ -167,9 +165,9 @@ def evaluate(
         v[first_node + k] = value - (numbers[s] * a + numbers[s + 1] * b + numbers[s + 2] * c)
 
 
-@compiled
-def sums(nodes: Nodes, rows: SparseRows, v: Array) -> Array:
-    """The values of the rows at this v, with no relay tripped and each backlash coming from rest."""
-    starts, columns, weights = nodes.rows
-    evaluate(nodes.kinds, nodes.offsets, nodes.numbers, starts, columns, weights, v, np.zeros(len(nodes.kinds)))
-    return np.array([row_sum(rows.starts, rows.columns, rows.weights, row, v) for row in range(len(rows.starts) - 1)])
+@compiled_in_place
+def fill_sums(nodes: Nodes, rows: SparseRows, v: Array, held: Array, sums: Array) -> None:
+    """Fill in the nodes of v, and then the value of each row."""
+    evaluate(viewed(nodes), viewed(v), viewed(held))
+    for row in range(len(sums)):
+        sums[row] = row_sum(viewed(rows), row, viewed(v))

@@ -14,7 +14,7 @@ from lfcdesign.linear import Array, Labels, LinearSystem, signal
 from lfcdesign.linear.storage import AnyMatrix, is_sparse, placed_rows, side_by_side, stacked
 from lfcdesign.plant.assembly import Assembly
 from lfcdesign.plant.elements import Element, ElementKind
-from lfcdesign.plant.kernel import Nodes, SparseRows, sums
+from lfcdesign.plant.kernel import Nodes, SparseRows, fill_sums
 from lfcdesign.plant.signals import Tap
 
 
@@ -146,7 +146,15 @@ def as_control_system(model: Assembly) -> control.NonlinearIOSystem:
 
     def function_of(dense_rows: Array) -> Callable[..., Array]:
         rows = sparse(dense_rows)
-        return lambda t, x, u, parameters: sums(packed, rows, np.concatenate([x, u, np.zeros(len(nodes))], dtype=float))
+
+        def function(t: float, x: Array, u: Array, parameters: object) -> Array:
+            # No relay has tripped, and each backlash comes from rest.
+            at_rest = np.zeros(len(nodes))
+            sums = np.empty(len(rows.starts) - 1)
+            fill_sums(packed, rows, np.concatenate([x, u, at_rest], dtype=float), at_rest, sums)
+            return sums
+
+        return function
 
     return control.nlsys(
         function_of(layout.rates()),

@@ -49,8 +49,8 @@ def plan_course(closed: ClosedLoop, drive: Drive, loop: NonlinearLoop) -> Course
         jumps[np.searchsorted(times, instants)] = jump
 
     corners = np.searchsorted(drive.times, times, side="right") - 1
-    slopes = drive.slopes[corners]
-    values = drive.values[corners] + slopes * (times - drive.times[corners])[:, None]
+    slopes = drive.slopes.take(corners, 0)
+    values = drive.values.take(corners, 0) + slopes * (times - drive.times[corners])[:, None]
     lowest, highest = _state_bounds(closed.model, loop.states)
     largest_input = max(np.abs(drive.values).max(), np.abs(drive.final_values()).max())
     floor = 1e-4 * min(largest_input or 1.0, 0.1)

@@ -32,6 +32,10 @@ class CompiledLoop(NamedTuple):
     delays: Array
     # Whether any output reads a node.
     shows_nodes: bool
+    # The nodes that need a look between steps. Sequences count as relays.
+    relays: Array
+    backlashes: Array
+    stops: Array
 
 
 class NonlinearLoop:
@@ -149,12 +153,18 @@ class NonlinearLoop:
             rates=sparse(rates),
             outputs=output_rows,
             jumps=sparse(stacked([rates[:0], *jumps])),
-            delayed=np.vstack([delayed, in_plant.T]),
+            delayed=np.ascontiguousarray(np.vstack([delayed, in_plant.T])),
             delays=np.append(
                 self._closed.delays[closed.law.outputs.find(delay_columns)], [*self.plant_delays.values()]
             ),
             shows_nodes=bool((output_rows.columns >= layout.first_node).any()),
+            relays=self._nodes_of(ElementKind.RELAY, ElementKind.SEQUENCE),
+            backlashes=self._nodes_of(ElementKind.BACKLASH),
+            stops=self._nodes_of(ElementKind.STOP),
         )
+
+    def _nodes_of(self, *kinds: ElementKind) -> Array:
+        return np.array([k for k, node in enumerate(self._nodes) if node.element.shape.kind in kinds], np.int64)
 
 
 def _issued(closed: ClosedLoop, layout: VariableLayout, port: str) -> Array:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from lfcdesign.linear import Array
-from lfcdesign.plant.compiling import compiled, inlined
+from lfcdesign.plant.compiling import subroutine
 from lfcdesign.plant.kernel import SEQUENCE, Nodes, dragged, row_sum
 
 # The positions among a node's numbers, which start with three slopes.
@@ -23,18 +23,18 @@ _PLAY_TOLERANCE = 1e-3
 _REARM_CHECK = 1.0
 
 
-@inlined
+@subroutine
 def node_argument(nodes: Nodes, k: int, v: Array) -> float:
-    return row_sum(nodes.rows.starts, nodes.rows.columns, nodes.rows.weights, 3 * k, v)
+    return row_sum(nodes.rows, 3 * k, v)
 
 
-@inlined
+@subroutine
 def relay_level(nodes: Nodes, k: int, v: Array) -> float:
     """How far a relay's argument is above its threshold."""
     return node_argument(nodes, k, v) - nodes.numbers[nodes.offsets[k] + _THRESHOLD]
 
 
-@compiled
+@subroutine
 def _step_sequence(nodes: Nodes, k: int, level: float, held: Array, due: Array, t: float, instant: float) -> bool:
     """Start a sequence, or move it on to the phase that is due. Gives whether it did either."""
     first = nodes.offsets[k]
@@ -53,13 +53,14 @@ def _step_sequence(nodes: Nodes, k: int, level: float, held: Array, due: Array, 
     return is_due
 
 
-@compiled
+@subroutine
 def switch_relays(
     nodes: Nodes, chosen: Array, v: Array, held: Array, due: Array, before: Array, t: float, instant: float
 ) -> bool:
     """Start, clear and act on the timers of the relays and the sequences. Gives whether any was due."""
     any_due = False
-    for k in chosen:
+    for place in range(len(chosen)):
+        k = chosen[place]
         level = relay_level(nodes, k, v)
         before[k] = level
         if nodes.kinds[k] == SEQUENCE:
@@ -80,14 +81,15 @@ def switch_relays(
     return any_due
 
 
-@compiled
+@subroutine
 def drag_backlashes(nodes: Nodes, chosen: Array, v: Array, held: Array, before: Array) -> None:
-    for k in chosen:
+    for place in range(len(chosen)):
+        k = chosen[place]
         before[k] = node_argument(nodes, k, v)
         held[k] = dragged(held[k], before[k], nodes.numbers[nodes.offsets[k] + _PLAY])
 
 
-@compiled
+@subroutine
 def first_turn(nodes: Nodes, chosen: Array, v: Array, held: Array, before: Array, ahead: Array, lead: float) -> float:
     """The share of the step at which a driver turns round after it has pushed its backlash, or 1 if none does.
 
@@ -95,7 +97,8 @@ def first_turn(nodes: Nodes, chosen: Array, v: Array, held: Array, before: Array
     starts at `before`, and its tangent reaches `ahead` at the share `lead` of the step.
     """
     first = 1.0
-    for k in chosen:
+    for place in range(len(chosen)):
+        k = chosen[place]
         play = nodes.numbers[nodes.offsets[k] + _PLAY]
         end = node_argument(nodes, k, v)
         slope = (ahead[k] - before[k]) / lead
@@ -108,10 +111,11 @@ def first_turn(nodes: Nodes, chosen: Array, v: Array, held: Array, before: Array
     return first
 
 
-@compiled
+@subroutine
 def violated_stop(nodes: Nodes, chosen: Array, v: Array, held: Array) -> int:
     """The first stop whose argument is outside its bounds, or −1."""
-    for k in chosen:
+    for place in range(len(chosen)):
+        k = chosen[place]
         first = nodes.offsets[k]
         is_inside = nodes.numbers[first + _LOWEST] <= node_argument(nodes, k, v) <= nodes.numbers[first + _HIGHEST]
         if not is_inside and not held[k]:

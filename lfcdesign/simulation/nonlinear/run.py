@@ -27,6 +27,7 @@ from lfcdesign.simulation.nonlinear.stepper import (
     SAMPLE,
     Progress,
     StepHistory,
+    Workspace,
     advance,
 )
 from lfcdesign.simulation.rest import unrest
@@ -200,7 +201,9 @@ class Runner:
         self._overlap = kept_count - 1
 
     def _advance(self, end: float) -> int:
-        run = (self._program, self._course, self._progress, self._history)
+        run = (self._program, self._course, self._progress, Workspace.of(self._progress), self._history)
+        # Each other type of argument would be compiled for separately.
+        end = float(end)
         outcome, self._time, self._step = advance(*run, self._time, self._step, end)
         if self.calls is None:
             return outcome

@@ -2,6 +2,8 @@
 
 A step ends exactly on each corner of the inputs, each sample, each arrival of a command and each switch of a relay.
 It ends close to each point at which the driver of a backlash turns round.
+
+Every user waits once for this to compile, so it keeps to plain loops over views, and calls no function of numpy.
 """
 
 from __future__ import annotations
@@ -12,8 +14,9 @@ import numpy as np
 from scipy.integrate import RK45
 
 from lfcdesign.linear import Array
-from lfcdesign.plant.compiling import compiled, inlined
-from lfcdesign.plant.kernel import BACKLASH, RELAY, SEQUENCE, STOP, evaluate, hermite, row_sum
+from lfcdesign.plant.compiling import compiled_in_place, inlined, subroutine
+from lfcdesign.plant.kernel import SparseRows, evaluate, hermite, row_sum
+from lfcdesign.plant.views import viewed
 from lfcdesign.simulation.nonlinear.loop import CompiledLoop
 from lfcdesign.simulation.nonlinear.memory import (
     drag_backlashes,
@@ -80,18 +83,47 @@ class Progress(NamedTuple):
     sensed: Array
 
 
+class Workspace(NamedTuple):
+    """What the stepper works in. It allocates nothing itself, which makes it much quicker to compile."""
+
+    # The rates of the states at each of the seven stages.
+    stages: Array
+    # The states at the last accepted point.
+    x: Array
+    # The rates of v.
+    motion: Array
+    # The level of each relay and the argument of each backlash, at the last accepted point.
+    before: Array
+    # The argument of each backlash at the first stage, which lies on the tangent.
+    ahead: Array
+
+    @classmethod
+    def of(cls, progress: Progress) -> Workspace:
+        states = len(progress.peaks)
+        nodes = len(progress.held)
+        return cls(np.zeros((7, states)), np.zeros(states), np.zeros(len(progress.v)), np.zeros(nodes), np.zeros(nodes))
+
+
 class StepHistory(NamedTuple):
     times: Array
     values: Array
     slopes: Array
 
 
-@inlined
-def _past(times: Array, values: Array, slopes: Array, count: int, output: int, when: float) -> float:
+@subroutine
+def _past(record: StepHistory, count: int, output: int, when: float) -> float:
     """The value that an output had at an earlier time."""
+    times, values, slopes = record
     if when < 0 or count < 2:
         return 0.0
-    k = min(int(np.searchsorted(times[:count], when, side="right")), count - 1) - 1
+    k = 0
+    last = count - 1
+    while last - k > 1:
+        middle = (k + last) >> 1
+        if times[middle] <= when:
+            k = middle
+        else:
+            last = middle
     width = times[k + 1] - times[k]
     if width <= 0:
         return values[k + 1, output]
@@ -99,161 +131,190 @@ def _past(times: Array, values: Array, slopes: Array, count: int, output: int, w
     return a * values[k, output] + b * slopes[k, output] + c * values[k + 1, output] + d * slopes[k + 1, output]
 
 
-@compiled
+@subroutine
+def _look_back(
+    delayed: Array, delays: Array, record: StepHistory, count: int, when: float, side: float, held: Array
+) -> None:
+    for j in range(len(delays)):
+        held[delayed[j, 0]] = _past(record, count, delayed[j, 1], when - delays[j] + side * _INSTANT)
+
+
+@inlined
+def _last_corner(counts: Array) -> int:
+    """The course's first time is rounded, so a run may start a hair before it."""
+    return counts[CORNERS] - 1 if counts[CORNERS] else 0
+
+
+@subroutine
+def _set_inputs(course: Course, progress: Progress, when: float) -> None:
+    corner = _last_corner(progress.counts)
+    n = len(progress.peaks)
+    for j in range(len(progress.v) - len(progress.held) - n):
+        progress.v[n + j] = course.values[corner, j] + course.slopes[corner, j] * (when - course.times[corner])
+
+
+@inlined
 def _set_inputs_and_nodes(
     program: CompiledLoop, course: Course, progress: Progress, record: StepHistory, when: float, side: float
 ) -> None:
     """Set the inputs and nodes at this time, for the states in v. `side` picks the value before or after a jump."""
+    _set_inputs(course, progress, when)
+    if len(program.delays):
+        _look_back(program.delayed, program.delays, record, progress.counts[POINTS], when, side, progress.held)
+    evaluate(program.nodes, progress.v, progress.held)
+
+
+@subroutine
+def _set_motion(course: Course, progress: Progress, work: Workspace, nudge: float) -> None:
+    """Set `motion` to the rates of the states and inputs, or with a `nudge` in seconds, to where they take v."""
     v = progress.v
-    held = progress.held
-    nodes = program.nodes
-    corner = progress.counts[CORNERS] - 1
-    for j in range(course.values.shape[1]):
-        v[len(progress.peaks) + j] = course.values[corner, j] + course.slopes[corner, j] * (when - course.times[corner])
-    for j in range(len(program.delayed)):
-        k = program.delayed[j, 0]
-        output = program.delayed[j, 1]
-        sent = when - program.delays[j] + side * _INSTANT
-        held[k] = _past(record.times, record.values, record.slopes, progress.counts[POINTS], output, sent)
-    evaluate(
-        nodes.kinds, nodes.offsets, nodes.numbers, nodes.rows.starts, nodes.rows.columns, nodes.rows.weights, v, held
-    )
+    motion = work.motion
+    n = len(work.x)
+    for i in range(n):
+        motion[i] = work.stages[0, i]
+    for j in range(len(v) - len(progress.held) - n):
+        motion[n + j] = course.slopes[_last_corner(progress.counts), j]
+    if nudge:
+        for i in range(len(v)):
+            motion[i] = v[i] + nudge * motion[i]
 
 
-@compiled
-def _record_point(
-    program: CompiledLoop, progress: Progress, record: StepHistory, t: float, motion: Array, side: float
+@subroutine
+def _record_outputs(
+    outputs: SparseRows, v: Array, motion: Array, nudge: float, record: StepHistory, point: int
 ) -> None:
-    """Record the outputs, and their slopes from a small move along the path. `motion` starts with the rates of v."""
-    v = progress.v
-    nodes = program.nodes
-    point = progress.counts[POINTS]
-    starts, columns, weights = program.outputs
-    if program.shows_nodes:
+    """`motion` is as `_set_motion` left it, but with its nodes filled in."""
+    if nudge:
         for i in range(len(v)):
-            motion[i] = v[i] + side * _NUDGE * motion[i]
-        evaluate(
-            nodes.kinds,
-            nodes.offsets,
-            nodes.numbers,
-            nodes.rows.starts,
-            nodes.rows.columns,
-            nodes.rows.weights,
-            motion,
-            progress.held,
-        )
-        for i in range(len(v)):
-            motion[i] = (motion[i] - v[i]) * (side / _NUDGE)
-    record.times[point] = t
-    values = record.values[point]
-    slopes = record.slopes[point]
+            motion[i] = (motion[i] - v[i]) * (1 / nudge)
+    starts, columns, weights = outputs
     for row in range(len(starts) - 1):
         value = 0.0
         slope = 0.0
         for term in range(starts[row], starts[row + 1]):
             value += weights[term] * v[columns[term]]
             slope += weights[term] * motion[columns[term]]
-        values[row] = value
-        slopes[row] = slope
-    progress.counts[POINTS] += 1
+        record.values[point, row] = value
+        record.slopes[point, row] = slope
 
 
-@compiled
+@inlined
+def _record_point(
+    program: CompiledLoop,
+    course: Course,
+    progress: Progress,
+    work: Workspace,
+    record: StepHistory,
+    t: float,
+    side: float,
+) -> None:
+    """Record the outputs and their slopes. Those of nodes come from a small move along the path."""
+    nudge = side * _NUDGE * program.shows_nodes
+    _set_motion(course, progress, work, nudge)
+    if nudge:
+        evaluate(program.nodes, work.motion, progress.held)
+    point = progress.counts[POINTS]
+    record.times[point] = t
+    _record_outputs(program.outputs, progress.v, work.motion, nudge, record, point)
+    progress.counts[POINTS] = point + 1
+
+
+@subroutine
+def _move(x: Array, stages: Array, stage: int, step: float, v: Array) -> None:
+    """Set the states in v to those at which this stage takes its rates."""
+    for i in range(len(x)):
+        total = x[i]
+        # A fixed count lets the compiler unroll this loop.
+        for earlier in range(6):
+            if earlier < stage:
+                total += step * _STAGES[stage, earlier] * stages[earlier, i]
+        v[i] = total
+
+
+@compiled_in_place
 def advance(
-    program: CompiledLoop, course: Course, progress: Progress, record: StepHistory, t: float, h: float, end: float
+    program: CompiledLoop,
+    course: Course,
+    progress: Progress,
+    work: Workspace,
+    record: StepHistory,
+    t: float,
+    h: float,
+    end: float,
 ) -> tuple[int, float, float]:
     """Step from `t` to `end`, trying `h` first. Gives the outcome, the time reached and the next step's length.
 
     The outcome is FINISHED, FULL if the record has no room, SAMPLE if a stepping law must answer its readings, the
-    state that left its bounds, or the count of states plus the node that stopped the run. The times are returned, as
-    numba drops a last write to an array that was unpacked from a tuple.
+    state that left its bounds, or the count of states plus the node that stopped the run.
     """
-    # Each use of an array through a tuple changes a reference count, so the inner loop takes them as plain variables.
+    program = viewed(program)
+    course = viewed(course)
+    progress = viewed(progress)
+    work = viewed(work)
+    record = viewed(record)
     nodes = program.nodes
-    kinds, offsets, numbers, (starts, columns, weights) = nodes
-    rate_starts, rate_columns, rate_weights = program.rates
+    relays = program.relays
+    backlashes = program.backlashes
     v, peaks, counts, held, due, first_active, time_active, sensed = progress
+    stages, x, _, before, ahead = work
     corners = course.times
-    levels = course.values
-    slopes = course.slopes
-    lowest = course.lowest
-    highest = course.highest
-    has_delays = len(program.delays) > 0
     n = len(peaks)
     first_node = len(v) - len(held)
-    relays = np.flatnonzero((kinds == RELAY) | (kinds == SEQUENCE))
-    backlashes = np.flatnonzero(kinds == BACKLASH)
-    stops = np.flatnonzero(kinds == STOP)
-    stages = np.zeros((7, n))
-    # The states at the last accepted point.
-    x = v[:n].copy()
-    motion = np.zeros(len(v))
-    # The level of each relay and the argument of each backlash, at the last accepted point.
-    before = np.zeros(len(held))
-    # The argument of each backlash at the first stage, which lies on the tangent.
-    ahead = np.zeros(len(held))
+    for i in range(n):
+        x[i] = v[i]
 
     outcome = FINISHED
     restart = True
     while t < end - _INSTANT and outcome == FINISHED:
         if counts[POINTS] + 2 > len(record.times):
             # v may hold a step that was refused, and the next call starts from it.
-            progress.v[:n] = x
-            outcome = FULL
-            break
+            for i in range(n):
+                v[i] = x[i]
+            return FULL, t, h
         while counts[CORNERS] < len(corners) and corners[counts[CORNERS]] <= t + _INSTANT:
             jump = course.jumps[counts[CORNERS]]
             counts[CORNERS] += 1
             restart = True
             if jump >= 0:
                 _set_inputs_and_nodes(program, course, progress, record, t, 1.0)
-                jump_starts, jump_columns, jump_weights = program.jumps
                 if jump == 0 and counts[ANSWERED] == 0:
-                    for i in sensed:
-                        progress.v[i] = row_sum(jump_starts, jump_columns, jump_weights, i, v)
-                    progress.counts[CORNERS] -= 1
+                    for place in range(len(sensed)):
+                        i = sensed[place]
+                        v[i] = row_sum(program.jumps, i, v)
+                    counts[CORNERS] -= 1
                     return SAMPLE, t, h
-                counts[ANSWERED] = min(counts[ANSWERED], 0)
+                if counts[ANSWERED] == 1:
+                    counts[ANSWERED] = 0
                 for i in range(n):
-                    x[i] = row_sum(jump_starts, jump_columns, jump_weights, jump * n + i, v)
-                v[:n] = x
+                    x[i] = row_sum(program.jumps, jump * n + i, v)
+                for i in range(n):
+                    v[i] = x[i]
         if restart:
             _set_inputs_and_nodes(program, course, progress, record, t, 1.0)
             for i in range(n):
-                stages[0, i] = row_sum(rate_starts, rate_columns, rate_weights, i, v)
-            for k in relays:
+                stages[0, i] = row_sum(program.rates, i, v)
+            for place in range(len(relays)):
+                k = relays[place]
                 before[k] = relay_level(nodes, k, v)
             drag_backlashes(nodes, backlashes, v, held, before)
-            motion[:n] = stages[0]
-            motion[n:first_node] = course.slopes[counts[CORNERS] - 1]
-            _record_point(program, progress, record, t, motion, 1.0)
+            _record_point(program, course, progress, work, record, t, 1.0)
             restart = False
 
         # Try a step.
         stop = min(end, corners[counts[CORNERS]]) if counts[CORNERS] < len(corners) else end
-        for k in relays:
+        for place in range(len(relays)):
+            k = relays[place]
             stop = min(stop, due[k])
         h = min(max(h, _SHORTEST), course.longest)
         step = stop - t if t + 1.05 * h >= stop else h
         for stage in range(1, 7):
+            _move(x, stages, stage, step, v)
+            _set_inputs_and_nodes(program, course, progress, record, t + _STAGE_TIMES[stage] * step, -1.0)
             for i in range(n):
-                v[i] = x[i]
-            for earlier in range(stage):
-                share = step * _STAGES[stage, earlier]
-                for i in range(n):
-                    v[i] += share * stages[earlier, i]
-            when = t + _STAGE_TIMES[stage] * step
-            corner = counts[CORNERS] - 1
-            if has_delays:
-                _set_inputs_and_nodes(program, course, progress, record, when, -1.0)
-            else:
-                for j in range(first_node - n):
-                    v[n + j] = levels[corner, j] + slopes[corner, j] * (when - corners[corner])
-                evaluate(kinds, offsets, numbers, starts, columns, weights, v, held)
-            for i in range(n):
-                stages[stage, i] = row_sum(rate_starts, rate_columns, rate_weights, i, v)
+                stages[stage, i] = row_sum(program.rates, i, v)
             if stage == 1:
-                for k in backlashes:
+                for place in range(len(backlashes)):
+                    k = backlashes[place]
                     ahead[k] = node_argument(nodes, k, v)
 
         # Accept or refuse it, and choose the length of the next.
@@ -262,11 +323,12 @@ def advance(
             state_error = 0.0
             for stage in range(7):
                 state_error += _ERROR_WEIGHTS[stage] * stages[stage, i]
-            state_error = abs(state_error) * step / (course.tolerance * max(peaks[i], abs(v[i]), course.floor))
-            error = max(error, state_error if np.isfinite(state_error) else 1e10)
+            state_error = abs(state_error) * step / (course.tolerance * max(max(peaks[i], abs(v[i])), course.floor))
+            error = max(error, state_error if state_error < np.inf else 1e10)
         next_step = step * min(5.0, max(0.1, 0.85 * error**-0.2))
         accepted = error <= 1 or step <= 1.1 * _SHORTEST
-        for k in relays:
+        for place in range(len(relays)):
+            k = relays[place]
             if (
                 accepted
                 and step > 1.1 * _RELAY_STEP
@@ -287,18 +349,17 @@ def advance(
 
         # Record the new point, and update the nodes that have a memory.
         for i in range(n):
-            if not lowest[i] <= v[i] <= highest[i]:
+            if not course.lowest[i] <= v[i] <= course.highest[i]:
                 outcome = i
             x[i] = v[i]
             peaks[i] = max(peaks[i], abs(v[i]))
             stages[0, i] = stages[6, i]
-            motion[i] = stages[6, i]
         t = stop if step == stop - t else t + step
-        if outcome != FINISHED and not np.isfinite(v).all():
-            break
-        for j in range(first_node - n):
-            motion[n + j] = slopes[counts[CORNERS] - 1, j]
-        _record_point(program, progress, record, t, motion, -1.0)
+        if outcome != FINISHED:
+            for i in range(len(v)):
+                if not abs(v[i]) < np.inf:
+                    return outcome, t, h
+        _record_point(program, course, progress, work, record, t, -1.0)
         for node in range(len(held)):
             if abs(v[first_node + node]) > 1e-12:
                 first_active[node] = min(first_active[node], t - step)
@@ -307,7 +368,7 @@ def advance(
             restart = True
         if len(backlashes):
             drag_backlashes(nodes, backlashes, v, held, before)
-        if len(stops) and outcome == FINISHED:
-            violated = violated_stop(nodes, stops, v, held)
+        if len(program.stops) and outcome == FINISHED:
+            violated = violated_stop(nodes, program.stops, v, held)
             outcome = FINISHED if violated < 0 else n + violated
     return outcome, t, h
