@@ -75,6 +75,7 @@ class Simulation:
         self._traces = run.traces
         self.scenario: Scenario = scenario
         self._run = run
+        self._last_asked: tuple[bytes, Places] | None = None
         self.stopped: str | None = run.stopped.describe() if run.stopped else None
 
     @cached_property
@@ -125,9 +126,14 @@ class Simulation:
             If the signal is unknown, or a time is after the end of the run.
         """
         times = np.asarray(times, float)
-        if not np.all(times <= self._traces.times[-1] + 1e-9):
+        if not (times <= self._traces.times[-1] + 1e-9).all():
             raise InputError(f"the run ends at {self._traces.times[-1]:g} s, so it has no value at {times.max():g} s.")
-        return self._traces.select([name]).values_at(times.ravel()).reshape(times.shape)
+        (row,) = self._traces.names.find([name])
+        # Several signals are often read at the same times, and finding their places is most of the work.
+        last = self._last_asked
+        if last is None or last[0] != times.tobytes():
+            last = self._last_asked = times.tobytes(), self._traces.places(times.ravel())
+        return self._traces.values_in(last[1], slice(row, row + 1)).reshape(times.shape)
 
     @property
     def response(self) -> control.TimeResponseData:

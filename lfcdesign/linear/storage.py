@@ -25,7 +25,7 @@ def side_by_side(matrices: Sequence[AnyMatrix]) -> AnyMatrix:
     """Sparse if any of them is."""
     if any(map(is_sparse, matrices)):
         return sparse.hstack([sparse.csr_array(matrix) for matrix in matrices], format="csr")
-    return np.hstack(matrices)
+    return np.concatenate(matrices, axis=1)
 
 
 def stacked(matrices: Sequence[AnyMatrix]) -> AnyMatrix:

@@ -52,7 +52,7 @@ class VariableLayout:
         self.states = Labels((*system.states, *extra_names))
         extra_ports = [extra.input for extra in self._extra_states]
         node_ports = [node.port for node in nodes]
-        self._columns = system.inputs.find([*extra_ports, *inputs, *node_ports])
+        self._columns = np.array(system.inputs.find([*extra_ports, *inputs, *node_ports]), np.intp)
         self._sizes = {node.element.input: node.size for node in nodes}
         self._column_sizes = np.array([1.0] * (len(extra_ports) + len(inputs)) + [node.size for node in nodes])
         self.first_node = len(self.states) + len(inputs)
@@ -62,11 +62,13 @@ class VariableLayout:
         return side_by_side([on_states, on_inputs[:, self._columns] * self._column_sizes])
 
     def outputs(self, names: Sequence[str]) -> AnyMatrix:
-        rows = self.system.outputs.find(names)
+        rows = np.array(self.system.outputs.find(names), np.intp)
         return self.spread(self.system.C[rows], self.system.D[rows])
 
     def rates(self) -> AnyMatrix:
         linear_rates = self.spread(self.system.A, self.system.B)
+        if not self._extra_states:
+            return linear_rates
         extra_rates = self.outputs([extra.output for extra in self._extra_states])
         return stacked([linear_rates, extra_rates])
 
@@ -85,11 +87,12 @@ class VariableLayout:
 def sparse(rows: AnyMatrix) -> SparseRows:
     """Drops the rounding errors in entries that should be 0. They would make every node depend on every other."""
     row_of, columns, weights = _entries(rows)
+    sizes = np.abs(weights)
     largest = np.zeros(rows.shape[0])
-    np.maximum.at(largest, row_of, np.abs(weights))
-    kept = np.abs(weights) > 1e-13 * largest[row_of]
-    starts = np.searchsorted(row_of[kept], np.arange(rows.shape[0] + 1))
-    # With unsigned indices, the kernel need not test for negative ones.
+    np.maximum.at(largest, row_of, sizes)
+    kept = sizes > 1e-13 * largest[row_of]
+    starts = row_of[kept].searchsorted(np.arange(rows.shape[0] + 1))
+    # With narrow indices, more of a large grid stays in the processor's cache.
     return SparseRows(starts.astype(np.uint32), columns[kept].astype(np.uint32), weights[kept])
 
 
@@ -98,7 +101,7 @@ def _entries(rows: AnyMatrix) -> tuple[Array, Array, Array]:
     if is_sparse(rows):
         entries = rows.tocsr().sorted_indices().tocoo()
         return entries.row, entries.col, entries.data
-    row_of, columns = np.nonzero(rows)
+    row_of, columns = rows.nonzero()
     return row_of, columns, rows[row_of, columns]
 
 

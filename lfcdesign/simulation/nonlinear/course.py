@@ -7,6 +7,7 @@ import numpy as np
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.core.errors import InputError
 from lfcdesign.linear import Array, Labels, signal, signals
+from lfcdesign.linear.grids import merged
 from lfcdesign.plant.model import Model
 from lfcdesign.simulation.metrics import WIDEST_DEVIATION
 from lfcdesign.simulation.nonlinear.loop import NonlinearLoop
@@ -23,12 +24,12 @@ _SLOWEST_ROTOR = 0.1
 
 def plan_course(closed: ClosedLoop, drive: Drive, loop: NonlinearLoop) -> Course:
     sampler = closed.sampler
-    delays = np.unique(closed.delays[closed.delays > 0]) if sampler is None else np.zeros(0)
+    command_delays = set(closed.delays.tolist()) - {0.0} if sampler is None else set()
     plant_delays = set(loop.plant_delays.values())
-    delays = np.unique([*delays, *(first + then for first in (0, *delays) for then in plant_delays)])
+    delays = command_delays | {first + then for first in (0.0, *command_delays) for then in plant_delays}
     start = drive.times[0]
     span = drive.duration - start
-    longest_step = min([span / 200, _POLE_TIMES_STEP / loop.fastest_pole, *(delays / 1.05)])
+    longest_step = min([span / 200, _POLE_TIMES_STEP / loop.fastest_pole, *(delay / 1.05 for delay in delays)])
     step_count = span * max(1 / longest_step, 2 / sampler.period if sampler else 0)
     if step_count > MOST_STEPS:
         problem = f"this run needs about {step_count:.0e} steps, and the limit is {MOST_STEPS:.0e}. Shorten it."
@@ -43,12 +44,12 @@ def plan_course(closed: ClosedLoop, drive: Drive, loop: NonlinearLoop) -> Course
             jump_times.append(instants[instants >= start])
     arrivals = [np.round(start + drive.sudden_times() + delay, TIME_DECIMALS) for delay in delays]
     arrivals += [np.round(instants + delay, TIME_DECIMALS) for instants in jump_times for delay in plant_delays]
-    times = np.unique(np.concatenate([drive.times, *jump_times, *arrivals]))
+    times = merged(drive.times, *jump_times, *arrivals)
     jumps = np.full(len(times), -1)
     for jump, instants in enumerate(jump_times):
         jumps[np.searchsorted(times, instants)] = jump
 
-    corners = np.searchsorted(drive.times, times, side="right") - 1
+    corners = drive.times.searchsorted(times, "right") - 1
     slopes = drive.slopes.take(corners, 0)
     values = drive.values.take(corners, 0) + slopes * (times - drive.times[corners])[:, None]
     lowest, highest = _state_bounds(closed.model, loop.states)

@@ -19,6 +19,8 @@ from lfcdesign.plant.model import Model
 from lfcdesign.plant.program import Node, VariableLayout, evaluation_order, packed_nodes, plant_nodes, sparse
 from lfcdesign.simulation.nonlinear.anti_windup import CommandTerms, Terms, UnitTracking, back_calculation
 
+_NO_ROWS = sparse(np.zeros((0, 0)))
+
 
 class CompiledLoop(NamedTuple):
     nodes: Nodes
@@ -79,10 +81,12 @@ class NonlinearLoop:
 
     def _arguments(self, closed: ClosedLoop, layout: VariableLayout) -> AnyMatrix:
         """Three rows for each node, which give its arguments."""
+        plant_elements = [node.element for node in self._nodes if node.port not in closed.law.outputs]
+        if len(plant_elements) == len(self._nodes):
+            return layout.arguments(plant_elements)
         limit_columns = self._command_columns(layout, ElementKind.CLIP)
         delay_columns = self._command_columns(layout, ElementKind.DELAY)
         is_of_plant = np.array([node.port not in closed.law.outputs for node in self._nodes], bool)
-        plant_elements = [node.element for node in self._nodes if node.port not in closed.law.outputs]
         places = np.flatnonzero(np.repeat(is_of_plant, 3)).tolist()
         rows = [layout.arguments(plant_elements)]
         for port, column in (*limit_columns.items(), *delay_columns.items()):
@@ -135,28 +139,27 @@ class NonlinearLoop:
                 rates = with_entries_added(rates, entries)
 
         input_rows = np.eye(len(self._inputs), layout.size, k=len(layout.states))
-        # What goes into each delay of the plant is recorded too, after all that the caller asked for.
-        sent_rows = layout.outputs([self._nodes[node].element.arguments[1] for node in self.plant_delays])
-        outputs = np.vstack([dense(layout.outputs(self._outputs)), input_rows, dense(sent_rows)])
-        in_plant = np.array(
-            [list(self.plant_delays), range(len(outputs))[len(outputs) - sent_rows.shape[0] :]], np.int64
-        )
-        delayed = np.zeros((len(delay_columns), 2), np.int64)
-        for position, (port, column) in enumerate(delay_columns.items()):
+        outputs = np.concatenate([dense(layout.outputs(self._outputs)), input_rows])
+        delayed = []
+        for port, column in delay_columns.items():
             row = self._outputs.index(port)
             outputs[row, column] = 0
-            delayed[position] = column - layout.first_node, row
+            delayed.append((column - layout.first_node, row))
+        if self.plant_delays:
+            # What goes into each delay of the plant is recorded too, after all that the caller asked for.
+            sent_rows = layout.outputs([self._nodes[node].element.arguments[1] for node in self.plant_delays])
+            delayed += [(node, row) for row, node in enumerate(self.plant_delays, len(outputs))]
+            outputs = np.concatenate([outputs, dense(sent_rows)])
         output_rows = sparse(outputs)
         arguments = with_entries_added(self._arguments(closed, layout), self._tracking_entries(closed, layout))
+        command_delays = self._closed.delays[closed.law.outputs.find(delay_columns)]
         return CompiledLoop(
             nodes=packed_nodes(self.elements, arguments),
             rates=sparse(rates),
             outputs=output_rows,
-            jumps=sparse(stacked([rates[:0], *jumps])),
-            delayed=np.ascontiguousarray(np.vstack([delayed, in_plant.T])),
-            delays=np.append(
-                self._closed.delays[closed.law.outputs.find(delay_columns)], [*self.plant_delays.values()]
-            ),
+            jumps=sparse(stacked(jumps)) if jumps else _NO_ROWS,
+            delayed=np.array(delayed, np.int64).reshape(-1, 2),
+            delays=np.array([*command_delays, *self.plant_delays.values()], float),
             shows_nodes=bool((output_rows.columns >= layout.first_node).any()),
             relays=self._nodes_of(ElementKind.RELAY, ElementKind.SEQUENCE),
             backlashes=self._nodes_of(ElementKind.BACKLASH),
@@ -183,12 +186,13 @@ def _terms(row: Array) -> Terms:
 def _spectral_radius(A: AnyMatrix) -> float:
     """An estimate by power iteration. The eigenvalues of a large grid would take longer than its run."""
     vector = np.cos(np.arange(A.shape[0]))
+    # The vector is scaled at every fourth product, which is soon enough to stay within the range of a float.
     growths = []
-    for _ in range(24):
-        vector = A @ vector
-        growths.append(max(math.sqrt(vector @ vector), 1e-9))
+    for _ in range(6):
+        vector = A.dot(A.dot(A.dot(A.dot(vector))))
+        growths.append(max(math.sqrt(vector.dot(vector)), 1e-36))
         vector /= growths[-1]
-    return math.exp(np.log(growths[8:]).mean())
+    return math.exp(sum(map(math.log, growths[2:])) / 16)
 
 
 def _jump(layout: VariableLayout, jump: AnyMatrix) -> AnyMatrix:

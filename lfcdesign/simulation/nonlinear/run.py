@@ -218,8 +218,8 @@ class Runner:
 
     def _new_history(self, kept_count: int) -> StepHistory:
         points = kept_count + max(1000, _NUMBERS_A_PIECE // self._signal_count)
-        shape = (points, self._signal_count)
-        return StepHistory(np.empty(points), np.empty(shape), np.empty(shape))
+        # One block is more often reused by the allocator than two, which saves the faults of fresh pages.
+        return StepHistory(np.empty(points), *np.empty((2, points, self._signal_count)))
 
     def _stopped_by(self, outcome: int) -> Stop:
         if outcome >= len(self._loop.states):
