@@ -1,8 +1,11 @@
 """Arrays as bare pointers in compiled code.
 
-numba spells out some thirty instructions for each use of an array, and hands it to a function as seven numbers. That is
-most of the time that the stepper would take to compile. A view takes a few instructions, and two or three numbers.
+numba spells out dozens of instructions for each use of an array, and hands it to a function as seven numbers or more.
+A view takes a few instructions and two or three numbers, which saves a third of the time to compile the stepper.
 It can be indexed and measured with `len`, and nothing else. An index must not be negative.
+
+A function that indexes a view is optimised for size, so its loops are not unrolled. Sparse rows have only a few terms,
+and unrolled loops over them take longer both to compile and to run. Long loops are better off with plain arrays.
 """
 
 from __future__ import annotations
@@ -61,6 +64,7 @@ def _viewed_value(context: Any, builder: Any, kind: Any, value: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    builder.function.attributes.add("optsize")
     view, index, *_ = arguments
     kind = signature.args[1]
     if isinstance(kind, types.BaseTuple):

@@ -231,6 +231,19 @@ def _move(x: Array, stages: Array, stage: int, step: float, v: Array) -> None:
         v[i] = total
 
 
+@subroutine
+def _set_rates(rates: SparseRows, v: Array, stages: Array, stage: int) -> None:
+    starts, columns, weights = rates
+    term = 0
+    for row in range(len(starts) - 1):
+        total = 0.0
+        end = starts[row + 1]
+        while term < end:
+            total += weights[term] * v[columns[term]]
+            term += 1
+        stages[stage, row] = total
+
+
 @compiled_in_place
 def advance(
     program: CompiledLoop,
@@ -247,6 +260,8 @@ def advance(
     The outcome is FINISHED, FULL if the record has no room, SAMPLE if a stepping law must answer its readings, the
     state that left its bounds, or the count of states plus the node that stopped the run.
     """
+    # `_move` has the only long loops, so it takes plain arrays.
+    plain_x, plain_stages, plain_v = work.x, work.stages, progress.v
     program = viewed(program)
     course = viewed(course)
     progress = viewed(progress)
@@ -291,8 +306,7 @@ def advance(
                     v[i] = x[i]
         if restart:
             _set_inputs_and_nodes(program, course, progress, record, t, 1.0)
-            for i in range(n):
-                stages[0, i] = row_sum(program.rates, i, v)
+            _set_rates(program.rates, v, stages, 0)
             for place in range(len(relays)):
                 k = relays[place]
                 before[k] = relay_level(nodes, k, v)
@@ -308,10 +322,9 @@ def advance(
         h = min(max(h, _SHORTEST), course.longest)
         step = stop - t if t + 1.05 * h >= stop else h
         for stage in range(1, 7):
-            _move(x, stages, stage, step, v)
+            _move(plain_x, plain_stages, stage, step, plain_v)
             _set_inputs_and_nodes(program, course, progress, record, t + _STAGE_TIMES[stage] * step, -1.0)
-            for i in range(n):
-                stages[stage, i] = row_sum(program.rates, i, v)
+            _set_rates(program.rates, v, stages, stage)
             if stage == 1:
                 for place in range(len(backlashes)):
                     k = backlashes[place]
