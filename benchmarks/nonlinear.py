@@ -2,6 +2,11 @@
 
 from __future__ import annotations
 
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -88,7 +93,7 @@ def three_areas() -> Row:
         "`input_output_response`",
         ours_s,
         peer_s,
-        "100",
+        "250",
         check,
         error(found) < 2e-3,
     )
@@ -116,17 +121,49 @@ def step_cost() -> Row:
             self.seconds += seconds
             return outcome
 
-    def per_step(count: int) -> float:
+    def per_step(count: int) -> Callable[[], float]:
         closed = close_loop(as_model(meshed(count, **LIMITS)), PI)
-        drive, outputs, costs = SCENARIO.drive(closed.model), [*closed.model.outputs, *closed.model.actuators], []
-        for _ in range(9):
+        drive, outputs = SCENARIO.drive(closed.model), [*closed.model.outputs, *closed.model.actuators]
+
+        def cost() -> float:
             runner = TimedRunner(closed, SCENARIO, drive, outputs)
             steps = sum(len(piece.times) - known for piece, known in runner.pieces(Labels((*outputs, *drive.inputs))))
-            costs.append(runner.seconds / steps)
-        return float(np.median(costs))
+            return runner.seconds / steps
 
+        return cost
+
+    # The machine's speed drifts, so the two sizes take turns.
+    large, small = per_step(100), per_step(10)
+    large_s, small_s = sorted(((large(), small()) for _ in range(21)), key=lambda pair: pair[0] / pair[1])[10]
+    return Row("a nonlinear step on 100 areas", "the same on 10", large_s, small_s, "at most 15", "", True, False)
+
+
+def first_run() -> Row:
+    """Each round has an empty cache, as after an install."""
+    command = ("simulate", "two-area", "--nonlinear")
+
+    def python(folder: str, *arguments: str) -> str:
+        settings = os.environ | {"NUMBA_CACHE_DIR": folder}
+        return subprocess.run(
+            [sys.executable, *arguments], cwd=folder, env=settings, check=True, capture_output=True, text=True
+        ).stderr
+
+    def ours() -> int:
+        with tempfile.TemporaryDirectory() as folder:
+            return python(folder, "-m", "lfcdesign", *command).count("is compiling")
+
+    with tempfile.TemporaryDirectory() as folder:
+        ours_s, peer_s, notices, _ = in_turn(ours, partial(python, folder, "-c", "import control"), 3)
+        _, (warm_s, warm_text) = (timed(partial(python, folder, "-m", "lfcdesign", *command)) for _ in range(2))
     return Row(
-        "a nonlinear step on 100 areas", "the same on 10", per_step(100), per_step(10), "at most 15", "", True, False
+        f"the first `lfcdesign {' '.join(command)}` after an install",
+        '`python -c "import control"`',
+        ours_s,
+        peer_s,
+        "at most 5",
+        f"it says once that it is compiling; the next run takes {warm_s:.2g} s, and does not",
+        notices == 1 and "compiling" not in warm_text,
+        False,
     )
 
 

@@ -15,7 +15,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache, NullCache
-from numba.extending import is_jitted
+from numba.extending import is_jitted, register_jitable
 
 from lfcdesign.core.progress import announce
 from lfcdesign.plant import views
@@ -23,6 +23,7 @@ from lfcdesign.plant import views
 _COMMON = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 # Counting the references to arrays is much of what numba must compile, and code that makes no array needs none of it.
 _NO_NEW_ARRAYS = {"_nrt": False, "no_rewrites": True}
+_subroutines: list[Callable[..., Any]] = []
 
 
 def compiled(function: Callable[..., Any], **options: Any) -> Any:
@@ -44,8 +45,9 @@ def compiled_in_place(function: Callable[..., Any]) -> Any:
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
-    """For a function that makes no array, and that only compiled code may call. It is cached within its callers."""
-    return numba.njit(no_cpython_wrapper=True, **_COMMON, **_NO_NEW_ARRAYS)(function)
+    """For a function that makes no array, and that compiled code calls. It is compiled and cached within its callers."""
+    _subroutines.append(function)
+    return register_jitable(**_COMMON, **_NO_NEW_ARRAYS)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
@@ -83,7 +85,7 @@ class _NoCache(NullCache):
 def _say_once(advice: str) -> None:
     if multiprocessing.current_process().name == "MainProcess":
         # Unless logging has been set up otherwise, a warning goes to standard error, which a notebook shows too.
-        logging.getLogger("lfcdesign").warning("lfcdesign is compiling its simulator. %s", advice)
+        logging.getLogger("lfcdesign.compiling").warning("lfcdesign is compiling its simulator. %s", advice)
     else:
         announce("Compiling the simulator")
 
@@ -96,8 +98,9 @@ def fingerprint(first_module: str) -> str:
         module = sys.modules[name]
         digest.update(inspect.getsource(module).encode())
         for value in list(vars(module).values()):
-            if is_jitted(value) and value.py_func.__module__ not in modules:
-                modules.append(value.py_func.__module__)
+            if is_jitted(value) or (inspect.isfunction(value) and value in _subroutines):
+                if value.__module__ not in modules:
+                    modules.append(value.__module__)
             elif isinstance(value, int | float | np.ndarray):
                 # numba freezes a global's value, which may have come from any other file.
                 digest.update(repr(np.asarray(value).tolist()).encode())

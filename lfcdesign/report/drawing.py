@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import math
 import warnings
 from collections.abc import Iterator, Sequence
@@ -18,8 +17,11 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from lfcdesign.linear import Array
+from lfcdesign.report.light_axes import LightAxes
+from lfcdesign.report.light_legend import LightLegend
 from lfcdesign.report.page import Figure
 from lfcdesign.report.palette import INK, NOTE_GREY, shades
+from lfcdesign.report.svg import svg_bytes
 from lfcdesign.report.wording import percent
 
 Style = dict[str, Any]
@@ -69,12 +71,14 @@ def house_style() -> Iterator[None]:
         yield
 
 
+class PageCanvas(Canvas):
+    """A figure that only `to_svg` will draw. Its panels are light ones, which a user could not restyle."""
+
+
 def to_svg(canvas: Canvas) -> bytes:
     """Call this inside `house_style`. It thins the curves of the figure."""
     _thin_long_lines(canvas)
-    buffer = io.BytesIO()
-    canvas.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None, "Format": None, "Type": None})
-    return buffer.getvalue()
+    return svg_bytes(canvas)
 
 
 def _thin_long_lines(canvas: Canvas) -> None:
@@ -149,7 +153,8 @@ def panels(
         wspace=columns * column_gap / width_of_panels,
         hspace=row_gap / row_inches,
     )
-    grid = np.asarray(canvas.subplots(rows, columns, squeeze=False, **sharing))
+    kind = {"axes_class": LightAxes if isinstance(canvas, PageCanvas) else Axes}
+    grid = np.asarray(canvas.subplots(rows, columns, squeeze=False, subplot_kw=kind, **sharing))
     x_ticks = 5 if columns > 2 else 7
     y_ticks = 5 if row_inches < 2.2 else 7
     steps = [1, 2, 2.5, 5, 10]
@@ -228,6 +233,9 @@ def legend(canvas: Canvas, entries: Sequence[tuple[Any, str]]) -> None:
     margins = canvas.subplotpars
     canvas.set_size_inches(width, taller)
     canvas.subplots_adjust(bottom=margins.bottom * height / taller, top=margins.top * height / taller)
+    if isinstance(canvas, PageCanvas) and all(isinstance(handle, Line2D) for handle in handles):
+        canvas.add_artist(LightLegend(entries, columns))
+        return
     drawn = canvas.legend(handles, [" "] * len(labels), loc="upper center", ncols=columns, borderaxespad=0.1)
     # Set afterwards, as matplotlib would drop a label that starts with an underscore.
     for text, label in zip(drawn.get_texts(), labels, strict=True):
@@ -260,13 +268,13 @@ def thinned(x: Array, y: Array, most: int = _MOST_POINTS) -> tuple[Array, Array]
         return x, y
     segment_length = math.ceil(2 * len(x) / most)
     padding = -len(y) % segment_length
-    segments = np.pad(y, (0, padding), mode="edge").reshape(-1, segment_length)
+    segments = np.append(y, y[-1:].repeat(padding)).reshape(-1, segment_length)
     starts = segment_length * np.arange(len(segments))
     # A NaN breaks the line. It is kept beside the extremes of its segment, and not in place of them.
     is_break = np.isnan(segments)
     lowest = starts + np.where(is_break, np.inf, segments).argmin(axis=1)
     highest = starts + np.where(is_break, -np.inf, segments).argmax(axis=1)
     breaks = (starts + is_break.argmax(axis=1))[is_break.any(axis=1)]
-    kept = np.unique([0, len(x) - 1, *lowest, *highest, *breaks])
+    kept = np.unique(np.concatenate([[0, len(x) - 1], lowest, highest, breaks]))
     kept = kept[kept < len(x)]
     return x[kept], y[kept]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -33,7 +33,7 @@ def run(
     from lfcdesign.core.parallel import use_workers
 
     with ExitStack() as stack:
-        with naming_flags(context):
+        with naming_flags(context), _showing_wait(scheduler):
             stack.enter_context(use_workers(workers, scheduler=scheduler))
         stack.enter_context(helped())
         from lfcdesign.api import studies
@@ -42,6 +42,15 @@ def run(
         results = run_and_report(partial(studies.run, design), design, out, no_report, pdf)
     if strict and not results.passed:
         raise typer.Exit(1)
+
+
+def _showing_wait(scheduler: str | None) -> AbstractContextManager[None]:
+    """A cluster may still be starting. With none, the helpers should start before the terminal's code is imported."""
+    if scheduler is None:
+        return nullcontext()
+    from lfcdesign.cli.terminal import progress
+
+    return progress()
 
 
 def verify(

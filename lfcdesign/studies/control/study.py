@@ -11,19 +11,21 @@ from typing import NamedTuple
 from lfcdesign.analysis.evaluation import Evaluation
 from lfcdesign.analysis.inertia_limits import InertiaLimit, critical_inertia, requirement_limit
 from lfcdesign.controllers.base import Controller, PrimaryOnly
-from lfcdesign.controllers.closed_loop import ClosedLoop, check_room, close_for_runs, close_loop
+from lfcdesign.controllers.closed_loop import ClosedLoop, close_for_runs, close_loop
 from lfcdesign.controllers.pid import PI
 from lfcdesign.core.errors import located
 from lfcdesign.core.jobs import Jobs, SharedJob
 from lfcdesign.core.parallel import side_by_side, spread
 from lfcdesign.core.progress import announce
+from lfcdesign.core.rehearsal import work_starts
 from lfcdesign.plant.model import Model
 from lfcdesign.simulation.defaults import default_scenario, load_steps
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.studies.control.agc_remarks import agc_remarks
+from lfcdesign.studies.control.checks import check_controllers, check_design
 from lfcdesign.studies.control.design import Design
 from lfcdesign.studies.control.ensembles import ensemble_remarks
-from lfcdesign.studies.control.further_analyses import run_further_analyses, wind_limit_controllers
+from lfcdesign.studies.control.further_analyses import run_further_analyses
 from lfcdesign.studies.control.grid_code import check_grid_code, with_reference_incident
 from lfcdesign.studies.control.inertia_case import InertiaCase
 from lfcdesign.studies.control.nonlinear_check import check_nonlinear
@@ -62,19 +64,18 @@ class ControlStudy(Study):
         return self._analysed.full is self._analysed and len(self._analysed.system.A) <= most_states
 
     def run(self, context: StudyContext = NO_CONTEXT) -> ControlResult:
-        check_against(self.design, self._analysed)
+        made = check_design(self.design, self._analysed)
+        work_starts()
         coded = with_reference_incident(self.design, self._analysed)
         design = coded.design
         scenarios = design.scenarios or {"step": default_scenario(self._analysed)}
         scope = search_scope(design, scenarios)
         finds_limit = self.finds_inertia_limit and design.analysis.inertia_limit
         with side_by_side() as jobs:
-            designer = _Designer(self.design, self._analysed, jobs)
+            designer = _Designer(self.design, self._analysed, made, jobs)
             design_context = designer.context
             analyser = _Analyser(design, design_context, scenarios, scope if finds_limit else None, jobs)
             analysing = {name: jobs.add(partial(analyser.analyse, name), here=True) for name in designer.each_built()}
-            # Its refusal should not wait for the analyses.
-            wind_limit_controllers(design, design_context)
             analysed = {name: job.result() for name, job in analysing.items()}
             nominal_cases = {name: analysis.nominal for name, analysis in analysed.items()}
             trading_off = self._tradeoff(nominal_cases, scenarios, jobs)
@@ -135,43 +136,37 @@ class ControlStudy(Study):
         return {name: parameter_sensitivities(case, sweep.areas) for name, case in cases.items() if case.stable}
 
 
-def check_against(design: Design, model: Model) -> None:
-    """Check that the design fits the plant. This is quick, so it comes before the controllers are built."""
-    inertia_count = len({1.0, *design.sweep.inertia})
-    variation_count = sum(len(axis.numbers) for axis in design.vary.values())
-    loop_count = (inertia_count + variation_count) * len(design.controllers)
-    check_room(model, loop_count, "vary" if design.vary else "sweep")
-    for name, scenario in design.scenarios.items():
-        with located("scenarios", name):
-            scenario.drive(model)
-    with located("sweep"):
-        design.sweep.apply(model, 1.0)
-    with_reference_incident(design, model)
-
-
 def build_controllers(design: Design, model: Model) -> DesignContext:
     """The design's context, with each of its controllers in `built`."""
+    made = check_controllers(design, model).built
     with side_by_side() as jobs:
-        designer = _Designer(design, model, jobs)
+        designer = _Designer(design, model, made, jobs)
         list(designer.each_built())
     return designer.context
 
 
 class _Designer:
-    def __init__(self, design: Design, model: Model, jobs: Jobs) -> None:
+    """`made` are the controllers that the checks have made already."""
+
+    def __init__(self, design: Design, model: Model, made: Mapping[str, Controller], jobs: Jobs) -> None:
         self._recipes = design.controllers
+        self._made = made
         self._jobs = jobs
         self._built: dict[str, Controller] = {}
         self.context = DesignContext(model, design.scenarios, design.sweep, self._built, ensembles=design.ensembles)
 
     def each_built(self) -> Iterator[str]:
         """The name of each controller in turn, once it is in the context."""
-        started = {name: self._start(name) for name, recipe in self._recipes.items() if recipe.stands_alone}
+        pending = {name: recipe for name, recipe in self._recipes.items() if name not in self._made}
+        started = {name: self._start(name) for name, recipe in pending.items() if recipe.stands_alone}
         for name in self._recipes:
-            with located("controllers", name):
-                self._built[name] = (started.get(name) or self._start(name)).result()
-                # Closing the loop finds a controller that does not fit the plant.
-                close_for_runs(self.context.model, self._built[name])
+            if name in pending:
+                with located("controllers", name):
+                    self._built[name] = (started.get(name) or self._start(name)).result()
+                    # Closing the loop finds a controller that does not fit the plant.
+                    close_for_runs(self.context.model, self._built[name])
+            else:
+                self._built[name] = self._made[name]
             yield name
 
     def _start(self, name: str) -> SharedJob[Controller]:
