@@ -220,3 +220,27 @@ def test_the_scores_of_a_run():
         assert area.time_outside_band_s == pytest.approx(
             300 - run.time[np.argmax(run[f"frequency_{name}"] < -0.02)], abs=0.2
         )
+
+
+def test_a_course_may_start_a_hair_after_the_run():
+    """The test for rest starts its course at the end of the scenario, rounded up here to 9 decimals."""
+    step = lfc.LoadStep("north", "0.1 pu")
+    for duration in (2 / 3, 0.666666667):
+        run = lfc.simulate("two-area", lfc.PI(ki=0.2), step, duration=duration, model="nonlinear")
+        assert run.metrics.unrest is None
+
+
+def test_every_run_uses_the_same_compiled_code():
+    plant = lfc.load_plant("tight-reserve")
+    for controller in (None, lfc.PI(ki=0.01, delay=1, sample_time=0), lfc.PI(ki=0.01, sample_time=2)):
+        lfc.simulate(plant, controller, duration=10, model="nonlinear")
+    assert len(nonlinear.advance.signatures) == 1
+
+
+def test_signals_read_at_changing_times():
+    run = lfc.simulate("two-area", lfc.PI(ki=0.2), duration=10, model="nonlinear")
+    times = run.time[[10, 200]]
+    assert run.at(times, "frequency_north") == pytest.approx(run["frequency_north"][[10, 200]])
+    times[1] = run.time[300]
+    for name in ("frequency_south", "frequency_north"):
+        assert run.at(times[:, None], name)[:, 0] == pytest.approx(run[name][[10, 300]])
