@@ -20,16 +20,17 @@ from numba.extending import is_jitted, register_jitable
 from lfcdesign.core.progress import announce
 from lfcdesign.plant import views
 
-_COMMON = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_COMMON: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 # Counting the references to arrays is much of what numba must compile, and code that makes no array needs none of it.
-_NO_NEW_ARRAYS = {"_nrt": False, "no_rewrites": True}
+_NO_NEW_ARRAYS: dict[str, Any] = {"_nrt": False, "no_rewrites": True}
 _subroutines: list[Callable[..., Any]] = []
 
 
 def compiled(function: Callable[..., Any], **options: Any) -> Any:
     """For a function that Python calls. It is cached on disk, or if no folder can be written, compiled each time."""
-    dispatcher = numba.njit(nogil=True, **_COMMON, **options)(function)
-    if is_jitted(dispatcher):
+    dispatcher: Any = numba.njit(nogil=True, **_COMMON, **options)(function)
+    # With NUMBA_DISABLE_JIT, numba gives the function back as it is.
+    if dispatcher is not function:
         try:
             # numba watches only the function's own file. It names the cache after the function, so the rest goes there.
             function.__qualname__ += f"_{fingerprint(function.__module__)}"
@@ -45,7 +46,7 @@ def compiled_in_place(function: Callable[..., Any]) -> Any:
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
-    """For a function that makes no array, and that compiled code calls. It is compiled and cached within its callers."""
+    """For a function that makes no array, and that compiled code calls. It is cached within its callers."""
     _subroutines.append(function)
     return register_jitable(**_COMMON, **_NO_NEW_ARRAYS)(function)
 

@@ -18,6 +18,9 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 _Arrays = TypeVar("_Arrays")
+# numba's own annotations leave out the members of these types.
+_TUPLE: Any = types.BaseTuple
+_NAMED_TUPLE: Any = types.BaseNamedTuple
 
 
 def viewed(arrays: _Arrays) -> _Arrays:
@@ -28,16 +31,16 @@ def viewed(arrays: _Arrays) -> _Arrays:
     return arrays
 
 
-class _View(types.Type):
+class _ArrayView(types.Type):
     def __init__(self, dtype: Any, ndim: int) -> None:
         self.dtype = dtype
         self.ndim = ndim
         super().__init__(f"view({dtype}, {ndim})")
 
 
-@register_model(_View)
-class _ViewModel(models.StructModel):
-    def __init__(self, manager: Any, view: _View) -> None:
+@register_model(_ArrayView)
+class _ArrayViewModel(models.StructModel):
+    def __init__(self, manager: Any, view: _ArrayView) -> None:
         sizes = [(name, types.intp) for name in ("length", "width")[: view.ndim]]
         super().__init__(manager, view, [("data", types.CPointer(view.dtype)), *sizes])
 
@@ -46,8 +49,8 @@ def _viewed_type(kind: Any) -> Any:
     if isinstance(kind, types.Array):
         if kind.layout != "C" or kind.ndim not in (1, 2):
             raise TypeError(f"a view needs one or two dimensions in C order, but this is {kind}")
-        return _View(kind.dtype, kind.ndim)
-    if isinstance(kind, types.BaseNamedTuple):
+        return _ArrayView(kind.dtype, kind.ndim)
+    if isinstance(kind, _NAMED_TUPLE):
         return types.BaseTuple.from_types([_viewed_type(field) for field in kind], kind.instance_class)
     return kind
 
@@ -56,7 +59,7 @@ def _viewed_value(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if isinstance(kind, types.Array):
         array = context.make_array(kind)(context, builder, value)
         fields = [array.data, *cgutils.unpack_tuple(builder, array.shape)]
-    elif isinstance(kind, types.BaseNamedTuple):
+    elif isinstance(kind, _NAMED_TUPLE):
         fields = [_viewed_value(context, builder, own, builder.extract_value(value, k)) for k, own in enumerate(kind)]
     else:
         return value
@@ -67,7 +70,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     builder.function.attributes.add("optsize")
     view, index, *_ = arguments
     kind = signature.args[1]
-    if isinstance(kind, types.BaseTuple):
+    if isinstance(kind, _TUPLE):
         row, column = (context.cast(builder, builder.extract_value(index, k), kind[k], types.intp) for k in (0, 1))
         offset = builder.add(builder.mul(row, builder.extract_value(view, 2)), column)
     else:
@@ -76,12 +79,14 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 def _is_indexed(view: Any, index: Any) -> bool:
-    indices = list(index) if isinstance(index, types.BaseTuple) else [index]
-    return isinstance(view, _View) and len(indices) == view.ndim and all(isinstance(k, types.Integer) for k in indices)
+    if not isinstance(view, _ArrayView):
+        return False
+    indices = index.types if isinstance(index, _TUPLE) else [index]
+    return len(indices) == view.ndim and all(isinstance(k, types.Integer) for k in indices)
 
 
 type_callable(viewed)(lambda context: lambda arrays: _viewed_type(arrays))
-type_callable(len)(lambda context: lambda view: types.intp if isinstance(view, _View) else None)
+type_callable(len)(lambda context: lambda view: types.intp if isinstance(view, _ArrayView) else None)
 type_callable(operator.getitem)(lambda context: lambda view, index: view.dtype if _is_indexed(view, index) else None)
 type_callable(operator.setitem)(
     lambda context: lambda view, index, value: types.none if _is_indexed(view, index) else None
@@ -93,19 +98,19 @@ def _view(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return _viewed_value(context, builder, signature.args[0], arguments[0])
 
 
-@lower_builtin(len, _View)
+@lower_builtin(len, _ArrayView)
 def _length(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.extract_value(arguments[0], 1)
 
 
-@lower_builtin(operator.getitem, _View, types.Integer)
-@lower_builtin(operator.getitem, _View, types.BaseTuple)
+@lower_builtin(operator.getitem, _ArrayView, types.Integer)
+@lower_builtin(operator.getitem, _ArrayView, types.BaseTuple)
 def _read(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.load(_address(context, builder, signature, arguments))
 
 
-@lower_builtin(operator.setitem, _View, types.Integer, types.Any)
-@lower_builtin(operator.setitem, _View, types.BaseTuple, types.Any)
+@lower_builtin(operator.setitem, _ArrayView, types.Integer, types.Any)
+@lower_builtin(operator.setitem, _ArrayView, types.BaseTuple, types.Any)
 def _write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     view, _, kind = signature.args
     value = context.cast(builder, arguments[2], kind, view.dtype)
