@@ -18,6 +18,7 @@ ROWS = (
     "live.wscc",
     "live.wscc_lean",
     "nonlinear.three_areas",
+    "nonlinear.first_run",
     "nonlinear.two_cores",
     "nonlinear.step_cost",
     "nonlinear.whole_day",

@@ -7,6 +7,7 @@ little here, because a command starts it before its own imports.
 from __future__ import annotations
 
 import gc
+import logging
 import os
 import pickle
 import signal
@@ -122,6 +123,8 @@ def serve() -> None:
     """The helper's side."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     collect_garbage_seldom()
+    # The calling process says so when it compiles, and once is enough.
+    logging.getLogger("lfcdesign.compiling").disabled = True
     # A task that prints or reads must not touch the pipes.
     from_caller, to_caller = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

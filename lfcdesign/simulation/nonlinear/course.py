@@ -6,6 +6,7 @@ import numpy as np
 
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.linear import Array, Labels, signal, signals
+from lfcdesign.linear.grids import merged
 from lfcdesign.plant.model import Model
 from lfcdesign.simulation.length import check_nonlinear_steps
 from lfcdesign.simulation.metrics import WIDEST_DEVIATION
@@ -22,12 +23,12 @@ _SLOWEST_ROTOR = 0.1
 
 def plan_course(closed: ClosedLoop, drive: Drive, loop: NonlinearLoop) -> Course:
     sampler = closed.sampler
-    delays = np.unique(closed.delays[closed.delays > 0]) if sampler is None else np.zeros(0)
+    command_delays = set(closed.delays.tolist()) - {0.0} if sampler is None else set()
     plant_delays = set(loop.plant_delays.values())
-    delays = np.unique([*delays, *(first + then for first in (0, *delays) for then in plant_delays)])
+    delays = command_delays | {first + then for first in (0.0, *command_delays) for then in plant_delays}
     start = drive.times[0]
     span = drive.duration - start
-    longest_step = min([span / 200, _POLE_TIMES_STEP / loop.fastest_pole, *(delays / 1.05)])
+    longest_step = min([span / 200, _POLE_TIMES_STEP / loop.fastest_pole, *(delay / 1.05 for delay in delays)])
     check_nonlinear_steps(span * max(1 / longest_step, 2 / sampler.period if sampler else 0))
 
     # The times of each of the sampler's jumps.
@@ -39,14 +40,14 @@ def plan_course(closed: ClosedLoop, drive: Drive, loop: NonlinearLoop) -> Course
             jump_times.append(instants[instants >= start])
     arrivals = [np.round(start + drive.sudden_times() + delay, TIME_DECIMALS) for delay in delays]
     arrivals += [np.round(instants + delay, TIME_DECIMALS) for instants in jump_times for delay in plant_delays]
-    times = np.unique(np.concatenate([drive.times, *jump_times, *arrivals]))
+    times = merged(drive.times, *jump_times, *arrivals)
     jumps = np.full(len(times), -1)
     for jump, instants in enumerate(jump_times):
         jumps[np.searchsorted(times, instants)] = jump
 
-    corners = np.searchsorted(drive.times, times, side="right") - 1
-    slopes = drive.slopes[corners]
-    values = drive.values[corners] + slopes * (times - drive.times[corners])[:, None]
+    corners = drive.times.searchsorted(times, "right") - 1
+    slopes = drive.slopes.take(corners, 0)
+    values = drive.values.take(corners, 0) + slopes * (times - drive.times[corners])[:, None]
     lowest, highest = _state_bounds(closed.model, loop.states)
     largest_input = max(np.abs(drive.values).max(), np.abs(drive.final_values()).max())
     floor = 1e-4 * min(largest_input or 1.0, 0.1)
