@@ -10,13 +10,15 @@ from importlib import import_module
 
 ROWS = (
     "tuning.two_areas",
-    "tuning.two_areas_coarse",
+    "tuning.hundred_areas",
+    "tuning.hundred_areas_within_ms",
     "nonlinear_tuning.rate_limited",
     "sweeps.wscc",
     "sweeps.hundred_areas",
     "live.wscc",
     "live.wscc_lean",
     "nonlinear.three_areas",
+    "nonlinear.first_run",
     "nonlinear.two_cores",
     "nonlinear.step_cost",
     "nonlinear.whole_day",

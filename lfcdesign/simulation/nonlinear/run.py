@@ -27,6 +27,7 @@ from lfcdesign.simulation.nonlinear.stepper import (
     SAMPLE,
     Progress,
     StepHistory,
+    Workspace,
     advance,
 )
 from lfcdesign.simulation.rest import unrest
@@ -200,7 +201,9 @@ class Runner:
         self._overlap = kept_count - 1
 
     def _advance(self, end: float) -> int:
-        run = (self._program, self._course, self._progress, self._history)
+        run = (self._program, self._course, self._progress, Workspace.of(self._progress), self._history)
+        # Each other type of argument would be compiled for separately.
+        end = float(end)
         outcome, self._time, self._step = advance(*run, self._time, self._step, end)
         if self.calls is None:
             return outcome
@@ -215,8 +218,8 @@ class Runner:
 
     def _new_history(self, kept_count: int) -> StepHistory:
         points = kept_count + max(1000, _NUMBERS_A_PIECE // self._signal_count)
-        shape = (points, self._signal_count)
-        return StepHistory(np.empty(points), np.empty(shape), np.empty(shape))
+        # One block is more often reused by the allocator than two, which saves the faults of fresh pages.
+        return StepHistory(np.empty(points), *np.empty((2, points, self._signal_count)))
 
     def _stopped_by(self, outcome: int) -> Stop:
         if outcome >= len(self._loop.states):

@@ -55,13 +55,17 @@ def descend(
     free_gains: Sequence[FreeGain],
     deadline: Deadline,
     tolerance: float = 1e-6,
+    weight: float = 1.0,
 ) -> GainTrial:
-    """The best point found from `start`: the feasible one with the least cost, or else the least infeasible."""
+    """The best point found from `start`: the feasible one with the least cost, or else the least infeasible.
+
+    SLSQP first takes the curvature to be 1 in every variable. So `weight` times the cost should curve about that much.
+    """
     best = start
     for _ in range(_MOST_RESTARTS):
         # A restart forgets the curvature that was estimated across a point where a constraint is not smooth.
         before = best
-        best, converged = _one_descent(evaluate, before, free_gains, deadline, tolerance)
+        best, converged = _one_descent(evaluate, before, free_gains, deadline, tolerance, weight)
         stalled = best.violation >= before.violation - 1e-9 and best.cost > before.cost - max(1e-4, 10 * tolerance)
         if stalled or (converged and not best.violation) or deadline.passed:
             break
@@ -74,6 +78,7 @@ def _one_descent(
     free_gains: Sequence[FreeGain],
     deadline: Deadline,
     tolerance: float,
+    weight: float,
 ) -> tuple[GainTrial, bool]:
     """The best point, and whether SLSQP converged. SLSQP's variables x are the scaled gains, or their logarithms."""
     low = np.array([gain.low for gain in free_gains])
@@ -82,6 +87,7 @@ def _one_descent(
     is_logarithmic = scale == 0
     scale = np.where(is_logarithmic, 1.0, np.maximum(scale, np.abs(start.gains)))
     best = start
+    best_rank = start.rank
 
     def to_variables(gains: Array) -> Array:
         # Adding 1 to the other gains only avoids the logarithm of 0.
@@ -91,23 +97,23 @@ def _one_descent(
     @lru_cache(maxsize=4)
     def evaluate_once(x_bytes: bytes) -> tuple[GainTrial, Array]:
         """The trial, and the derivative of each gain in its variable."""
-        nonlocal best
+        nonlocal best, best_rank
         if deadline.passed:
             raise _OutOfTime
         x = np.frombuffer(x_bytes)
-        gains = np.clip(np.where(is_logarithmic, np.exp(x * is_logarithmic), x * scale), low, high)
+        gains = np.minimum(np.maximum(np.exp(x, out=x * scale, where=is_logarithmic), low), high)
         trial = start if x_bytes == first_x.tobytes() else evaluate(gains)
-        if trial.rank < best.rank:
-            best = trial
+        if (rank := trial.rank) < best_rank:
+            best, best_rank = trial, rank
         return trial, np.where(is_logarithmic, gains, scale)
 
     def cost(x: Array) -> float:
         trial, _ = evaluate_once(x.tobytes())
-        return min(trial.cost, start.cost + 30)
+        return weight * min(trial.cost, start.cost + 30)
 
     def gradient(x: Array) -> Array:
         trial, gains_by_x = evaluate_once(x.tobytes())
-        return trial.gradient * gains_by_x
+        return weight * trial.gradient * gains_by_x
 
     def slack(x: Array) -> Array:
         trial, _ = evaluate_once(x.tobytes())
@@ -132,7 +138,7 @@ def _one_descent(
             )
     except _OutOfTime:
         return best, False
-    return best, bool(result.success) and result.fun < best.cost + 1e-4
+    return best, bool(result.success) and result.fun / weight < best.cost + 1e-4
 
 
 def raise_slack(

@@ -40,11 +40,13 @@ CostMaker = Callable[[Family, float], Cost]
 # A mode slower than this, in 1/s, is no better than one that never decays.
 LEAST_DECAY = 5e-4
 _POLE_TIMES_STEP = 0.2
-_MOST_ROUNDS = 10
+_MOST_ROUNDS = 14
 _MORE_CLEARANCE = 0.08
 # If stricter limits raise the logarithm of the cost by this much, another start may now lead to a better optimum.
 _SETBACK = 0.02
 _LOG_OF_ZERO = -700.0
+# The gains of one area act on the errors of about this many.
+_AREAS_FELT = 4
 
 
 class Problem:
@@ -114,14 +116,13 @@ class Problem:
     def evaluate(self, gains: Array, with_gradient: bool = True) -> GainTrial:
         stable, rows_by_key = self.rows(gains, self.limits, with_gradient)
         rows = stacked(list(rows_by_key.values()))
-        no_gradient = 0 * gains
         if not stable:
-            return GainTrial(gains, math.inf, no_gradient, rows)
+            return GainTrial(gains, math.inf, 0 * gains, rows)
         cost, gradient = self._cost()(gains, with_gradient)
         if cost == 0:
-            return GainTrial(gains, _LOG_OF_ZERO, no_gradient, rows)
+            return GainTrial(gains, _LOG_OF_ZERO, 0 * gains, rows)
         if not 0 < cost < math.inf:
-            return GainTrial(gains, math.inf, no_gradient, rows)
+            return GainTrial(gains, math.inf, 0 * gains, rows)
         return GainTrial(gains, math.log(cost), gradient / cost, rows)
 
     def raise_slack(self, gains: Array, raised: Collection[str], kept: Collection[str], enough: float) -> SlackResult:
@@ -147,7 +148,9 @@ class Problem:
             trial = self.evaluate(within_limits.gains)
         if trial.cost == math.inf:
             return trial
-        return descend(self.evaluate, trial, self.structure.free_gains, self.deadline)
+        # Among many areas, the gains of one act on only their share of the cost.
+        weight = max(1.0, self.structure.copies / _AREAS_FELT)
+        return descend(self.evaluate, trial, self.structure.free_gains, self.deadline, weight=weight)
 
     @property
     def user_keys(self) -> list[str]:
@@ -200,7 +203,7 @@ class Problem:
         return changed
 
     def _tighten_limits(self, gains: Array) -> bool:
-        check = self.check(gains)
+        check = self.check(gains, in_full=False)
         changed = False
         if check.fastest > 2 * self._fastest and not self.deadline.passed:
             self._fastest = check.fastest
@@ -235,12 +238,13 @@ class Problem:
             self._delay_rules = rules._replace(clearance=rules.clearance + _MORE_CLEARANCE)
         return self._delay_rules is not rules
 
-    def check(self, gains: Array) -> RangeCheck:
-        """The full check over the range of inertia."""
+    def check(self, gains: Array, in_full: bool = True) -> RangeCheck:
+        """The check over the range of inertia. Without `in_full`, one that fails may leave out a slow limit."""
         key = gains.tobytes(), len(self._inertias)
-        if key not in self._checks:
-            controller = self.structure.controller(gains)
-            self._checks[key] = check_over_range(
-                self.model, controller, self.constraints, self._scenarios, self._inertias
-            )
-        return self._checks[key]
+        if key in self._checks:
+            return self._checks[key]
+        controller = self.structure.controller(gains)
+        check = check_over_range(self.model, controller, self.constraints, self._scenarios, self._inertias, in_full)
+        if in_full or len(check.worst) == len(self.user_keys):
+            self._checks[key] = check
+        return check
