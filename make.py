@@ -6,9 +6,9 @@ python make.py test            the quick tests; also test-slow, and test-oldest 
 python make.py lint            ruff, mypy and import-linter
 python make.py docs            the searchable site
 python make.py bench [WORD]    the benchmarks, or those with this word in their name
-python make.py setup           only the set-up
+python make.py setup           only the set-up, for all jobs
 
-Further arguments go to the job's last command.
+Each job installs only what it needs. Further arguments go to the job's last command.
 """
 
 import os
@@ -19,6 +19,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 OLDEST = VENV / "oldest"
+# What each job needs beside lfcdesign itself, as an extra of pyproject.toml. Any other job needs none.
+EXTRAS = {"setup": "dev", "live": "live", "test": "test", "test-slow": "test", "lint": "dev", "docs": "docs"}
 PYTEST = ["-m", "pytest", "-q", "-n", "auto", "-m"]
 
 
@@ -70,19 +72,25 @@ def run(command, folder=ROOT):
         sys.exit(status)
 
 
-def set_up():
-    stamp = VENV / "installed"
-    if stamp.exists() and stamp.stat().st_mtime >= (ROOT / "pyproject.toml").stat().st_mtime:
+def is_fresh(stamp):
+    return stamp.exists() and stamp.stat().st_mtime >= (ROOT / "pyproject.toml").stat().st_mtime
+
+
+def set_up(extra):
+    # The extra "dev" holds all the others, and each of them holds lfcdesign itself.
+    everything = VENV / "installed"
+    stamp = everything if extra == "dev" else VENV / f"installed-{extra or 'core'}"
+    if any(map(is_fresh, [everything, stamp] if extra else VENV.glob("installed*"))):
         return
-    print("Setting up .venv. This is needed once, and takes a few minutes.", file=sys.stderr, flush=True)
+    print("Installing what this job needs in .venv. This is done once.", file=sys.stderr, flush=True)
     if not (VENV / "pyvenv.cfg").exists() or Path(sys.prefix).resolve() != VENV.resolve():
         # Windows cannot replace the python.exe that is running.
         run([sys.executable, "-m", "venv", VENV])
     pip = [program("python"), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    project = ["--editable", ".[dev]"]
+    project = ["--editable", f".[{extra}]" if extra else "."]
     run([*pip, "uv"])
     # uv is several times as fast, but does not read pip's settings, such as a mirror.
-    if status_of([program("uv"), "pip", "install", "--quiet", "--compile-bytecode", "--python", VENV, *project]):
+    if status_of([program("uv"), "pip", "install", "--compile-bytecode", "--python", VENV, *project]):
         run([*pip, *project])
     stamp.touch()
 
@@ -94,7 +102,7 @@ def main(job="", *arguments):
         sys.exit(0 if job in ("-h", "--help") else 2)
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit(f"lfcdesign needs Python 3.11 or later, but this is {sys.version.split()[0]}.")
-    set_up()
+    set_up(EXTRAS.get(job))
     if job.startswith("test"):
         # The tests write their own files in UTF-8, which is not the default on Windows.
         os.environ["PYTHONUTF8"] = "1"

@@ -108,10 +108,13 @@ class Results:
             raise unknown("table", name, self._tables)
         return frame(self._tables[name])
 
-    def save(self, folder: str | PathLike[str], *, report: bool = True, pdf: bool = False) -> Path:
+    def save(
+        self, folder: str | PathLike[str], *, report: bool = True, pdf: bool = False, semicolons: bool = False
+    ) -> Path:
         """Write `results.json`, the CSV tables and the report to a folder.
 
-        If a file of the same name is there that lfcdesign did not write, it is renamed to `NAME.kept.SUFFIX`.
+        If a file of the same name is there that you wrote or edited, it is renamed to `NAME.kept.SUFFIX`. An edited
+        design or plant moves to `inputs.kept`, together with the other of the two.
 
         Parameters
         ----------
@@ -121,6 +124,8 @@ class Results:
             Whether to write `report.html` and its figures.
         pdf : bool, default False
             Whether to write `report.pdf` too. This needs Chromium, Chrome or Edge.
+        semicolons : bool, default False
+            Whether the tables have semicolons and decimal commas, as Excel expects in much of Europe.
 
         Returns
         -------
@@ -132,7 +137,7 @@ class Results:
         InputError
             If the folder cannot be written to, or the PDF cannot be made.
         """
-        destination = Destination(Path(folder), report, pdf)
+        destination = Destination(Path(folder), report, pdf, semicolons)
         destination.check()
         write_results(self, destination)
         return destination.main_file

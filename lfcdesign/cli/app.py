@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from lfcdesign.cli import INTERRUPTED
 from lfcdesign.cli.commands import designs, fcr, files, live, measurements, plants
 from lfcdesign.cli.help import CommandGroup, Subcommand
 from lfcdesign.core.errors import InfeasibleError, LocatedError
@@ -17,7 +18,6 @@ from lfcdesign.core.spelling import spell_on_standard_streams
 
 _BAD_INPUT = 2
 _INFEASIBLE = 3
-_INTERRUPTED = 130
 
 app = typer.Typer(
     cls=CommandGroup,
@@ -66,7 +66,7 @@ def _root(
     pass
 
 
-def main() -> None:
+def run_program() -> None:
     collect_garbage_seldom()
     atexit.register(gc.freeze)  # This saves one more collection at exit.
     spell_on_standard_streams()
@@ -81,7 +81,7 @@ def main() -> None:
     except SystemError as error:
         if not _was_interrupted(error):
             raise
-        sys.exit(_INTERRUPTED)
+        sys.exit(INTERRUPTED)
 
 
 def _fail(status: int, message: str, file: str | None = None) -> None:

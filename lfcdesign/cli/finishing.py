@@ -12,18 +12,23 @@ from lfcdesign.report.output import Destination
 
 
 def run_and_report(
-    run_study: Callable[[], Results], input_name: str | Path, out: Path | None, no_report: bool, pdf: bool
+    run_study: Callable[[], Results],
+    input_name: str | Path,
+    out: Path | None,
+    no_report: bool,
+    pdf: bool,
+    semicolons: bool,
 ) -> Results:
     """Check the output folder, run the study, write its files, and show its summary."""
     folder = out or Path(f"{slug(PurePath(input_name).stem)}-report")
-    destination = Destination(folder, report=not no_report, pdf=pdf)
+    destination = Destination(folder, report=not no_report, pdf=pdf, semicolons=semicolons)
     destination.check()
     with progress():
         results = run_study()
         renamed = write_results(results, destination)
     show(summary_of(results))
     for path in renamed:
-        say_unbroken(f"The output folder held a file that lfcdesign did not write. It is kept as {path}", path)
+        say_unbroken(f"Your own or edited work was in the way. It is kept as {path}", path)
     say_unbroken(f"{'Report' if destination.report else 'Results'}: {destination.main_file}", destination.main_file)
     if destination.pdf:
         say_unbroken(f"PDF: {folder / 'report.pdf'}", folder / "report.pdf")

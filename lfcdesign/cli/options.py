@@ -14,6 +14,21 @@ from lfcdesign.core.errors import InputError, LocatedError, shown
 
 # A comma, a semicolon or a space parts two factors, but the space in "80 %" does not.
 _FACTOR_SEPARATOR = re.compile(r"[,;]|\s+(?!%)")
+# No factor is 0, so this is no list.
+_DECIMAL_COMMA = re.compile(r"(?<![\d.])0,(\d+)(?![\d.])")
+
+
+def number(text: str | float) -> float:
+    """The value of a numeric option. As in a quantity, it may have a decimal comma."""
+    written = str(text).strip()
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", written):
+        readings = f"{written.replace(',', '')} or {written.replace(',', '.')}"
+        raise typer.BadParameter(f"found {shown(text)}, whose comma can be read two ways. Write {readings}.")
+    try:
+        return float(written.replace(",", "."))
+    except ValueError:
+        raise typer.BadParameter(f"found {shown(text)}, but this takes a number, such as 0.3.") from None
+
 
 PlantName = Annotated[str, typer.Argument(help="A plant file, or a bundled name.", metavar="PLANT")]
 TimeColumn = Annotated[str | None, typer.Option(help="The column that holds the time.", metavar="NAME")]
@@ -29,12 +44,17 @@ DayFirst = Annotated[
 Zone = Annotated[str | None, typer.Option(help="The time zone of local times, such as Europe/Berlin.", metavar="NAME")]
 Decimal = Annotated[str | None, typer.Option(help='The decimal mark, "." or ",".', metavar="MARK")]
 Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook, or the file in a zip.", metavar="NAME")]
-Invalid = Annotated[list[float] | None, typer.Option(help="A number that marks a missing value.")]
+Invalid = Annotated[
+    list[float] | None, typer.Option(parser=number, metavar="NUMBER", help="A number that marks a missing value.")
+]
 Out = Annotated[
     Path | None, typer.Option("--out", "-o", help="The output folder. Default: NAME-report.", metavar="DIR")
 ]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out report.html and its figures.")]
 Pdf = Annotated[bool, typer.Option("--pdf", help="Write report.pdf too. It needs Chromium, Chrome or Edge.")]
+Semicolons = Annotated[
+    bool, typer.Option("--semicolons", help="Write tables with semicolons and decimal commas, for Excel.")
+]
 Inertia = Annotated[
     list[str] | None,
     typer.Option(help="The factors on inertia to study, such as 1,0.8,0.6. Default: 1,0.75,0.5.", metavar="LIST"),
@@ -42,8 +62,18 @@ Inertia = Annotated[
 DisplaceGovernors = Annotated[
     bool, typer.Option("--displace-governors", help="Reduce 1/droop and the frequency bias together with inertia.")
 ]
-Kp = Annotated[float | None, typer.Option(help="Use a PI with this kp, instead of a tuned one.")]
-Ki = Annotated[float | None, typer.Option(help="Use a PI with this ki, instead of a tuned one.")]
+Kp = Annotated[
+    float | None,
+    typer.Option(parser=number, metavar="NUMBER", help="Use a PI with this kp on the ACE, instead of a tuned one."),
+]
+Ki = Annotated[
+    float | None,
+    typer.Option(
+        parser=number,
+        metavar="NUMBER",
+        help="Use a PI with this ki on the ACE. Divide a gain on frequency alone by the bias.",
+    ),
+]
 Lqr = Annotated[bool, typer.Option("--lqr", help="Use an LQR instead of the tuned PI.")]
 StepArea = Annotated[
     str | None, typer.Option(help="The area of the load step. Default: the one with least inertia.", metavar="NAME")
@@ -100,6 +130,9 @@ def inertia_factors(values: Sequence[str] | None) -> list[str]:
     """The factors of `--inertia`, which may be repeated, and may hold a list each time."""
     factors = []
     for value in values or ():
+        if _DECIMAL_COMMA.search(value):
+            cure = shown(_DECIMAL_COMMA.sub(r"0.\1", value))
+            raise InputError(f"found {shown(value)}, but a comma parts two factors here. Write {cure}.", "--inertia")
         factors += [factor for factor in _FACTOR_SEPARATOR.split(value) if factor]
     return factors
 

@@ -16,6 +16,7 @@ from lfcdesign.core.spec import FORMAT, Spec, check_format
 from lfcdesign.core.user_files import decode, read_bytes
 
 MOST_MEGABYTES = 20
+_LONGEST_HINTED = 300
 DEEPEST_NESTING = 20
 # These keys are always written, and come first.
 _LEADING_KEYS = ("format", "type")
@@ -74,12 +75,17 @@ def _syntax_problem(text: str, error: ValueError) -> str:
         return f'{problem} The line has curly quotes. Use straight ones (").'
     if "\\" in line:
         return f"{problem} Write a path with /, and save the file as UTF-8. The line reads: {shown(line)[1:-1]}"
-    quantity = re.search(r"(\w+) *= *([-+]?[\d.,]+ *[A-Za-z%][^#,}\]]*)", line)
+    # A hint is only for what stands outside quotes and comments.
+    bare = re.sub(r"""("[^"]*"|'[^']*')|#.*""", lambda match: '""' if match[1] else "", line[:_LONGEST_HINTED])
+    quantity = re.search(r"(\w+) *= *([-+]?\.?\d+(?:[.,]\d+)*+(?![eE][-+]?\d) *[A-Za-z%][^,}\]]*)", bare)
     if quantity:
         return f'{problem} A quantity goes in quotes: {quantity[1]} = "{quantity[2].strip()}".'
-    number = re.fullmatch(r"(\w+) *= *([-+]?\d+),(\d+) *(#.*)?", line)
+    number = re.search(r"(\w+) *= *([-+]?\d+),(\d+(?:[eE][-+]?\d+)?) *(?:[,}]|$)", bare)
     if number:
         return f"{problem} A bare number takes a decimal point: {number[1]} = {number[2]}.{number[3]}."
+    for name in re.findall(r"(?:^\[*|[.{,]) *(\w[\w -]*?) *(?=[.=\]])", bare):
+        if not re.fullmatch(r"[\w-]+", name, re.ASCII) and not name[0].isdigit():
+            return f'{problem} A name with a space, or a letter outside A to Z, goes in quotes: "{name}".'
     return f"{problem} The line reads: {shown(line)[1:-1]}" if line else problem
 
 

@@ -19,7 +19,7 @@ from lfcdesign.report.file_names import FileNames
 from lfcdesign.report.page import Page, Paragraph, Part, Section
 from lfcdesign.report.pdf import find_browser, printed
 from lfcdesign.report.study_tables import study_tables
-from lfcdesign.report.writing import check_writable, write_folder
+from lfcdesign.report.writing import DESIGN_FILE, PLANT_FILE, check_writable, write_folder
 from lfcdesign.studies.control.results import ControlResult
 from lfcdesign.studies.interface import StudyResult
 from lfcdesign.studies.runner import Plan
@@ -28,11 +28,12 @@ _Result = TypeVar("_Result", bound=StudyResult)
 
 
 class Destination(NamedTuple):
-    """An output folder, and which forms of the report go there."""
+    """An output folder, and which forms of the report and tables go there."""
 
     folder: Path
     report: bool = True
     pdf: bool = False
+    semicolons: bool = False
 
     @property
     def main_file(self) -> Path:
@@ -83,9 +84,9 @@ class Output(Generic[_Result]):
         names = FileNames()
         return {Path(names.new("tables", topic, "csv")).stem: table for topic, table in self.make_tables(self.result)}
 
-    def _data_files(self) -> dict[str, bytes]:
+    def _data_files(self, semicolons: bool) -> dict[str, bytes]:
         announce("Writing tables")
-        files = {f"tables/{name}.csv": csv_bytes(table) for name, table in self.named_tables().items()}
+        files = {f"tables/{name}.csv": csv_bytes(table, semicolons) for name, table in self.named_tables().items()}
         return files | self.make_other_files(self.result) | {"results.json": _json(self.record())}
 
     def save(self, destination: Destination) -> list[Path]:
@@ -95,9 +96,9 @@ class Output(Generic[_Result]):
             from lfcdesign.report.html import page_files
 
             self.result.prepare_page()
-            files |= page_files(self._page(), meanwhile=lambda: files.update(self._data_files()))
+            files |= page_files(self._page(), meanwhile=lambda: files.update(self._data_files(destination.semicolons)))
         else:
-            files |= self._data_files()
+            files |= self._data_files(destination.semicolons)
         if destination.pdf:
             try:
                 files["report.pdf"] = printed(files["report.html"])
@@ -162,9 +163,9 @@ def _input_files(result: ControlResult) -> dict[str, bytes]:
         return {}
     plant = result.model.plant
     return {
-        "inputs/design.toml": toml_text(result.as_file.replace(plant="plant.toml")).encode(),
+        DESIGN_FILE: toml_text(result.as_file.replace(plant=Path(PLANT_FILE).name)).encode(),
         # The name is stated, or the plant would take the name of its new file.
-        "inputs/plant.toml": toml_text(plant.replace(name=plant.name)).encode(),
+        PLANT_FILE: toml_text(plant.replace(name=plant.name)).encode(),
     }
 
 

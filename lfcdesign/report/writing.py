@@ -19,6 +19,8 @@ from lfcdesign.report.swapping import WORK, FileMove, InUseError, alone_in, dige
 MANIFEST = ".lfcdesign-files.json"
 # These go out first and come in last, so that a folder that has them is whole.
 _MAIN_FILES = ("report.html", "results.json")
+# The design names its plant, so the two are kept together, under their own names, in a folder of their own.
+DESIGN_FILE, PLANT_FILE = _INPUT_FILES = ("inputs/design.toml", "inputs/plant.toml")
 
 
 def check_writable(folder: Path) -> None:
@@ -120,7 +122,7 @@ def _replace_files(folder: Path, files: Mapping[str, bytes]) -> list[str]:
 
 
 def _unchanged_files(folder: Path) -> dict[str, str]:
-    """The files of an earlier run that nobody has changed since, with their digests."""
+    """The files of an earlier run that nobody has changed since, with their digests. The inputs count as one."""
     try:
         manifest = dict(json.loads((folder / MANIFEST).read_bytes()))
     except (OSError, ValueError, TypeError):
@@ -134,6 +136,8 @@ def _unchanged_files(folder: Path) -> dict[str, str]:
                 digest = digest_of(patiently(path.read_bytes, path))
                 if digest in digests:
                     unchanged[name] = digest
+    if any(name not in unchanged and os.path.lexists(folder / name) for name in _INPUT_FILES):
+        return {name: digest for name, digest in unchanged.items() if name not in _INPUT_FILES}
     return unchanged
 
 
@@ -154,6 +158,8 @@ def _in_the_way(folder: Path, files: Mapping[str, bytes]) -> list[str]:
 
 def _kept_name(folder: Path, name: str) -> str:
     path = PurePosixPath(name)
+    if name in _INPUT_FILES:
+        return f"{_kept_name(folder, str(path.parent))}/{path.name}"
     choices = (path.with_name(stem + path.suffix) for stem in _numbered(f"{path.stem}.kept"))
     return str(next(choice for choice in choices if not os.path.lexists(folder / choice)))
 

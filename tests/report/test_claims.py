@@ -91,7 +91,7 @@ def test_strict_fails_a_design_that_fails_only_between_the_points_of_the_sweep(s
 def test_a_nearly_undamped_mode_gets_a_warning_and_the_inertias_are_named(swinging):
     text = text_of(swinging, {"PI": PI})
     assert "a mode is nearly undamped. Its damping ratio is 0.00094: thermal and river swing" in text
-    assert "The worst of all areas at 100, 75 and 50 % inertia." in text
+    assert "Worst area or total at 100, 75 and 50 % inertia." in text
     assert "nearly undamped" not in text_of(one_area(), {"PI": lfc.PI(ki=0.1)})
 
 

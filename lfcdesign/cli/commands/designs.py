@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from lfcdesign.cli.options import NoReport, Out, Pdf, naming_flags
+from lfcdesign.cli.options import NoReport, Out, Pdf, Semicolons, naming_flags
 from lfcdesign.cli.starting import helped
 
 
@@ -19,6 +19,7 @@ def run(
     out: Out = None,
     no_report: NoReport = False,
     pdf: Pdf = False,
+    semicolons: Semicolons = False,
     strict: Annotated[
         bool, typer.Option("--strict", help="Exit with 1 if a requirement fails, or a loop or a run is unstable.")
     ] = False,
@@ -39,7 +40,7 @@ def run(
         from lfcdesign.api import studies
         from lfcdesign.cli.finishing import run_and_report
 
-        results = run_and_report(partial(studies.run, design), design, out, no_report, pdf)
+        results = run_and_report(partial(studies.run, design), design, out, no_report, pdf, semicolons)
     if strict and not results.passed:
         raise typer.Exit(1)
 
@@ -64,6 +65,7 @@ def verify(
     out: Out = None,
     no_report: NoReport = False,
     pdf: Pdf = False,
+    semicolons: Semicolons = False,
     strict: Annotated[
         bool, typer.Option("--strict", help="Exit with 1 unless both models agree for every controller.")
     ] = False,
@@ -81,6 +83,6 @@ def verify(
             stack.enter_context(use_workers(workers))
             bus_areas = verification.read_bus_areas(areas)
         run_study = partial(verification.verify, design, raw=raw, dyr=dyr, areas=bus_areas)
-        results = run_and_report(run_study, design, out, no_report, pdf)
+        results = run_and_report(run_study, design, out, no_report, pdf, semicolons)
     if strict and not results.passed:
         raise typer.Exit(1)

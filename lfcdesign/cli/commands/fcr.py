@@ -16,6 +16,7 @@ from lfcdesign.cli.options import (
     NoReport,
     Out,
     Pdf,
+    Semicolons,
     Sheet,
     TimeColumn,
     TimeUnit,
@@ -106,6 +107,7 @@ def fcr(
     out: Out = None,
     no_report: NoReport = False,
     pdf: Pdf = False,
+    semicolons: Semicolons = False,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 if a tested product cannot be sold.")] = False,
 ) -> None:
     """Test a unit for the Nordic reserves FCR-N and FCR-D, and find what it could sell."""
@@ -152,7 +154,9 @@ def fcr(
                 measured={"files": measured, **reading} if measured else None,
             )
 
-    results = run_and_report(run_study, plant or ("measured" if measured else "signals"), out, no_report, pdf)
+    results = run_and_report(
+        run_study, plant or ("measured" if measured else "signals"), out, no_report, pdf, semicolons
+    )
     if strict and not results.passed:
         raise typer.Exit(1)
 

@@ -18,11 +18,13 @@ from lfcdesign.cli.options import (
     Out,
     Pdf,
     Require,
+    Semicolons,
     Sheet,
     TimeColumn,
     TimeUnit,
     Zone,
     naming_flags,
+    number,
     requirement_keys,
 )
 
@@ -56,10 +58,14 @@ def import_case(
     load_damping: Annotated[
         float | None,
         typer.Option(
-            help="The change of load in per cent for a 1 % change of frequency. Default: from the case, or 0."
+            parser=number,
+            metavar="NUMBER",
+            help="The change of load in per cent for a 1 % change of frequency. Default: from the case, or 0.",
         ),
     ] = None,
-    tie_damping: Annotated[float, typer.Option(help="The damping ratio of every inter-area mode.")] = 0.05,
+    tie_damping: Annotated[
+        float, typer.Option(parser=number, metavar="NUMBER", help="The damping ratio of every inter-area mode.")
+    ] = 0.05,
     allow_missing: Annotated[
         bool, typer.Option("--allow-missing", help="Treat generators with no dynamic data as negative load.")
     ] = False,
@@ -135,6 +141,7 @@ def event(
     out: Out = None,
     no_report: NoReport = False,
     pdf: Pdf = False,
+    semicolons: Semicolons = False,
 ) -> None:
     """Report on a measured frequency event, and fit a plant to it."""
     from lfcdesign.api.measurements import analyse_event
@@ -160,7 +167,7 @@ def event(
         nominal=nominal,
     )
     with naming_flags(context):
-        run_and_report(run_study, recording, out, no_report, pdf)
+        run_and_report(run_study, recording, out, no_report, pdf, semicolons)
 
 
 def quality(
@@ -195,6 +202,7 @@ def quality(
     out: Out = None,
     no_report: NoReport = False,
     pdf: Pdf = False,
+    semicolons: Semicolons = False,
 ) -> None:
     """Judge a recording of frequency and ACE against a grid code."""
     from lfcdesign.api.measurements import frequency_quality
@@ -222,6 +230,6 @@ def quality(
         nominal=nominal,
     )
     with naming_flags(context):
-        results = run_and_report(run_study, recording, out, no_report, pdf)
+        results = run_and_report(run_study, recording, out, no_report, pdf, semicolons)
     if strict and not results.passed:
         raise typer.Exit(1)

@@ -25,10 +25,12 @@ from lfcdesign.cli.options import (
     PlantName,
     Require,
     SampleTime,
+    Semicolons,
     StepArea,
     StepSize,
     inertia_factors,
     naming_flags,
+    number,
     requirement_keys,
 )
 from lfcdesign.cli.starting import helped
@@ -55,6 +57,7 @@ def compare(
     out: Out = None,
     no_report: NoReport = False,
     pdf: Pdf = False,
+    semicolons: Semicolons = False,
 ) -> None:
     """Compare a tuned PI with LQG and LQR as inertia falls, and recommend one."""
     context.with_resource(helped())
@@ -72,7 +75,7 @@ def compare(
         requirements=requirement_keys(require, grid_code),
     )
     study = partial(compare_defaults, conditions=conditions, match_effort=match_effort)
-    _report_on_plant(context, study, plant, out, no_report, pdf)
+    _report_on_plant(context, study, plant, out, no_report, pdf, semicolons)
 
 
 def tune(
@@ -84,7 +87,8 @@ def tune(
     each_area: Annotated[bool, typer.Option("--each-area", help="Give each area its own gains.")] = False,
     pid: Annotated[bool, typer.Option("--pid", help="Add a filtered derivative term.")] = False,
     max_sensitivity: Annotated[
-        float | None, typer.Option(help="The upper limit on the peak sensitivity Ms. Default: 1.6.")
+        float | None,
+        typer.Option(parser=number, metavar="NUMBER", help="The upper limit on the peak sensitivity Ms. Default: 1.6."),
     ] = None,
     min_delay_margin: Annotated[
         str | None, typer.Option(help="The lower limit on the delay margin. Default: 2 s.", metavar="TIME")
@@ -105,6 +109,7 @@ def tune(
     out: Out = None,
     no_report: NoReport = False,
     pdf: Pdf = False,
+    semicolons: Semicolons = False,
 ) -> None:
     """Tune PI gains, on a load step in each area."""
     from lfcdesign.api.default_studies import Conditions, tune_default
@@ -128,7 +133,7 @@ def tune(
         max_sensitivity=max_sensitivity,
         min_delay_margin=min_delay_margin,
     )
-    _report_on_plant(context, study, plant, out, no_report, pdf)
+    _report_on_plant(context, study, plant, out, no_report, pdf, semicolons)
 
 
 def bode(
@@ -145,6 +150,7 @@ def bode(
     out: Out = None,
     no_report: NoReport = False,
     pdf: Pdf = False,
+    semicolons: Semicolons = False,
 ) -> None:
     """Draw Bode plots, sensitivity functions and margins against inertia."""
     from lfcdesign.api.default_studies import Conditions, Question, study_one_controller
@@ -157,7 +163,7 @@ def bode(
         frequency_unit=frequency_unit,
     )
     study = partial(study_one_controller, question=Question.BODE, conditions=conditions, kp=kp, ki=ki, lqr=lqr)
-    _report_on_plant(context, study, plant, out, no_report, pdf)
+    _report_on_plant(context, study, plant, out, no_report, pdf, semicolons)
 
 
 def simulate(
@@ -181,6 +187,7 @@ def simulate(
     out: Out = None,
     no_report: NoReport = False,
     pdf: Pdf = False,
+    semicolons: Semicolons = False,
 ) -> None:
     """Simulate a load step, with and without secondary control."""
     from lfcdesign.api.default_studies import Conditions, Question, study_one_controller
@@ -196,7 +203,7 @@ def simulate(
         sample_time=sample_time,
     )
     study = partial(study_one_controller, question=Question.SIMULATE, conditions=conditions, kp=kp, ki=ki, lqr=lqr)
-    _report_on_plant(context, study, plant, out, no_report, pdf)
+    _report_on_plant(context, study, plant, out, no_report, pdf, semicolons)
 
 
 def limit(
@@ -247,6 +254,7 @@ def limit(
     out: Out = None,
     no_report: NoReport = False,
     pdf: Pdf = False,
+    semicolons: Semicolons = False,
 ) -> None:
     """Find how much wind the grid can take."""
     from lfcdesign.api.default_studies import wind_limit_after_loss
@@ -266,7 +274,7 @@ def limit(
         support=support,
         requirements=requirement_keys(require, grid_code),
     )
-    _report_on_plant(context, study, plant, out, no_report, pdf)
+    _report_on_plant(context, study, plant, out, no_report, pdf, semicolons)
 
 
 def _report_on_plant(
@@ -276,6 +284,7 @@ def _report_on_plant(
     out: Path | None,
     no_report: bool,
     pdf: bool,
+    semicolons: bool,
 ) -> None:
     from lfcdesign.api.arguments import as_source
     from lfcdesign.cli.finishing import run_and_report
@@ -288,4 +297,4 @@ def _report_on_plant(
         with naming_flags(context):
             return study(source)
 
-    run_and_report(run_study, plant, out, no_report, pdf)
+    run_and_report(run_study, plant, out, no_report, pdf, semicolons)

@@ -187,8 +187,8 @@ def worst_case_table(study: ControlResult, colours: Mapping[str, str]) -> Table:
         "",
         DEVIATION_HEADER,
         SETTLING_HEADER,
-        Cell("Error ∫|ACE|", note="MW·s"),
-        Cell("Effort", note="pu²/s"),
+        Cell("Total ∫|ACE|", note="MW·s"),
+        Cell("Total effort", note="pu²/s"),
         "Ms",
         Cell("Delay margin", note="s"),
         Cell("Passes down to" if has_requirements else "Stable down to", note="inertia"),
@@ -207,8 +207,8 @@ def worst_case_table(study: ControlResult, colours: Mapping[str, str]) -> Table:
 
 
 def _worst_case_caption(study: ControlResult) -> str:
-    scenarios = " and scenarios" if len(study.scenarios) > 1 else ""
-    caption = f"The worst of all areas{scenarios} {inertias_covered(study.inertias)}"
+    scenarios = ", in any scenario" if len(study.scenarios) > 1 else ""
+    caption = f"Worst area or total{scenarios} {inertias_covered(study.inertias)}"
     if any(case.runs_away for case in study.cases):
         caption += ", if stable"
     covering = [name for name, margins in study.worst_margins.items() if margins.cover_range]

@@ -45,7 +45,19 @@ def warnings_on(study: ControlResult, colours: Mapping[str, str], names: Iterabl
         failures = failures_in_words(study.controllers[name])
         if failures:
             lines.append((Cell(name, colour=colours[name]), failures))
-    return lines + plain_lines(fragility_in_words(study))
+    return lines + plain_lines(_gain_on_frequency_in_words(study), fragility_in_words(study))
+
+
+def _gain_on_frequency_in_words(study: ControlResult) -> str:
+    """For one area, many books integrate Δf and not the ACE. Their gain is then far too high here."""
+    result = subject(study)[1]
+    area, *others = study.model.areas
+    if others or not shared_gains(result) or result.controller.origin or not result.nominal.unstable:
+        return ""
+    bias = figure(study.model.bias(area), 4)
+    return (
+        f"The gains act on the ACE, which is {bias} times Δf in pu. If yours are for Δf alone, divide them by {bias}."
+    )
 
 
 def run_notes(study: ControlResult, *more: str) -> list[Line]:
@@ -110,9 +122,14 @@ def _shared_parameters(result: ControllerResult) -> str:
 def gains_in_words(study: ControlResult) -> str:
     """The gains of each PI and each other structure, and whether they were tuned here."""
     sentences = []
+    left_out = []
     for name, result in study.controllers.items():
         gains = shared_gains(result) or _shared_parameters(result)
         if gains:
             verb = "was tuned to" if result.controller.origin else "has"
             sentences.append(f"{name} {verb} {gains}.")
+        elif isinstance(result.controller, PI | Parametric):
+            left_out.append(name)
+    if sentences and left_out:
+        sentences.append(f"The gains of {listed(left_out, most=3)} are in the report.")
     return " ".join(sentences)
