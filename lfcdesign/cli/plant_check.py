@@ -7,6 +7,7 @@ from lfcdesign.api.plant_check import PlantCheck
 from lfcdesign.cli.terminal import say, show_table
 from lfcdesign.core.errors import listed
 from lfcdesign.report import wording
+from lfcdesign.report.doubts import plant_doubts
 from lfcdesign.report.operating_point import operating_point_sentences
 from lfcdesign.report.plant_tables import plant_summary, plant_tables
 from lfcdesign.report.sections.measuring_delay import measuring_delay_warning
@@ -36,6 +37,8 @@ def show_check(check: PlantCheck) -> None:
     warning = measuring_delay_warning(check.measuring_delay)
     if warning:
         say(warning)
+    for doubt in plant_doubts(model.plant):
+        say(doubt)
     say("The file is valid.", "green")
 
 

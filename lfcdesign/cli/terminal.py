@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 import re
-import time
+import threading
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import PurePath
@@ -101,21 +102,33 @@ def show_list(heading: str, lines: Sequence[str]) -> None:
 def progress() -> Iterator[None]:
     """In a terminal, a spinner with the current step. In a log, one line every few seconds."""
     console = _console(stderr=True)
-    last_line_time = time.monotonic()
-
-    def log(step: str) -> None:
-        nonlocal last_line_time
-        if time.monotonic() - last_line_time > _QUIET_SECONDS:
-            last_line_time = time.monotonic()
-            _print(console, Text(f"{_legible(step, console)} ..."))
-
     if console.is_terminal:
         status = console.status("Starting", spinner="dots" if is_unicode(console.encoding) else "line")
         with status, _following(lambda step: status.update(Text(_legible(step, console)))):
             yield
     else:
-        with _following(log):
+        with _logging(console) as log, _following(log):
             yield
+
+
+@contextmanager
+def _logging(console: Console) -> Iterator[Listener]:
+    """A thread writes the latest step, so that one long step is shown while it runs."""
+    unshown = deque(["Starting"], maxlen=1)
+    done = threading.Event()
+
+    def write_lines() -> None:
+        while not done.wait(_QUIET_SECONDS):
+            if unshown:
+                _print(console, Text(f"{_legible(unshown.pop(), console)} ..."))
+
+    writer = threading.Thread(target=write_lines, daemon=True)
+    writer.start()
+    try:
+        yield unshown.append
+    finally:
+        done.set()
+        writer.join()
 
 
 def _following(show_step: Listener) -> AbstractContextManager[None]:

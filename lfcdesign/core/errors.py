@@ -9,6 +9,8 @@ from collections.abc import Iterable
 from os import PathLike
 
 _LISTED_NAMES = 16
+# A unit's own keys come after the many that all units share.
+_LISTED_KEYS = 48
 
 
 class LocatedError(Exception):
@@ -143,5 +145,9 @@ def unknown(what: str, found: object, known: Iterable[str], *key: str | int) -> 
     by_folded = {name.casefold(): name for name in names}
     close = difflib.get_close_matches(str(found).strip().casefold(), by_folded, n=1)
     hint = f" Did you mean {shown(by_folded[close[0]])}?" if close else ""
-    choices = f"Choose from {listed(names, 'or')}." if names else "There is none to choose from."
+    choices = (
+        f"Choose from {listed(names, 'or', _LISTED_KEYS if what == 'key' else _LISTED_NAMES)}."
+        if names
+        else "There is none to choose from."
+    )
     return InputError(f"unknown {what} {shown(found)}.{hint} {choices}", *key)

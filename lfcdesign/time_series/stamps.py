@@ -125,6 +125,13 @@ def _possible_orders(first_field: str, second_field: str, day_first: bool | None
     return [_DAY_FIRST if day_first else _MONTH_FIRST]
 
 
+def excel_time_advice(cells: pd.Series) -> str:
+    """Excel saves a time with a fraction of a second as mm:ss.0, which has lost its hour and is rounded."""
+    if not re.fullmatch(r"\d\d:\d\d[.,]\d+", cells.iloc[0]):
+        return ""
+    return " Excel has cut the times to mm:ss. Give their column the format hh:mm:ss.000 there, and save it again."
+
+
 def dated(cells: pd.Series, name: str, day_first: bool | None, notes: list[str], is_within_days: bool = False) -> Clock:
     """From dates, with or without a time of day. With `is_within_days`, other columns hold the time of day."""
     if COMPACT.fullmatch(cells.iloc[0]):
@@ -133,7 +140,7 @@ def dated(cells: pd.Series, name: str, day_first: bool | None, notes: list[str],
         cells = cells.mask(cells.str.fullmatch(DATE_AND_HOUR.pattern), cells + ":00")
     fields = _with_none(cells.str.extract(f"^{STAMP.pattern}$"))
     if fields[0].isna().any():
-        raise at_line(cells, fields[0].isna(), name, "which is not a date and time.")
+        raise at_line(cells, fields[0].isna(), name, f"which is not a date and time.{excel_time_advice(cells)}")
     time_of_day = _time_of_day(fields.iloc[:, 3:], cells, name)
     orders = _possible_orders(fields.iloc[0, 0], fields.iloc[0, 1], day_first)
     days_by_order = [_days(fields, order) for order in orders]

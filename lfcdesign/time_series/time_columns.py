@@ -10,7 +10,7 @@ import pandas as pd
 from lfcdesign.core.errors import InputError, listed
 from lfcdesign.time_series.layout import ID_NAME, TableLayout
 from lfcdesign.time_series.options import Reading
-from lfcdesign.time_series.stamps import CLOCK, ZONES
+from lfcdesign.time_series.stamps import CLOCK, ZONES, excel_time_advice
 
 _TIME_NAME = re.compile(
     r"(?i)(?<![a-z])(t|(?:date)?time|timestamp|sec|seconds?|zeit|temps|tid|aika|hours?|epoch|unix)(?![a-z])"
@@ -132,8 +132,9 @@ def counts_rows(cells: pd.Series) -> bool:
 def _numeric_time_column(layout: TableLayout) -> int:
     columns = layout.data_columns("number")
     advice = "Give the time from one sample to the next"
+    cure = max((excel_time_advice(layout.rows[column]) for column in layout.data_columns("text")), default="")
     if len(columns) < 2:
-        raise InputError(f"no column holds a time. {advice}.", "interval")
+        raise InputError(f"no column holds a time. {advice}.{cure}", "interval")
     rows = layout.rows
     for column in columns:
         if any(map(_TIME_NAME.search, layout.headers[column])) and _runs_like_time(rows[column], is_named=True):
@@ -151,6 +152,6 @@ def _numeric_time_column(layout: TableLayout) -> int:
         )
     raise InputError(
         f"no column is seen to hold a time (they are {listed(layout.choices(columns))}). {advice}, or name the column "
-        "with `time_column`.",
+        f"with `time_column`.{cure}",
         "interval",
     )

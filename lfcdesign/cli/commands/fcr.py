@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated
@@ -27,6 +28,8 @@ from lfcdesign.core.errors import InputError, shown
 
 if TYPE_CHECKING:
     from lfcdesign.api.results import Results
+
+_OWN_NAMES: dict[str | int, str] = {"column": "power_column", "unit": "power_unit"}
 
 
 def fcr(
@@ -138,11 +141,14 @@ def fcr(
                 invalid=invalid or None,
             )
             if reading and not measured:
-                raise InputError("the options for reading files need these files.", "measured")
+                raise InputError(
+                    "this is for reading the files of --measured, and none is given.",
+                    _OWN_NAMES.get(key := next(iter(reading)), key),
+                )
             return prequalify(
                 source,
                 unit=unit,
-                products=None if products is None else products.replace(",", " ").split(),
+                products=None if products is None else _product_keys(products),
                 n_capacity=n_capacity,
                 d_capacity=d_capacity,
                 model=model,
@@ -159,6 +165,12 @@ def fcr(
     )
     if strict and not results.passed:
         raise typer.Exit(1)
+
+
+def _product_keys(products: str) -> list[str]:
+    """The titles that an answer prints, such as "FCR-D up", are taken too."""
+    keys = re.sub(r"(?i)\bfcr[-_ ]?", "", products)
+    return re.sub(r"(?i)\bd[- ](?=up|down)", "d_", keys).replace(",", " ").split()
 
 
 def _ranges(free: list[str] | None) -> dict[str, str] | None:
@@ -178,7 +190,7 @@ def _with_own_names() -> Iterator[None]:
         yield
     except InputError as error:
         if error.file or error.key[:1] == ("measured",):
-            error.key = tuple(f"power_{key}" if key in ("column", "unit") else key for key in error.key)
+            error.key = tuple(_OWN_NAMES.get(key, key) for key in error.key)
         elif "free" in error.key[:-1]:
             error.problem, error.key = f"{error.key[-1]}: {error.problem}", ("free",)
         elif error.key == ("plant",):

@@ -88,7 +88,13 @@ def _draw_nyquist(axes: Axes, panel: SinePanel, reach: float) -> None:
     sines = panel.curves[panel.deciding]
     nearest, _ = sines.nearest()
     axes.plot([-1, nearest.real], [0, nearest.imag], color=INK, linewidth=0.8)
+    labelled: list[complex] = []
     for period, point in zip(sines.periods_s[:4], sines.loop, strict=False):
+        gaps = [(point - other) / (reach + 0.7) for other in labelled]
+        # A label takes about these shares of the panel's height.
+        if any(abs(gap.real) < 0.16 and abs(gap.imag) < 0.07 for gap in gaps):
+            continue
+        labelled.append(point)
         place = (point.real, point.imag)
         axes.annotate(f"{period:g} s", place, (5, -9), textcoords="offset points", fontsize=8, color=NOTE_GREY)
     box = axes.get_position()

@@ -8,12 +8,14 @@ from lfcdesign.core.errors import listed
 from lfcdesign.core.notebook import Tabular
 from lfcdesign.files.toml import toml_text
 from lfcdesign.report.answers.answer import plain_lines
+from lfcdesign.report.doubts import device_doubts
 from lfcdesign.report.fcr import chapter, words
 from lfcdesign.report.fcr.gain_map import map_figure, region
 from lfcdesign.report.page import Cell, Findings, Folded, Heading, Paragraph, Part, Section, Table, TableRow
 from lfcdesign.report.wording import exact, figure, percent
 from lfcdesign.studies.fcr import rules
 from lfcdesign.studies.fcr.rules import RULES
+from lfcdesign.studies.fcr.sines import with_default_meter
 from lfcdesign.studies.fcr.tuning.merit import figures, least_margin, missed_rules, strict_margin
 from lfcdesign.studies.fcr.tuning.results import TunedResult
 from lfcdesign.studies.fcr.tuning.tuner import DeviceTuning, Tuned, Values
@@ -72,10 +74,17 @@ def _headline(result: TunedResult) -> str:
 def _cautions(result: TunedResult) -> list[str]:
     tuning = result.tuning
     lead = _leading(tuning)
-    texts = [_failure(tuning, goal) for goal in tuning.goals if not goal.passed and goal is not lead]
+    tuned = result.place._replace(device=lead.best.device)
+    texts = device_doubts([tuned])
+    if lead.passed and (beyond := words.beyond_room(tuned, lead.best.verdicts)):
+        texts.append(beyond)
+    texts += [_failure(tuning, goal) for goal in tuning.goals if not goal.passed and goal is not lead]
     own = [product.trials[tuning.model].verdict for product in result.products.values()]
     texts.append(f"As it is, it {words.outcome(own)}.")
     if lead.passed:
+        if derated := [one for one in lead.best.verdicts if one.factor * one.droop_ratio < 1 - _THIN_MARGIN]:
+            shares = listed(f"{one.product.title} to {percent(one.factor * one.droop_ratio, 2)}" for one in derated)
+            texts.append(f"This setting passes by derating {shares}.")
         if any(figures(outcome)["dense"] < -_THIN_MARGIN for outcome in lead.best.outcomes):
             texts.append("Outside the test periods, this setting has less than the required stability margin.")
         if any(strict_margin(one) < _THIN_MARGIN for one in lead.best.outcomes):
@@ -97,6 +106,9 @@ def _notes(result: TunedResult) -> Findings:
     lag = result.terms.meter_time_s
     meter = f"a meter lag of {exact(lag, 's')}" if lag else "no meter lag added"
     terms = f"Each product is tested alone, on the {tuning.model} model, with {meter}."
+    if not lag and (lead := _leading(tuning)).passed:
+        lagged = [with_default_meter(outcome.sines, lag) for outcome in lead.best.outcomes]
+        terms += f" {words.default_meter_note(lagged, result.terms.exemption)}"
     return Findings("", "", plain_lines(terms, words.STANDING, *words.files_note(result)))
 
 
@@ -111,7 +123,7 @@ def _summary_table(result: TunedResult) -> Table:
         margin = least_margin(goal.best.outcomes)
         capacities = [sold.get(product, "") for product in products]
         rows.append([_title(goal), *map(exact, goal.best.values), *capacities, f"{figure(100 * margin, 2)}\u00a0%"])
-    return Table([*header, Cell("Margin", note="least")], rows)
+    return Table([*header, Cell("Least margin", note="before derating")], rows)
 
 
 def brief(result: TunedResult) -> list[Part]:

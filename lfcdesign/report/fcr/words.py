@@ -8,7 +8,10 @@ from functools import partial
 
 from lfcdesign.core.errors import listed
 from lfcdesign.core.quantities import RATING
+from lfcdesign.plant.devices.base import Placement
 from lfcdesign.plant.devices.units import Unit
+from lfcdesign.plant.devices.units.limits import room_mw
+from lfcdesign.report.doubts import device_doubts
 from lfcdesign.report.wording import NO_CERTIFICATE, amount, distinct_digits, exact, figure, percent
 from lfcdesign.studies.fcr import rules
 from lfcdesign.studies.fcr.checks import ProductVerdict, RuleCheck
@@ -120,14 +123,30 @@ def _for_each(result: FcrResult, remark: Callable[[ProductResult], str]) -> list
 
 def cautions(result: FcrResult) -> list[str]:
     """What qualifies the verdict or explains it, with the weightiest first."""
-    texts = [_nonlinear_is_worse(result), _other_nominal(result)]
+    texts = [*device_doubts([result.place]), _nonlinear_is_worse(result), _other_nominal(result)]
     for remark in (_stopped, partial(_above_cap, _as_group(result)), _cause, _between_periods, _stability_margin):
         texts += _for_each(result, remark)
+    texts.append(beyond_room(result.place, _verdicts(result, result.model)))
     if result.both_ways_mw:
         texts.append(f"A store keeps {percent(rules.OPPOSITE_POWER)} of its FCR-D as power the other way (table 10).")
     if result.reads_shaft_speed:
         texts.append("Only the governor gets the signal. What the unit does with its shaft's own speed is not tested.")
     return [text for text in texts if text]
+
+
+def beyond_room(place: Placement, verdicts: Sequence[ProductVerdict]) -> str:
+    """Each product is tested alone, and may fall a little short. So what passes can be more than the unit has."""
+    if not isinstance(place.device, Unit):
+        return ""
+    clauses = []
+    down_mw, up_mw = room_mw(place.device, place.base)
+    for side, way, room in ((-1, "up", up_mw), (1, "down", down_mw)):
+        sold = [one for one in verdicts if one.passed and one.product.side in (0, side)]
+        total = sum(one.capacity_mw for one in sold)
+        if total > 1.001 * room:
+            products = listed(one.product.title for one in sold) + " together" * (len(sold) > 1)
+            clauses.append(f"{amount(room, 'MW')} of room {way}, less than the {amount(total, 'MW')} of {products}")
+    return f"It has only {'; and '.join(clauses)}." if clauses else ""
 
 
 def _nonlinear_is_worse(result: FcrResult) -> str:
@@ -235,19 +254,28 @@ def _above_cap(as_group: str, result: ProductResult) -> str:
     return f"at most {CAP}{as_group}"
 
 
+def _is_too_near(sines: SineResponse, exemption: bool) -> bool:
+    return sines.distance < rules.least_distance(sines.product, exemption)
+
+
 def meter_effect(lagged: SineResponse, exemption: bool) -> str:
     if not lagged.passes_right:
         return "an unstable loop"
-    fails = lagged.distance < rules.least_distance(lagged.product, exemption)
+    fails = _is_too_near(lagged, exemption)
     return f"a distance of {lagged.distance:.3f}{', which fails' if fails else ''}"
 
 
 def meter_note(result: FcrResult) -> str:
     if lag := result.terms.meter_time_s:
         return f"The sine tests add a meter lag of {exact(lag, 's')} to the model."
-    first = next(iter(result.products.values()))
-    effect = meter_effect(first.with_default_meter, first.terms.exemption)
-    return f"No meter lag is added to the model. The rules' default of 1 s would give {first.product.title} {effect}."
+    lagged = [one.with_default_meter for one in result.products.values()]
+    return f"No meter lag is added to the model. {default_meter_note(lagged, result.terms.exemption)}"
+
+
+def default_meter_note(lagged: Sequence[SineResponse], exemption: bool) -> str:
+    """For the first product that would fail, or else for the first."""
+    shown = min(lagged, key=lambda one: one.passes_right and not _is_too_near(one, exemption))
+    return f"The rules' default of 1 s would give {shown.product.title} {meter_effect(shown, exemption)}."
 
 
 def model_note(result: FcrResult) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from lfcdesign.studies.fcr import rules
 from lfcdesign.studies.fcr.checks import ProductVerdict
 from lfcdesign.studies.fcr.reservoir import BOTH_WAYS, most_from_store_mw
 from lfcdesign.studies.fcr.rules import Product
-from lfcdesign.studies.fcr.sines import SineResponse, with_meter
+from lfcdesign.studies.fcr.sines import SineResponse, with_default_meter
 from lfcdesign.studies.fcr.trial import Terms, Trial
 from lfcdesign.studies.interface import StudyResult
 
@@ -49,11 +49,7 @@ class ProductResult:
 
     @property
     def with_default_meter(self) -> SineResponse:
-        """With the rules' default lag in place of the one that the study added."""
-        sines = self.trial.sines
-        added = with_meter(np.ones(len(sines.periods_s)), sines.periods_s, self.terms.meter_time_s)
-        response = with_meter(sines.response / added, sines.periods_s, rules.DEFAULT_METER_TIME_S)
-        return replace(sines, response=response)
+        return with_default_meter(self.trial.sines, self.terms.meter_time_s)
 
     def record(self) -> dict[str, Any]:
         lagged = self.with_default_meter

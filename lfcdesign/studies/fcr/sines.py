@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +51,12 @@ def fit_sine(times: Array, values: Array, period_s: float, with_drift: bool = Fa
 def normalised(product: Product, mw_per_hz: Array, declared_mw: float) -> Array:
     """F, from the power per fall in frequency, ΔP/(−Δf)."""
     return mw_per_hz * product.band_hz / declared_mw
+
+
+def with_default_meter(sines: SineResponse, added_s: float) -> SineResponse:
+    """With the rules' default lag in place of the one that the study added."""
+    added = with_meter(np.ones(len(sines.periods_s)), sines.periods_s, added_s)
+    return replace(sines, response=with_meter(sines.response / added, sines.periods_s, rules.DEFAULT_METER_TIME_S))
 
 
 def with_meter(response: Array, periods_s: Array, meter_time_s: float) -> Array:

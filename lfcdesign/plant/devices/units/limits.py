@@ -128,3 +128,10 @@ class UnitLimits(Device):
             limits = f"{low * own_base.power_mw:g} MW and {high * own_base.power_mw:g} MW"
             raise InputError(f"found {shown(self.dispatch)}, but the unit's limits are {limits}.", "dispatch")
         return ValveRange(min(low - dispatch, 0), max(high - dispatch, 0))
+
+
+def room_mw(unit: UnitLimits, base: Base) -> tuple[float, float]:
+    """How far the output can fall, and how far it can rise."""
+    own_base = unit.own_base(base)
+    valve = unit._valve_range(own_base)
+    return -valve.down * own_base.power_mw, valve.up * own_base.power_mw

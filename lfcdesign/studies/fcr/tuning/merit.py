@@ -10,6 +10,7 @@ import numpy as np
 
 from lfcdesign.linear import Array
 from lfcdesign.studies.fcr.checks import ProductVerdict
+from lfcdesign.studies.fcr.sines import SineResponse
 
 # A rule that allows no derating is aimed at from this far inside, so that rounding a gain does not break it.
 _AIM = 0.001
@@ -26,6 +27,7 @@ class Outcome(NamedTuple):
 
     verdict: ProductVerdict
     dense_distance: float
+    sines: SineResponse
 
 
 def figures(outcome: Outcome) -> dict[str, float]:

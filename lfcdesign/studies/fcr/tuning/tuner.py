@@ -168,7 +168,8 @@ class _Tuner:
         terms = self._terms(rig, product)
         check_testable(rig, product, terms.hold_s)
         dense = linear_sines(rig, product, terms, _DENSE_PERIODS_S)
-        return Outcome(run_trial(rig, product, terms, model).verdict, dense.distance)
+        trial = run_trial(rig, product, terms, model)
+        return Outcome(trial.verdict, dense.distance, trial.sines)
 
     def _setting(self, values: Values, products: Sequence[Product], model: str) -> Setting | None:
         outcomes = [outcome for product in products if (outcome := self._outcome(values, product, model))]
