@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import threading
+import time
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
@@ -20,6 +21,7 @@ from lfcdesign.core.spelling import is_unicode, spelled
 from lfcdesign.report.page import Cell, Findings, Heading, Paragraph, Part, Table
 
 _STYLES = {"good": "green", "bad": "bold red", "best": "bold", "muted": "dim", "": ""}
+_POLL_SECONDS = 0.25
 _QUIET_SECONDS = 3.0
 _PIPE_WIDTH = 140
 _WIDEST_TEXT = 110
@@ -113,19 +115,28 @@ def progress() -> Iterator[None]:
 
 @contextmanager
 def _logging(console: Console) -> Iterator[Listener]:
-    """A thread writes the latest step, so that one long step is shown while it runs."""
+    """A step that began too soon for a line gets one from a thread, if it is still running by then."""
     unshown = deque(["Starting"], maxlen=1)
     done = threading.Event()
+    lock = threading.Lock()
+    last_line_time = time.monotonic()
+
+    def log(*step: str) -> None:
+        nonlocal last_line_time
+        with lock:
+            unshown.extend(step)
+            if unshown and time.monotonic() - last_line_time > _QUIET_SECONDS:
+                last_line_time = time.monotonic()
+                _print(console, Text(f"{_legible(unshown.pop(), console)} ..."))
 
     def write_lines() -> None:
-        while not done.wait(_QUIET_SECONDS):
-            if unshown:
-                _print(console, Text(f"{_legible(unshown.pop(), console)} ..."))
+        while not done.wait(_POLL_SECONDS):
+            log()
 
     writer = threading.Thread(target=write_lines, daemon=True)
     writer.start()
     try:
-        yield unshown.append
+        yield log
     finally:
         done.set()
         writer.join()

@@ -133,22 +133,23 @@ def test_times_that_excel_has_cut(options):
         lfc.read_series("f.csv", **options)
 
 
-def test_products_that_pass_alone_may_not_fit_together():
+def test_products_that_pass_alone_may_not_fit_together(cli):
     plant = hydro_plant(dispatch="150 MW", kp=7.446, ki=2.127, feedback="electrical", power_meter_time=2)
     # 95 MW/Hz over 0.1 Hz and over 0.4 Hz.
-    assert "only 40.0 MW of room up, less than the 47.5 MW" in flat(repr(lfc.fcr(plant, model="linear")))
+    out = cli("fcr", lfc.save_plant(plant, "p.toml"), "--model", "linear", "--no-report")[1]
+    assert "only 40.0 MW of room up, less than the 47.5 MW" in flat(out)
 
 
 @pytest.mark.slow
-def test_tuning_says_what_the_default_meter_does_to_its_own_setting():
+def test_tuning_says_what_the_default_meter_does_to_its_own_setting(cli):
     plant = hydro_plant(dispatch="140 MW", feedback="electrical", power_meter_time=2)
-    tuned = lfc.fcr(plant, products="n", model="linear", tune={"map_points": 5})
-    tuned.save("o", report=False)
+    options = ("--products", "n", "--model", "linear", "--map-points", 5, "--no-report", "-o", "o")
+    out = cli("fcr", lfc.save_plant(plant, "p.toml"), *options)[1]
     lagged = lfc.fcr("o/tuned/plant-n.toml", products="n", model="linear", meter_time=1)
     lagged.save("lagged", report=False)
     record = json.loads(Path("lagged/results.json").read_bytes())
     distance = record.get("fcr", record)["n"]["distance"]
-    assert f"would give FCR-N a distance of {distance:.3f}" in flat(repr(tuned))
+    assert f"would give FCR-N a distance of {distance:.3f}" in flat(out)
 
 
 def test_each_job_installs_only_what_it_needs(tmp_path):

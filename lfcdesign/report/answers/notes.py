@@ -131,5 +131,5 @@ def gains_in_words(study: ControlResult) -> str:
         elif isinstance(result.controller, PI | Parametric):
             left_out.append(name)
     if sentences and left_out:
-        sentences.append(f"The gains of {listed(left_out, most=3)} are in the report.")
+        sentences.append(f"The gains of {listed(left_out, most=3)} are in results.json.")
     return " ".join(sentences)
