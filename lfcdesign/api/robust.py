@@ -65,7 +65,7 @@ def design_static(
     InputError
         If the plant or a key cannot be used.
     InfeasibleError
-        If no gains meet the limits. The message names the limit, and the nearest value that can be met.
+        If no proof is found, though one may exist. The message names a limit, and its nearest value with a proof.
 
     Examples
     --------

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,10 @@ _LARGEST_X = 1e2
 # A relative and an absolute margin on each inequality, so that the solver's rounding does not undo the proof.
 _CUSHION = 1e-3
 _FLOOR = 1e-5
+# These bounds and margins are no part of the problem. If they leave no proof, or raise the bound by more than this
+# share, it is solved again in the coordinates of the last answer, with the next of these factors on them.
+_MOST_LOSS = 2e-3
+_CAUTIONS = (1.0, 1e-3, 1e-2, 1e-2)
 
 
 class Vertex(NamedTuple):
@@ -49,19 +54,44 @@ class Region(NamedTuple):
 
 
 class Proof(NamedTuple):
+    """`is_optimal` says that the solver converged, and that its margins cost less than `_MOST_LOSS`."""
+
     gain: Array
     bound: float
+    is_optimal: bool
 
 
-def synthesise(
+def proofs(
     vertices: Sequence[Vertex], norm: str, region: Region, dt: float, metric: Array, deadline: Deadline
-) -> Proof | None:
-    """The gain with the least proven "h2" or "hinf" norm, or None if no proof is found.
+) -> Iterator[Proof]:
+    """Gains with a proven "h2" or "hinf" norm, until one is optimal. If none is found, one may still exist.
 
-    `metric` is a guess at X⁻¹, such as an LQR's cost matrix. The solver works in coordinates that make it the identity.
+    `metric` is a guess at X⁻¹, such as an LQR's cost matrix. The first coordinates make it the identity.
     """
-    n = len(metric)
     to_scaled = np.linalg.cholesky(metric).T
+    for index, caution in enumerate(_CAUTIONS):
+        proof, next_scaled = _attempt(vertices, norm, region, dt, to_scaled, caution, deadline)
+        if proof:
+            yield proof
+        if (proof and proof.is_optimal) or deadline.passed:
+            return
+        if next_scaled is not None:
+            to_scaled = next_scaled
+        elif index:
+            return
+
+
+def _attempt(
+    vertices: Sequence[Vertex],
+    norm: str,
+    region: Region,
+    dt: float,
+    to_scaled: Array,
+    caution: float,
+    deadline: Deadline,
+) -> tuple[Proof | None, Array | None]:
+    """A proof, and the coordinates in which the X that was found is the identity."""
+    n = len(to_scaled)
     command_sizes = 1 / np.linalg.norm(vertices[0].outputs[:, n:], axis=0)
     disturbance_size = max(np.linalg.norm(to_scaled @ vertex.disturbance, 2) for vertex in vertices)
     scaled = [_scaled(vertex, to_scaled, command_sizes, disturbance_size) for vertex in vertices]
@@ -72,26 +102,52 @@ def synthesise(
         np.diag(1 + np.arange(len(scaled[0].to_uncertainty))),
         symmetric_on_top(count) if norm == "h2" else np.eye(count, dtype=int),
     )
-    XY, multipliers, level = unknowns.matrices
-    X = XY[:n]
-    stricter = Region(region.decay * (1 + _CUSHION), region.radius * (1 - _CUSHION), region.damping * (1 + _CUSHION))
-    positive = [X - _LEAST_X * np.eye(n), -X / _LARGEST_X + np.eye(n)]
-    for vertex in scaled:
+    inequalities = partial(_inequalities, scaled, norm, region, dt)
+    positive = inequalities(unknowns.matrices, caution, block)
+    values, prices = minimise_trace(unknowns.matrices[-1], positive, unknowns, deadline)
+    XY, multipliers, level = values
+    try:
+        next_scaled = np.linalg.solve(np.linalg.cholesky(XY[:n]), to_scaled)
+    except np.linalg.LinAlgError:
+        return None, None
+    bound = _proven_bound(scaled, norm, region, dt, XY, multipliers)
+    if bound is None:
+        return None, next_scaled
+    gain = -command_sizes[:, None] * np.linalg.solve(XY[:n], XY[n:].T).T @ to_scaled
+    # By duality, the trace of the level would fall by about this much with no margins and no gap.
+    of_margins = abs(sum(map(np.vdot, prices, inequalities(values, 0.0, np.block))))
+    of_rounding = max(0, bound**2 * (1 if norm == "h2" else count) - np.trace(level))
+    is_optimal = bool(of_margins + of_rounding < 2 * _MOST_LOSS * np.trace(level))
+    return Proof(gain, disturbance_size * bound, is_optimal), next_scaled
+
+
+def _inequalities(
+    vertices: Sequence[Vertex],
+    norm: str,
+    region: Region,
+    dt: float,
+    unknowns: Sequence[Any],
+    caution: float,
+    block: Callable[..., Any],
+) -> list[Any]:
+    """The matrices that must be positive semi-definite. `caution` is a factor on all margins."""
+    XY, multipliers, level = unknowns
+    identity = np.eye(XY.shape[1])
+    X = XY[: len(identity)]
+    cushion, floor = caution * _CUSHION, caution * _FLOOR
+    stricter = Region(region.decay * (1 + cushion), region.radius * (1 - cushion), region.damping * (1 + cushion))
+    positive = [X - caution * _LEAST_X * identity, -caution * X / _LARGEST_X + identity]
+    for vertex in vertices:
         for matrix in _region_matrices(X, vertex.dynamics @ XY, stricter, dt, block):
-            positive.append(matrix - _FLOOR * np.eye(matrix.shape[0]))
+            positive.append(matrix - floor * np.eye(matrix.shape[0]))
         blocks = _dissipation(vertex, XY, multipliers, dt)
-        blocks[0][0] = blocks[0][0] - _CUSHION * X - _FLOOR * np.eye(n)
+        blocks[0][0] = blocks[0][0] - cushion * X - floor * identity
         if norm == "h2":
             positive.append(block(blocks))
             positive.append(block([[level, vertex.disturbance.T], [vertex.disturbance, X]]))
         else:
             positive.append(block(_bordered(blocks, level, vertex.disturbance.T)))
-    found, found_multipliers, _ = minimise_trace(level, positive, unknowns, deadline)
-    bound = _proven_bound(scaled, norm, region, dt, found, found_multipliers)
-    if bound is None:
-        return None
-    gain = -command_sizes[:, None] * np.linalg.solve(found[:n], found[n:].T).T @ to_scaled
-    return Proof(gain, disturbance_size * bound)
+    return positive
 
 
 def _scaled(vertex: Vertex, to_scaled: Array, command_sizes: Array, disturbance_size: Any) -> Vertex:

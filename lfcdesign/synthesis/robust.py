@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from functools import partial
 from typing import Annotated, NamedTuple, Self
 
@@ -19,7 +20,7 @@ from lfcdesign.linear.stability import damping_ratio
 from lfcdesign.plant.displacement import InertiaRange
 from lfcdesign.plant.model import Model
 from lfcdesign.synthesis.bisection import two_digit_boundary
-from lfcdesign.synthesis.lmi import Proof, Region, synthesise
+from lfcdesign.synthesis.lmi import Proof, Region, proofs
 from lfcdesign.synthesis.polytope import SAMPLED_VERTICES, Polytope
 from lfcdesign.synthesis.verification import require_stable
 from lfcdesign.synthesis.weights import Weights
@@ -89,9 +90,10 @@ def design_robust(model: Model, options: RobustOptions) -> StateFeedback:
     model = model.unreduced
     problem = _RobustProblem(model, options)
     polytope = problem.polytope
-    proof = problem.solve(options.inertia, problem.region)
-    if proof is None:
+    found = list(problem.proofs(options.inertia, problem.region))
+    if not found:
         raise problem.explain_failure()
+    proof = min(found, key=lambda each: each.bound)
     norm_name = _NAMES[options.norm]
     controller = StateFeedback(
         matrices=polytope.law(proof.gain), states=polytope.states, label=f"robust {norm_name}", **options.timing
@@ -118,6 +120,10 @@ def design_robust(model: Model, options: RobustOptions) -> StateFeedback:
         f"{_describe_guarantee(options)}. The largest norm found is {achieved:.4g}. "
         f"The modes decay at {decay:.3g} /s or faster, with a damping ratio of {damping:.3g} or more."
     )
+    if options.sample_time:
+        method += " In this norm, each load is held for a sample, and its effect counts from the end of that sample."
+    if not found[-1].is_optimal:
+        method += " The solver did not reach the optimum, so a design with a smaller bound may exist."
     values = {
         "guarantee": {"norm": options.norm, "bound": proof.bound, "achieved": achieved},
         "inertia": list(options.inertia),
@@ -150,43 +156,47 @@ class _RobustProblem:
             radius = 1.2 * self.polytope.fastest_pole(options.inertia[0])
         self.region = Region(options.min_decay, radius, options.min_damping_ratio)
 
-    def solve(self, inertia: tuple[float, float], region: Region) -> Proof | None:
+    def proofs(self, inertia: tuple[float, float], region: Region) -> Iterator[Proof]:
         polytope = self.polytope
         vertices = polytope.vertices(*inertia)
         metric = polytope.lyapunov_guess(*inertia)
-        proof = synthesise(vertices, self._options.norm, region, polytope.period, metric, self._deadline)
+        proof = None
+        for proof in proofs(vertices, self._options.norm, region, polytope.period, metric, self._deadline):
+            yield proof
         if proof is None and self._deadline.passed:
             seconds = self._options.time_limit
             raise InfeasibleError(f"the solver found no design in {seconds:g} s. Allow more time.", "time_limit")
-        return proof
 
     def explain_failure(self) -> InfeasibleError:
-        """The error that names the key at fault, and its nearest value that can be guaranteed."""
+        """The error that names a key to relax, and its nearest value for which a proof is found."""
         options = self._options
         span = options.describe_range()
         stated_limits = [limit for limit in _POLE_LIMITS if limit.key in options.model_fields_set]
         for limit in stated_limits:
-            is_feasible = partial(self._is_feasible_with, limit.field)
-            if is_feasible(limit.loosest):
+            is_proven = partial(self._is_proven_with, limit.field)
+            if is_proven(limit.loosest):
                 requested = getattr(self.region, limit.field)
-                nearest = two_digit_boundary(is_feasible, limit.loosest, requested)
+                nearest = two_digit_boundary(is_proven, limit.loosest, requested)
                 return InfeasibleError(
-                    f"no state feedback is guaranteed to meet the limit of {requested:g} {span}. "
-                    f"The nearest value that can be met is {nearest:g}.",
+                    f"no proof was found that a state feedback meets the limit of {requested:g} {span}, "
+                    f"though one may exist. The nearest value with a proof is {nearest:g}.",
                     limit.key,
                 )
         low, high = options.inertia
-        if low < high and self.solve((high, high), self.region):
-            nearest = two_digit_boundary(lambda end: self.solve((end, high), self.region) is not None, high, low)
+        if low < high and self._is_proven_from(high):
+            nearest = two_digit_boundary(self._is_proven_from, high, low)
             return InfeasibleError(
-                f"no state feedback has a guaranteed norm {span}. "
-                f"The nearest range with a guarantee is [{nearest:g}, {high:g}].",
+                f"no proof of a bound on the norm was found {span}, though one may exist. "
+                f"The nearest range with a proof is [{nearest:g}, {high:g}].",
                 "inertia",
             )
         advice = "Try other weights."
         if stated_limits:
             advice = f"Relax {listed(limit.key for limit in stated_limits)} together."
-        return InfeasibleError(f"no state feedback was found whose norm can be guaranteed {span}. {advice}")
+        return InfeasibleError(f"no proof of a bound on the norm was found {span}, though one may exist. {advice}")
 
-    def _is_feasible_with(self, field: str, value: float) -> bool:
-        return self.solve(self._options.inertia, self.region._replace(**{field: value})) is not None
+    def _is_proven_with(self, field: str, value: float) -> bool:
+        return any(self.proofs(self._options.inertia, self.region._replace(**{field: value})))
+
+    def _is_proven_from(self, low: float) -> bool:
+        return any(self.proofs((low, self._options.inertia[1]), self.region))

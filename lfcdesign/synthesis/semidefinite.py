@@ -118,9 +118,16 @@ class _Point(NamedTuple):
     kappa: float
 
 
+class Solution(NamedTuple):
+    """The unknowns, and the Z of each inequality. Easing an inequality by E lowers the optimum by about trace(Z·E)."""
+
+    values: list[Array]
+    prices: list[Array]
+
+
 def minimise_trace(
     objective: Expression, positive: Sequence[Expression], unknowns: Unknowns, deadline: Deadline
-) -> list[Array]:
+) -> Solution:
     """The unknowns with the least trace of `objective`, while the symmetric parts of `positive` are semi-definite.
 
     If there are none, or the search cannot finish, its last values are returned. So the caller must check them.
@@ -139,7 +146,7 @@ def minimise_trace(
             point = _step(F, c, point, identity)
         except np.linalg.LinAlgError:
             break
-    return unknowns.values(F.V(point.x / point.tau))
+    return Solution(unknowns.values(F.V(point.x / point.tau)), F.matrices(point.z / point.tau))
 
 
 def _is_decided(F: _Map, c: Array, point: _Point) -> bool:

@@ -184,5 +184,5 @@ def test_the_nearest_value_that_is_named_can_be_met(design, key, asked, unit):
     options = {} if unit else {"inertia": (0.5, 1)}
     with pytest.raises(lfc.InfeasibleError, match=f"^{key}: ") as refusal:
         design("two-area", **{key: asked}, **options)
-    nearest = re.search(r"nearest value that can be met is ([\d.]*\d)", str(refusal.value))[1]
+    nearest = re.search(r"nearest value (?:that can be met|with a proof) is ([\d.]*\d)", str(refusal.value))[1]
     assert lfc.sensitivities("two-area", design("two-area", **{key: nearest + unit}, **options)).stable()

@@ -3,16 +3,17 @@ from itertools import product
 import control
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 import lfcdesign as lfc
 from lfcdesign.core.progress import Deadline
-from lfcdesign.synthesis.lmi import Region, Vertex, synthesise
+from lfcdesign.synthesis.lmi import Region, Vertex, proofs
 from tests.grids import ring
 
 s = control.tf("s")
 
 
-def weighted_loop(plant, controller, **where):
+def weighted_loop(plant, controller, effort_weight=1, **where):
     """From the loads to the Bryson-weighted signals, put together from the public closed loop."""
     described = lfc.load_plant(plant)
     closed = lfc.closed_loop(plant, controller, **where)
@@ -25,7 +26,7 @@ def weighted_loop(plant, controller, **where):
         for signal, size in ((f"frequency_{name}", 0.1), (f"ace_{name}", allowed)):
             rows.append(np.pad(nominal.C[nominal.find_output(signal)], (0, closed.nstates - nominal.nstates)) / size)
         rows.append(np.eye(closed.nstates)[closed.find_state(f"ace_integral_{name}")] / allowed)
-        rows.append(closed.C[closed.find_output(f"command_{name}")] / allowed)
+        rows.append(closed.C[closed.find_output(f"command_{name}")] * effort_weight**0.5 / allowed)
         columns.append(closed.B[:, closed.find_input(f"load_{name}")] * allowed)
     return control.ss(closed.A, np.transpose(columns), np.array(rows), 0)
 
@@ -62,10 +63,106 @@ def test_h2_at_one_inertia_is_the_lqr():
     assert (guarantee["bound"], guarantee["achieved"]) == pytest.approx((best, best), rel=3e-3)
 
 
+@pytest.mark.parametrize("norm", ["h2", "hinf"])
+@pytest.mark.parametrize("weight", [1e5, 1e6, 1e9])
+def test_a_weight_does_not_decide_whether_there_is_a_proof(norm, weight):
+    def design(effort_weight):
+        return lfc.design_robust("two-area", norm=norm, inertia=(0.5, 1), effort_weight=effort_weight)
+
+    controller = design(weight)
+    bound = controller.origin.figures["guarantee"]["bound"]
+    for inertia in (0.5, 0.7, 1):
+        loop = weighted_loop("two-area", controller, weight, inertia=inertia)
+        assert loop.poles().real.max() < 0
+        assert control.norm(loop, 2 if norm == "h2" else "inf") <= bound
+    # The proof for a lower weight, scaled, is a proof for this one.
+    assert bound <= design(100).origin.figures["guarantee"]["bound"] * (weight / 100) ** 0.5
+
+
+@pytest.mark.parametrize(("lowest", "size", "by_clarabel"), [(0.5, 5, 9.496), (0.02, 25, 1947)])
+def test_a_tight_limit_on_the_poles_is_met_at_the_optimum(lowest, size, by_clarabel):
+    controller = lfc.design_robust("two-area", norm="hinf", inertia=(lowest, 1), max_pole_size=size)
+    assert controller.origin.figures["guarantee"]["bound"] == pytest.approx(by_clarabel, rel=2e-3)
+    for inertia in np.geomspace(lowest, 1, 5):
+        assert np.abs(lfc.closed_loop("two-area", controller, inertia=inertia).poles()).max() < size
+
+
+@pytest.mark.parametrize("base", ["0.001 MW", "1 MW", "100 MW", "1e7 MW"])
+@pytest.mark.parametrize(("options", "by_clarabel"), [({}, 21.74), ({"norm": "hinf", "max_pole_size": 25}, 9.157)])
+def test_the_optimum_does_not_depend_on_the_base(base, options, by_clarabel):
+    large = lfc.ReheatUnit(
+        rating="40000 MW", droop="5 %", governor_time=0.2, turbine_time=0.3, reheat_time=10, high_pressure_fraction=0.3
+    )
+    small = lfc.SteamUnit(rating="20 MW", droop="5 %", governor_time=0.2, turbine_time=0.5)
+    plant = lfc.Plant(
+        nominal_frequency="50 Hz",
+        base_power=base,
+        areas={
+            "x": lfc.Area(inertia="200000 MWs", damping="400 MW/Hz", units={"g": large}),
+            "y": lfc.Area(inertia="100 MWs", damping="0.4 MW/Hz", units={"g": small}),
+        },
+        ties=[lfc.Tie(between=["x", "y"], stiffness="10 MW/rad")],
+    )
+    origin = lfc.design_robust(plant, inertia=(0.5, 1), **options).origin
+    assert origin.figures["guarantee"]["bound"] == pytest.approx(by_clarabel, rel=2e-3)
+    assert "did not reach the optimum" not in origin.method
+
+
+def test_a_short_sample_time_gives_the_continuous_bound():
+    continuous, sampled = (
+        lfc.design_robust("two-area", inertia=(0.5, 1), sample_time=period).origin.figures["guarantee"]["bound"]
+        for period in (None, 0.001)
+    )
+    assert sampled == pytest.approx(continuous, rel=5e-3)
+
+
+def test_a_design_short_of_the_optimum_says_so(monkeypatch):
+    monkeypatch.setattr("lfcdesign.synthesis.lmi._CAUTIONS", (1.0,))
+    controller = lfc.design_robust("two-area", norm="hinf", inertia=(0.5, 1), max_pole_size=5)
+    assert "did not reach the optimum" in controller.origin.method
+
+
+def test_a_refusal_claims_only_that_no_proof_was_found():
+    with pytest.raises(lfc.InfeasibleError, match=r"no proof .* though one may exist\. Relax .* together"):
+        lfc.design_robust("one-area", min_decay=2e4, max_pole_size=0.01)
+
+
+@pytest.mark.parametrize("norm", ["h2", "hinf"])
+def test_the_sampled_norm_is_the_one_that_the_manual_defines(norm):
+    period, delay, steps = 2, 1, 400
+    plant = lfc.load_plant("one-area")
+    controller = lfc.design_robust(
+        plant, norm=norm, sample_time=period, delay=delay, max_ace="0.1 pu", max_command="0.1 pu"
+    )
+    grid, law = plant.linearize(), controller.system(plant)
+    n = grid.nstates
+    frequency, ace = (grid.C[[grid.find_output(name)]] for name in ("frequency_grid", "ace_grid"))
+    inputs = grid.B[:, [grid.find_input("command_grid"), grid.find_input("load_grid")]]
+    rates = np.block([[grid.A, inputs], [np.zeros((2, n + 2))]])
+    half_step = expm(rates * period / steps / 2)[:n, : n + 1]
+
+    # Each of these is a matrix over the state at a sample.
+    x, memory, last_command = np.vsplit(np.eye(n + law.nstates + 1), [n, -1])
+    read = np.vstack([x, ace @ x])
+    command = law.C @ memory + law.D @ read
+    signals = []
+    for step in range(steps):
+        acting = last_command if step < steps * delay / period else command
+        x = half_step @ np.vstack([x, acting])
+        signals += [frequency @ x, ace @ x, memory[[law.find_state("ace_integral_grid")]], command]
+        x = half_step @ np.vstack([x, acting])
+    A = np.vstack([x, law.A @ memory + law.B @ read, command])
+    B = np.pad(0.1 * expm(rates * period)[:n, -1:], ((0, len(A) - n), (0, 0)))
+    C = np.linalg.qr(np.vstack(signals) / 0.1 * (period / steps) ** 0.5, mode="r")
+    loop = control.ss(A, B, C, 0, period)
+    expected = control.norm(loop) / period if norm == "h2" else control.linfnorm(loop)[0] / period**0.5
+    assert controller.origin.figures["guarantee"]["achieved"] == pytest.approx(expected, rel=1e-4)
+
+
 def test_zero_is_no_proof_of_stability():
     unstable = Vertex(np.array([[1.0, 0.0]]), np.ones((1, 1)), np.eye(2), np.zeros((0, 2)), np.zeros((1, 0)))
     for norm in ("h2", "hinf"):
-        assert synthesise([unstable], norm, Region(), 0.0, np.eye(1), Deadline(20)) is None
+        assert not list(proofs([unstable], norm, Region(), 0.0, np.eye(1), Deadline(20)))
 
 
 @pytest.mark.parametrize("design", [lfc.design_robust, lfc.design_mixed_sensitivity])

@@ -14,7 +14,7 @@ def test_the_least_solution_of_a_lyapunov_inequality_is_the_gramian():
     A = np.random.default_rng(0).normal(size=(6, 6)) - 4 * np.eye(6)
     unknowns = Unknowns(symmetric_on_top(6))
     (X,) = unknowns.matrices
-    (found,) = minimise_trace(X, [-(A @ X + X @ A.T) - np.eye(6)], unknowns, Deadline(60))
+    (found,) = minimise_trace(X, [-(A @ X + X @ A.T) - np.eye(6)], unknowns, Deadline(60)).values
     assert found == pytest.approx(solve_continuous_lyapunov(A, -np.eye(6)), abs=1e-5)
 
 
@@ -35,7 +35,7 @@ def test_a_sampled_design_for_three_plants_has_the_optimum_that_cvxpy_finds(seed
         return matrices
 
     unknowns = Unknowns(symmetric_on_top(4, 2), symmetric_on_top(2))
-    found = minimise_trace(unknowns.matrices[1], inequalities(*unknowns.matrices, block), unknowns, Deadline(60))
+    found = minimise_trace(unknowns.matrices[1], inequalities(*unknowns.matrices, block), unknowns, Deadline(60)).values
     assert min(np.linalg.eigvalsh(matrix)[0] for matrix in inequalities(*found, np.block)) > -1e-5
 
     level = cp.Variable((2, 2), symmetric=True)
