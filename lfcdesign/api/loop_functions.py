@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
 
 import control
 import numpy as np
@@ -52,7 +54,26 @@ def function_response(
     if is_missing.any():
         values = values[~is_missing]
         points = points[~is_missing]
-    return control.frd(values, points, name=signal(function, area))
+    return _response_data(values, points, signal(function, area))
+
+
+def _response_data(values: Array, omega: Array, name: str) -> control.FrequencyResponseData:
+    """The same as `control.frd` gives. Its checks take longer than the values do, so this fills in a blank one."""
+    blank, tables = _blank_response(name, control.config.defaults["control.default_dt"])
+    data = object.__new__(control.FrequencyResponseData)
+    vars(data).update(blank)
+    for key in tables:
+        setattr(data, key, blank[key].copy())
+    data.frdata = np.array(values, complex).reshape(1, 1, -1)
+    data.omega = omega.copy()
+    return data
+
+
+@lru_cache(maxsize=1024, typed=True)
+def _blank_response(name: str, dt: float | None) -> tuple[dict[str, Any], list[str]]:
+    """Its attributes, and which of them can change in place."""
+    blank = vars(control.frd([0], [1], name=name, dt=dt))
+    return blank, [key for key, value in blank.items() if isinstance(value, dict | list)]
 
 
 def function_bode(closed: ClosedLoop, loop: str, function: str, area: str, omega: Sequence[float] | None) -> BodeCurve:

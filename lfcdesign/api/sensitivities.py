@@ -132,7 +132,9 @@ class Sensitivities:
             If the area, loop or inertia is unknown.
         """
         area = self._checked(area, loop)
-        return self._evaluation(inertia).margins[loop][area]
+        margins = self._evaluation(inertia).margins
+        margins.scan_ahead(loop, (point.evaluation.margins for point in self._points.values()))
+        return margins[loop][area]
 
     def common_delay_margin(self, *, inertia: float | None = None) -> float:
         """Find the further delay, in all commands at once, at which stability is lost.

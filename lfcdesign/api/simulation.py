@@ -265,4 +265,4 @@ def simulate(
         assembled = reduced(assembled)
     running = as_controller(controller)
     closed = close_for_runs(model_at(assembled, inertia, areas, displace_governors), running)
-    return Simulation(closed, running.kind, chosen, run_scenario(closed, chosen))
+    return Simulation(closed, running.kind, chosen, run_scenario(closed, chosen, on_demand=True))

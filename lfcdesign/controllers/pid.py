@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -86,12 +87,23 @@ class PI(Controller, PiGains):
         return f"{self.kind}({', '.join(arguments)})"
 
     def law(self, model: Model) -> LinearSystem:
-        by_area = {area: gains for area, gains in self.gains(model).items() if any(gains.values())}
-        kp = np.array([gains["kp"] for gains in by_area.values()])
-        ki = np.array([gains["ki"] for gains in by_area.values()])
-        kd = np.array([gains.get("kd", 0.0) for gains in by_area.values()])
+        by_area = {
+            area: (gains["kp"], gains["ki"], gains.get("kd", 0.0))
+            for area, gains in self.gains(model).items()
+            if any(gains.values())
+        }
         filter_time = self.filter_time if isinstance(self, PID) else 1.0
-        return pid_law(list(by_area), kp, ki, kd, filter_time, integrating=ki != 0, filtering=kd != 0)
+        key = filter_time, *by_area.items()
+        law = _laws_in_use.get(key)
+        if law is None:
+            kp, ki, kd = np.array(list(by_area.values()), float).reshape(-1, 3).T
+            law = pid_law(list(by_area), kp, ki, kd, filter_time, integrating=ki != 0, filtering=kd != 0)
+            _laws_in_use[key] = law
+        return law
+
+
+# The loops of a sweep share one law, for as long as any of them holds it.
+_laws_in_use: WeakValueDictionary[Hashable, LinearSystem] = WeakValueDictionary()
 
 
 class PID(PI):

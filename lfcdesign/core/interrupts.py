@@ -37,8 +37,11 @@ def _note_and_raise(number: int, frame: object) -> None:
 
 def hears_interrupts() -> bool:
     """Workers ignore Ctrl-C, because the process that started them ends them."""
-    is_main = threading.current_thread() is threading.main_thread()
-    return is_main and callable(signal.getsignal(signal.SIGINT))
+    return callable(_handler())
+
+
+def _handler() -> object:
+    return signal.getsignal(signal.SIGINT) if threading.current_thread() is threading.main_thread() else None
 
 
 @contextmanager
@@ -47,10 +50,11 @@ def heeding_interrupts() -> Iterator[None]:
 
     numba wraps it in a `SystemError`, and a bare `except` takes it for a failure of the solver.
     """
-    if not hears_interrupts():
+    handler = _handler()
+    if not callable(handler):
         yield
         return
-    is_outermost = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    is_outermost = handler is signal.default_int_handler
     earlier = len(_heard)
     if is_outermost:
         signal.signal(signal.SIGINT, _note_and_raise)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakValueDictionary
@@ -163,7 +164,7 @@ def chunks(count: int, numbers_each: int) -> list[slice]:
 
 def _modal_sum(residues: Array, points: Array, poles: Array) -> Array:
     """Σ residue/(point − pole), row by row. With many poles, real arithmetic is far faster than complex division."""
-    if len(poles) < _MANY_STATES:
+    if poles.size < _MANY_STATES:
         return (np.reciprocal(points - poles) @ residues[:, :, None])[:, :, 0]
     real = points.real - poles.real
     imaginary = points.imag - poles.imag
@@ -255,3 +256,24 @@ class Transfer:
             solved = self._resolvent.solve(points[chunk], self._B[:, channel_of_point[chunk]])
             response[chunk] += np.einsum("kn,nk->k", self._C[channel_of_point[chunk]], solved)
         return response.reshape(omega.shape)
+
+
+class Transfers:
+    """The channels of several small continuous systems, one after the other. All are modal, with equally many poles."""
+
+    def __init__(self, transfers: Sequence[Transfer]) -> None:
+        self._transfers = transfers
+        self._residues = np.concatenate([transfer._residues for transfer in transfers])
+        self._direct = np.concatenate([transfer._direct for transfer in transfers])
+        counts = [len(transfer._direct) for transfer in transfers]
+        self._poles = np.repeat([transfer._resolvent.poles for transfer in transfers], counts, axis=0)
+
+    def on_grid(self, omega: Array) -> Array:
+        return np.concatenate([transfer.on_grid(omega) for transfer in self._transfers])
+
+    def at(self, channels: Array, omega: Array) -> Array:
+        response = np.empty(omega.shape, complex)
+        for chunk in chunks(len(channels), 30 * omega.shape[1] * self._poles.shape[1]):
+            own = channels[chunk]
+            response[chunk] = _modal_sum(self._residues[own], 1j * omega[chunk, :, None], self._poles[own, None])
+        return response + self._direct[channels, None]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_left
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +14,7 @@ from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.core.interrupts import decomposed
 from lfcdesign.linear import Array, Labels
 from lfcdesign.linear.stability import continuous_poles
-from lfcdesign.simulation.modal import modal_states, suits_modes
+from lfcdesign.simulation.modal import modal_run, suits_modes
 from lfcdesign.simulation.scenario import Drive
 from lfcdesign.simulation.stepping import Motion, Pace, Squares, Timeline, motion
 from lfcdesign.simulation.traces import Traces
@@ -34,7 +35,9 @@ def lasting_frequency(poles: Array) -> float:
     return max([1.5, *(abs(pole) for pole in poles.tolist() if abs(pole.imag) > -2 * pole.real)])
 
 
-def linear_response(closed: ClosedLoop, drive: Drive, outputs: Sequence[str], like: ClosedLoop | None = None) -> Traces:
+def linear_response(
+    closed: ClosedLoop, drive: Drive, outputs: Sequence[str], like: ClosedLoop | None = None, on_demand: bool = False
+) -> Traces:
     """The outputs, then the inputs that move. `like` is a loop with the same poles, if they are known there."""
     like = like or closed
     poles = decomposed(np.linalg.eigvals, like.flow.A) if like.sampler else like.resolvent.poles
@@ -45,10 +48,11 @@ def linear_response(closed: ClosedLoop, drive: Drive, outputs: Sequence[str], li
 
     dynamics = motion(closed, drive.inputs, outputs)
     if like is closed and suits_modes(closed, drive.duration):
-        states = modal_states(closed, timeline, dynamics).T
+        shapes, course = modal_run(closed, timeline, dynamics)
     else:
-        states = timeline.states(dynamics, Squares(dynamics.rates)).T
-    return traces_of(dynamics, outputs, drive.inputs, timeline.times, states)
+        shapes, course = None, timeline.states(dynamics, Squares(dynamics.rates))
+    traces = _TracesOnDemand(dynamics, Labels(outputs), Labels(drive.inputs), timeline.times, shapes, course.T)
+    return traces if on_demand else traces.whole
 
 
 def pace_of(closed: ClosedLoop, poles: Array, drive: Drive) -> Pace:
@@ -64,6 +68,53 @@ def traces_of(dynamics: Motion, outputs: Sequence[str], inputs: Sequence[str], t
     if len(public_inputs) < len(inputs):
         return traces.select([*outputs, *public_inputs])
     return traces
+
+
+class _TracesOnDemand(Traces):
+    """All signals of a grid take longer than its states or modes do, so they wait until they are read.
+
+    The states are `shapes`·`course`, or `course` itself.
+    """
+
+    def __init__(
+        self, dynamics: Motion, outputs: Labels, inputs: Labels, times: Array, shapes: Array | None, course: Array
+    ) -> None:
+        vars(self).update(times=times)
+        self._dynamics = dynamics
+        self._outputs = outputs
+        self._inputs = inputs
+        self._shapes = shapes
+        self._course = course
+
+    @cached_property
+    def whole(self) -> Traces:
+        states = self._course if self._shapes is None else self._shapes @ self._course
+        return traces_of(self._dynamics, self._outputs, self._inputs, self.times, states)
+
+    @cached_property
+    def names(self) -> Labels:  # type: ignore[override]
+        return Labels((*self._outputs, *self._inputs.public))
+
+    @property
+    def values(self) -> Array:  # type: ignore[override]
+        return self.whole.values
+
+    @property
+    def slopes(self) -> Array:  # type: ignore[override]
+        return self.whole.slopes
+
+    def select(self, names: Sequence[str]) -> Traces:
+        is_few = 2 * len(names) < len(self._course) and all(name in self._outputs for name in names)
+        if "whole" in vars(self) or not is_few:
+            return self.whole.select(names)
+        rows = self._dynamics.outputs[self._outputs.find(names)]
+        if self._shapes is None:
+            values, slopes = _values_and_slopes(rows, self._dynamics.rates, self._course)
+        else:
+            values, slopes = (
+                each @ self._course for each in _values_and_slopes(rows, self._dynamics.rates, self._shapes)
+            )
+        return Traces(Labels(names), self.times, values, slopes)
 
 
 def _values_and_slopes(output_rows: Array, rates: Array, states: Array) -> tuple[Array, Array]:

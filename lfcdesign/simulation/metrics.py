@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, fields
 
 import numpy as np
 
+from lfcdesign.core.deferred import Deferrable, deferrable
 from lfcdesign.core.errors import unknown
 from lfcdesign.linear import signal, signals
 from lfcdesign.plant.assembly import activated_signals
@@ -17,8 +18,9 @@ from lfcdesign.plant.model import Model
 WIDEST_DEVIATION = 0.2
 
 
+@deferrable
 @dataclass(frozen=True)
-class AreaMetrics:
+class AreaMetrics(Deferrable):
     """The metrics of one area in one run. Peaks keep their sign, and powers are in pu on the plant's base.
 
     Attributes
@@ -254,8 +256,9 @@ class NettingMetrics:
     exported_mwh: float = math.nan
 
 
+@deferrable
 @dataclass(frozen=True)
-class Metrics:
+class Metrics(Deferrable):
     """The metrics of one run. If a linear run is unstable, or a nonlinear run stops early, every number is NaN.
 
     ITAE, IAE and ISE sum over each area's frequency deviation in Hz and each tie's change in flow in pu.

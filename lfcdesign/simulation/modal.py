@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from lfcdesign.controllers.closed_loop import ClosedLoop
@@ -22,8 +24,15 @@ def suits_modes(closed: ClosedLoop, duration: float) -> bool:
     return bool(np.abs(closed.resolvent.poles).min() * duration > _LEAST_POLE_TIMES_DURATION)
 
 
-def modal_states(closed: ClosedLoop, timeline: Timeline, motion: Motion) -> Array:
-    """The same as `Timeline.states`, for n states and m inputs. One pole of each complex pair stands for both."""
+class ModalRun(NamedTuple):
+    """The states of `Timeline.states` are shapes·amplitudesᵀ. `amplitudes` is indexed [point, mode]."""
+
+    shapes: Array
+    amplitudes: Array
+
+
+def modal_run(closed: ClosedLoop, timeline: Timeline, motion: Motion) -> ModalRun:
+    """For n states and m inputs, which follow the modes with their slopes. One pole of a pair stands for both."""
     resolvent = closed.resolvent
     n = closed.state_count
     m = (len(motion.rates) - n) // 2
@@ -31,26 +40,28 @@ def modal_states(closed: ClosedLoop, timeline: Timeline, motion: Motion) -> Arra
     is_upper = resolvent.poles.imag > 0
     modal_inputs = resolvent.left @ motion.rates[:n, n : n + m]
 
-    # Indexed [state, point], which is how the outputs read them.
-    states = np.empty((n + 2 * m, len(timeline.times)))
+    amplitudes = np.empty((len(timeline.times), n + 2 * m))
+    all_drives = amplitudes[:, n:].T
     drive = np.zeros(2 * m)
     for stretch, first in zip(timeline.stretches, timeline.first_rows, strict=False):
         if stretch.drive is not None:
             drive = stretch.drive
-        drives = states[n:, first : first + stretch.moves + 1]
+        drives = all_drives[:, first : first + stretch.moves + 1]
         drives[:] = drive[:, None]
         drives[:m] += drive[m:, None] * (stretch.step * np.arange(stretch.moves + 1))
         drive = drives[:, -1]
 
     # Real modes take real arithmetic. Each of the others takes two columns: its real and its imaginary part.
-    amplitudes = np.empty((len(timeline.times), n))
     pairs = 2 * np.count_nonzero(is_upper)
     swings = amplitudes[:, :pairs].view(complex)
-    _fill(swings, resolvent.poles[is_upper], modal_inputs[is_upper], timeline, states[n:])
-    _fill(amplitudes[:, pairs:], resolvent.poles[is_real].real, modal_inputs[is_real].real, timeline, states[n:])
-    swing_shapes = np.ascontiguousarray(2 * resolvent.right[:, is_upper].conj(), complex).view(float)
-    np.matmul(np.hstack([swing_shapes, resolvent.right[:, is_real].real]), amplitudes.T, states[:n])
-    return states.T
+    _fill(swings, resolvent.poles[is_upper], modal_inputs[is_upper], timeline, all_drives)
+    _fill(amplitudes[:, pairs:n], resolvent.poles[is_real].real, modal_inputs[is_real].real, timeline, all_drives)
+    shapes = np.eye(n + 2 * m)
+    swing_shapes = resolvent.right.compress(is_upper, 1)
+    np.multiply(swing_shapes.real, 2, shapes[:n, 0:pairs:2])
+    np.multiply(swing_shapes.imag, -2, shapes[:n, 1:pairs:2])
+    shapes[:n, pairs:n] = resolvent.right.real[:, is_real]
+    return ModalRun(shapes, amplitudes)
 
 
 def _fill(amplitudes: Array, poles: Array, modal_inputs: Array, timeline: Timeline, drives: Array) -> None:

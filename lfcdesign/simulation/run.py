@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.simulation.direction import facing
 from lfcdesign.simulation.linear import linear_response
 from lfcdesign.simulation.meter import Meter
 from lfcdesign.simulation.metrics import Metrics, Stop, measured_signals, no_metrics
+from lfcdesign.simulation.on_demand import metrics_on_demand
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.simulation.stepped import stepped_run
 from lfcdesign.simulation.traces import Traces
@@ -30,8 +31,11 @@ class Run:
         return self.measure()
 
 
-def run_scenario(closed: ClosedLoop, scenario: Scenario, all_signals: bool = True) -> Run:
-    """A run that diverges has traces, cut short before they overflow, and no metrics."""
+def run_scenario(closed: ClosedLoop, scenario: Scenario, all_signals: bool = True, on_demand: bool = False) -> Run:
+    """A run that diverges has traces, cut short before they overflow, and no metrics.
+
+    `on_demand` is for a caller that may read only a few of the signals and metrics.
+    """
     closed = closed.as_run
     if scenario.model == "nonlinear" and closed.model.full is not closed.model:
         closed = closed.on(closed.model.full)
@@ -46,7 +50,7 @@ def run_scenario(closed: ClosedLoop, scenario: Scenario, all_signals: bool = Tru
     closed = facing(closed, drive)
     if closed.stepping:
         return Run(*stepped_run(closed, scenario, drive, outputs))
-    traces = linear_response(closed, drive, outputs)
+    traces = linear_response(closed, drive, outputs, on_demand=on_demand)
 
     def measure() -> Metrics:
         if not closed.stable:
@@ -55,4 +59,6 @@ def run_scenario(closed: ClosedLoop, scenario: Scenario, all_signals: bool = Tru
         meter.add(traces)
         return meter.metrics()
 
+    if on_demand and closed.stable:
+        return Run(traces, partial(metrics_on_demand, model.areas, traces, measure))
     return Run(traces, measure)

@@ -50,8 +50,8 @@ def test_a_run_by_modes_equals_one_by_matrix_exponentials(monkeypatch):
     pi = lfc.PI(kp=0.05, ki=0.05)
     events = [lfc.LoadStep("z2", "30 MW", at=1), lfc.LoadRamp("z5", "-20 MW", duration=7.3, at=4)]
     taken = []
-    modal_states = linear.modal_states
-    monkeypatch.setattr(linear, "modal_states", lambda *given: taken.append(1) or modal_states(*given))
+    modal_run = linear.modal_run
+    monkeypatch.setattr(linear, "modal_run", lambda *given: taken.append(1) or modal_run(*given))
     fast = lfc.simulate(plant, pi, events, duration=40)
     monkeypatch.setattr(linear, "suits_modes", lambda *given: False)
     monkeypatch.setattr(linear, "_SPARSE_FROM", np.inf)

@@ -7,25 +7,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from itertools import islice
 
 import numpy as np
 
 from lfcdesign.analysis.margins.loci import continuous_common_delay_margin
-from lfcdesign.analysis.margins.responses import Channel, is_mixed, response, scan
+from lfcdesign.analysis.margins.responses import Channel, channel_system, is_mixed, resolving_grid, response, scan
 from lfcdesign.analysis.margins.sampled_delay import sampled_delay_margins
 from lfcdesign.analysis.margins.sampled_total import SampledTotalLoops
+from lfcdesign.analysis.margins.search import Scan, joined
 from lfcdesign.analysis.margins.single_loop import Margins, scan_margins
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.linear import Array, signal
-from lfcdesign.linear.resolvent import Transfer
+from lfcdesign.linear.resolvent import Transfer, Transfers
 from lfcdesign.plant.equations import Tap
 
 LOOPS = ("secondary", "total")
 FUNCTIONS = ("S", "T", "GS", "CS", "load_to_frequency")
 _MOST_KEPT_VALUES = 200_000
+_MOST_STATES_TOGETHER = 60
+_MOST_CHANNELS_TOGETHER = 80
 
 
 @lru_cache(maxsize=4096)
@@ -141,6 +145,26 @@ class LoopMargins(Mapping[str, dict[str, Margins]]):
             self._scanned[loop] = _scanned_margins(self._closed, loop)
         return self._scanned[loop]
 
+    def scan_ahead(self, loop: str, others: Iterable[LoopMargins]) -> None:
+        """A small loop's search is mostly the overhead of its steps, so some of `others` share those steps with it."""
+        if loop in self._scanned or not _is_small_and_plain(self._closed):
+            return
+        size = self._closed.state_count
+        waiting = (other for other in others if other is not self and loop not in other._scanned)
+        alike = (other for other in waiting if other._closed.state_count == size and _is_small_and_plain(other._closed))
+        areas = self._closed.model.areas
+        batch = [self, *islice(alike, _MOST_CHANNELS_TOGETHER // len(areas))]
+        batch = [margins for margins in batch if margins._closed.stable and margins._closed.resolvent.is_modal]
+        if len(batch) < 2:
+            return
+        loops = [margins._closed for margins in batch]
+        channels = returned(loop, areas)
+        transfers = [Transfer(channel_system(closed, channels), closed.resolvent) for closed in loops]
+        scans = list(map(Scan, transfers, [resolving_grid(closed) for closed in loops]))
+        found = iter(scan_margins(joined(scans, Transfers(transfers))))
+        for margins in batch:
+            margins._scanned[loop] = {area: next(found) for area in areas}
+
     def of(self, loop: str, key: str) -> dict[str, float]:
         """One attribute of the margins, by area. The slow searches of a sampled loop are made only if it needs them."""
         needs_search = key == "delay_margin_s" or (loop == "total" and key not in ("ms", "mt"))
@@ -161,6 +185,10 @@ class LoopMargins(Mapping[str, dict[str, Margins]]):
 
     def __len__(self) -> int:
         return len(LOOPS)
+
+
+def _is_small_and_plain(closed: ClosedLoop) -> bool:
+    return closed.state_count <= _MOST_STATES_TOGETHER and not (closed.sampler or closed.is_delayed)
 
 
 def _with_aliases(closed: ClosedLoop, loop: str, estimates: dict[str, Margins]) -> dict[str, Margins]:

@@ -6,7 +6,8 @@ through a few points stands for it. A bracket in which it does not fit is narrow
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import accumulate
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -84,7 +85,7 @@ class _WithImages:
 
 
 class Scan:
-    """A response on a grid that starts at 0."""
+    """A response on a grid that starts at 0. In a scan of several systems, `omega` has a row for each channel."""
 
     def __init__(self, response: FrequencyResponse, omega: Array, values: Array | None = None) -> None:
         self.response = response
@@ -95,6 +96,13 @@ class Scan:
         """These channels, followed by gain·channel + offset for each. One search then does the work of two."""
         both = _WithImages(self.response, len(self.values), gain, offset)
         return Scan(both, self.omega, both.extended(self.values))
+
+    def omega_at(self, channels: Array, columns: Array) -> Array:
+        """An image has the grid of its channel."""
+        return self.omega[columns] if self.omega.ndim == 1 else self.omega[channels % len(self.omega), columns]
+
+    def top(self, channels: Array) -> Array:
+        return self.omega_at(channels, np.full(len(channels), -1))
 
     def value_at(self, channels: Array, omega: Array) -> Array:
         return self.response.at(channels, omega[:, None])[:, 0]
@@ -111,14 +119,15 @@ class Scan:
         stands_out = top - np.minimum(height[channels, before], height[channels, before + 2]) > 1e-11 * np.abs(top)
         channels = channels[stands_out]
         before = before[stands_out]
-        omega = self._find(_maximum, measure, channels, self.omega[before], self.omega[before + 2])
+        low, high = self.omega_at(channels, np.array([before, before + 2]))
+        omega = self._find(_maximum, measure, channels, low, high)
         return LocalPeaks(channels, omega, measure(self.value_at(channels, omega)))
 
     def highest(self, measure: Measure) -> tuple[Array, Array]:
         """Each channel's largest value of a positive measure, and its frequency."""
         height = measure(self.values)
         best = height.max(axis=1)
-        best_omega = self.omega[height.argmax(axis=1)]
+        best_omega = self.omega_at(np.arange(len(best)), height.argmax(axis=1))
         peaks = self._peaks(measure, height, 0.9 * best[:, None])
         for channel, omega, peak in zip(*(entries.tolist() for entries in peaks), strict=True):
             if peak > best[channel]:
@@ -133,14 +142,12 @@ class Scan:
 
     def brackets(self, measure: Measure, relevant: Array) -> Brackets:
         """A bracket around every sign change above 0 rad/s, next to a grid point marked `relevant`."""
-        omega = self.omega[1:]
         level = measure(self.values[:, 1:])
         relevant = relevant[:, 1:]
         is_positive = level > 0
         changes = is_positive[:, :-1] != is_positive[:, 1:]
         channels, before = true_entries(changes & (relevant[:, :-1] | relevant[:, 1:]))
-        low = omega[before]
-        high = omega[before + 1]
+        low, high = self.omega_at(channels, np.array([before + 1, before + 2]))
 
         # A curve can dip through zero and back between two grid points.
         size = np.abs(level)
@@ -151,8 +158,7 @@ class Scan:
         if dips.any():
             dipping, before = true_entries(dips)
             side = np.sign(level[dipping, before])
-            start = omega[before]
-            end = omega[before + 2]
+            start, end = self.omega_at(dipping, np.array([before + 1, before + 3]))
             bottom = self._find(_maximum, measure, dipping, start, end, -side)
             crossed = side * measure(self.value_at(dipping, bottom)) < 0
             channels = np.concatenate([channels, dipping[crossed], dipping[crossed]])
@@ -188,6 +194,20 @@ class Scan:
                 place_in, measure, *narrower, None if signs is None else signs[rough], narrowings - 1
             )
         return found
+
+
+def joined(scans: Sequence[Scan], response: FrequencyResponse) -> Scan:
+    """One scan of all their channels, which `response` has in the same order. A shorter grid repeats its top."""
+    counts = [len(scan.values) for scan in scans]
+    width = max(len(scan.omega) for scan in scans)
+    omega = np.empty((sum(counts), width))
+    values = np.empty(omega.shape, complex)
+    for scan, end, count in zip(scans, accumulate(counts), counts, strict=True):
+        rows = slice(end - count, end)
+        length = len(scan.omega)
+        omega[rows, :length], omega[rows, length:] = scan.omega, scan.omega[-1]
+        values[rows, :length], values[rows, length:] = scan.values, scan.values[:, -1:]
+    return Scan(response, omega, values)
 
 
 def _maximum(heights: Array) -> _Place:

@@ -94,7 +94,7 @@ def gain_crossovers(scan: Scan) -> Crossovers:
 def phase_crossovers(scan: Scan, sampled: bool) -> Crossovers:
     """Each place where L is real and negative, from a scan of −T. The change is a factor on the gain."""
     channels, omega = scan.zeros(np.imag, _may_be_negative(scan.values))
-    below_top = omega < _below_top(scan)
+    below_top = omega < _below_top(scan, channels)
     channels, omega, returned = _with_ends(scan, sampled, channels[below_top], omega[below_top])
     negative = _is_negative(returned.real)
     return Crossovers(channels[negative], omega[negative], 1 + 1 / returned.real[negative])
@@ -117,8 +117,8 @@ def _is_negative(returned: Any) -> Any:
     return (returned > _NEGLIGIBLE) | (returned < -1 - _NEGLIGIBLE)
 
 
-def _below_top(scan: Scan) -> float:
-    return float(scan.omega[-1]) * (1 - 1e-7)
+def _below_top(scan: Scan, channels: Array) -> Array:
+    return scan.top(channels) * (1 - 1e-7)
 
 
 def _with_ends(scan: Scan, sampled: bool, channels: Array, omega: Array) -> tuple[Array, Array, Array]:
@@ -127,18 +127,17 @@ def _with_ends(scan: Scan, sampled: bool, channels: Array, omega: Array) -> tupl
     The last are at the top, which is the Nyquist frequency or infinity.
     """
     every = np.arange(len(scan.values))
-    ends = np.array([0, scan.omega[-1] if sampled else np.inf]).repeat(len(every))
+    top = scan.top(every)
     if sampled:
         inner = scan.value_at(channels, omega)
         at_top = scan.values[:, -1]
     else:
-        far = np.full(len(every), 1e12 * scan.omega[-1])
-        both = scan.value_at(np.concatenate([channels, every]), np.concatenate([omega, far]))
+        both = scan.value_at(np.concatenate([channels, every]), np.concatenate([omega, 1e12 * top]))
         inner = both[: len(channels)]
         at_top = both[len(channels) :]
     return (
         np.concatenate([channels, every, every]),
-        np.concatenate([omega, ends]),
+        np.concatenate([omega, 0 * top, top if sampled else np.inf * top]),
         np.concatenate([inner, scan.values[:, 0].real, at_top.real]),
     )
 
@@ -153,10 +152,10 @@ def scan_margins(scan: Scan, sampled: bool = False) -> list[Margins]:
     # The image 1 − T is S.
     peaks, peak_omega = (found.tolist() for found in scan.with_images(1, 1).highest(np.abs))
     # L is real where −T is, and |L| = 1 where the image j·(½ − T) is.
-    relevant = np.ones((2 * count, len(scan.omega)), bool)
+    relevant = np.ones((2 * count, scan.values.shape[1]), bool)
     relevant[:count] = _may_be_negative(scan.values)
     crossing, omega = scan.with_images(1j, 0.5j).zeros(np.imag, relevant)
-    kept = (crossing >= count) | (omega < _below_top(scan))
+    kept = (crossing >= count) | (omega < _below_top(scan, crossing))
     crossing = crossing[kept]
     channels, omega, returned = _with_ends(scan, sampled, crossing % count, omega[kept])
     channels[: len(crossing)] = crossing
