@@ -96,7 +96,7 @@ class Resolvent:
             return left @ B, C @ right
         is_driven = B.any(axis=1)
         is_read = C.any(axis=0)
-        return left[:, is_driven] @ B[is_driven], C[:, is_read] @ right[is_read]
+        return _times(B[is_driven].T, left.T[is_driven]).T, _times(C[:, is_read], right[is_read])
 
     def solve(self, points: Array, columns: Array) -> Array:
         """(points[k]·I − A)⁻¹ times the kth of as many equal groups of `columns`, in the transformed coordinates."""
@@ -141,6 +141,13 @@ class Resolvent:
         by_left = np.linalg.solve(shifted.swapaxes(1, 2), left[..., None])
         by_right = np.linalg.solve(shifted, right[..., None])
         return by_left[..., 0], by_right[..., 0]
+
+
+def _times(gains: Array, vectors: Array) -> Array:
+    """With real gains, complex vectors are taken as pairs of real numbers, which halves the work."""
+    if np.iscomplexobj(gains) or not np.iscomplexobj(vectors):
+        return gains @ vectors
+    return (gains @ np.ascontiguousarray(vectors).view(float)).view(complex)
 
 
 _in_use: WeakValueDictionary[bytes, Resolvent] = WeakValueDictionary()

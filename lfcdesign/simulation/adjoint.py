@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ import numpy as np
 from scipy.linalg import expm, expm_frechet
 
 from lfcdesign.linear import Array
-from lfcdesign.simulation.stepping import Motion, Squares, Timeline, doublings
+from lfcdesign.simulation.stepping import Motion, Squares, Timeline
 
 
 class _Length(NamedTuple):
@@ -166,7 +166,7 @@ class _Within:
         # The rows of each move follow those of the move before.
         self._moved = np.empty(((length.moves + 1) * len(moved), moved.shape[1]))
         self._moved[: len(moved)] = moved
-        for level, known, new in doublings(length.moves + 1, self._count):
+        for level, known, new in _doublings(length.moves + 1, self._count):
             np.matmul(self._moved[known], self._square(level), out=self._moved[new])
 
     def outputs(self) -> Array:
@@ -184,7 +184,7 @@ class _Within:
             by_product = by_outputs.reshape(len(self._fixed), -1).T
         by_fixed = by_product.T @ self._moved
         by_moved = by_product @ self._fixed
-        for level, known, new in reversed(doublings(self._length.moves + 1, self._count)):
+        for level, known, new in reversed(_doublings(self._length.moves + 1, self._count)):
             by_square = self._moved[known].T @ by_moved[new]
             gradient.add_to_square(self._length.step, level, by_square.T if self._moves_starts else by_square)
             by_moved[known] += by_moved[new] @ self._square(level).T
@@ -204,3 +204,16 @@ def _exponential_derivative(matrix: Array, direction: Array) -> Array:
     block[n:, n:] = matrix
     block[:n, n:] = direction / scale
     return scale * expm(block)[:n, n:]
+
+
+@lru_cache(maxsize=256)
+def _doublings(point_count: int, rows_each: int = 1) -> list[tuple[int, slice, slice]]:
+    """Each level, the rows that are known by then, and the rows that follow from them 2^level steps later."""
+    row_count = point_count * rows_each
+    by_level = []
+    for level in range((point_count - 1).bit_length()):
+        size = 2**level * rows_each
+        known = slice(min(size, row_count - size))
+        new = slice(size, min(2 * size, row_count))
+        by_level.append((level, known, new))
+    return by_level

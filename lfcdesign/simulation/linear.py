@@ -12,6 +12,7 @@ from scipy import sparse
 
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.core.interrupts import decomposed
+from lfcdesign.core.threads import one_blas_thread
 from lfcdesign.linear import Array, Labels
 from lfcdesign.linear.stability import continuous_poles
 from lfcdesign.simulation.modal import modal_run, suits_modes
@@ -52,7 +53,7 @@ def linear_response(
     else:
         shapes, course = None, timeline.states(dynamics, Squares(dynamics.rates))
     traces = _TracesOnDemand(dynamics, Labels(outputs), Labels(drive.inputs), timeline.times, shapes, course.T)
-    return traces if on_demand else traces.whole
+    return traces if on_demand else traces.worked_out()
 
 
 def pace_of(closed: ClosedLoop, poles: Array, drive: Drive) -> Pace:
@@ -88,19 +89,23 @@ class _TracesOnDemand(Traces):
 
     @cached_property
     def whole(self) -> Traces:
+        with one_blas_thread():
+            return self.worked_out()
+
+    def worked_out(self) -> Traces:
         states = self._course if self._shapes is None else self._shapes @ self._course
         return traces_of(self._dynamics, self._outputs, self._inputs, self.times, states)
 
     @cached_property
-    def names(self) -> Labels:  # type: ignore[override]
+    def names(self) -> Labels:
         return Labels((*self._outputs, *self._inputs.public))
 
     @property
-    def values(self) -> Array:  # type: ignore[override]
+    def values(self) -> Array:
         return self.whole.values
 
     @property
-    def slopes(self) -> Array:  # type: ignore[override]
+    def slopes(self) -> Array:
         return self.whole.slopes
 
     def select(self, names: Sequence[str]) -> Traces:
@@ -111,9 +116,9 @@ class _TracesOnDemand(Traces):
         if self._shapes is None:
             values, slopes = _values_and_slopes(rows, self._dynamics.rates, self._course)
         else:
-            values, slopes = (
-                each @ self._course for each in _values_and_slopes(rows, self._dynamics.rates, self._shapes)
-            )
+            with one_blas_thread():
+                of_values, of_slopes = _values_and_slopes(rows, self._dynamics.rates, self._shapes)
+                values, slopes = of_values @ self._course, of_slopes @ self._course
         return Traces(Labels(names), self.times, values, slopes)
 
 

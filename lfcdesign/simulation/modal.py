@@ -8,7 +8,7 @@ import numpy as np
 
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.linear import Array
-from lfcdesign.simulation.stepping import Motion, Timeline, doublings
+from lfcdesign.simulation.stepping import Motion, Timeline
 
 _FEWEST_STATES = 80
 # If a mode hardly moves within the run, its forced and free responses cancel, down to the square of this.
@@ -75,8 +75,9 @@ def _fill(amplitudes: Array, poles: Array, modal_inputs: Array, timeline: Timeli
         forced = steady + drift / poles
         # The free response first.
         rows[0] = start - forced
-        for level, known, new in doublings(len(rows)):
-            np.multiply(rows[known], np.exp(poles * (stretch.step * 2**level)), rows[new])
+        for level in range(stretch.moves.bit_length()):
+            new = rows[2**level : 2 ** (level + 1)]
+            np.multiply(rows[: len(new)], np.exp(poles * (stretch.step * 2**level)), new)
         rows += forced
         if drift.any():
             rows += stretch.step * np.arange(len(rows))[:, None] * drift

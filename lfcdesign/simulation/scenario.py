@@ -192,13 +192,17 @@ def combine(waveforms: list[Waveform], duration: float) -> Drive:
     values = np.zeros((len(times), len(inputs)))
     slopes = np.zeros((len(times), len(inputs)))
     for waveform, corners in zip(waveforms, all_corners, strict=True):
+        column = inputs.index(waveform.input)
+        if corners[0] == corners[-1]:
+            # A step, which is the usual event, needs none of the following.
+            values[times.searchsorted(corners[0]) :, column] += waveform.values[-1]
+            continue
         last_corner = corners.searchsorted(times, "right") - 1
         has_begun = last_corner >= 0
         # A jump needs no slope, since `last_corner` always points past it.
         gaps = corners[1:] - corners[:-1]
         gaps = np.where(gaps > 0, gaps, np.inf)
         slope = np.concatenate([(waveform.values[1:] - waveform.values[:-1]) / gaps, [0.0]])[last_corner]
-        column = inputs.index(waveform.input)
         values[:, column] += has_begun * (waveform.values[last_corner] + slope * (times - corners[last_corner]))
         slopes[:, column] += has_begun * slope
     return Drive(inputs, times, values, slopes, duration)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache, reduce
+from functools import reduce
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -158,21 +158,16 @@ class Squares:
 
     def fill(self, rows: Array, step: float, runs: int = 1) -> None:
         """The first rows hold the starts of so many runs. Each further row becomes the one `runs` above, a step on."""
-        for level, known, new in doublings(len(rows) // runs, runs):
-            rows[known].dot(self(step, level).T, rows[new])
-
-
-@lru_cache(maxsize=256)
-def doublings(point_count: int, rows_each: int = 1) -> list[tuple[int, slice, slice]]:
-    """Each level, the rows that are known by then, and the rows that follow from them 2^level steps later."""
-    row_count = point_count * rows_each
-    by_level = []
-    for level in range((point_count - 1).bit_length()):
-        size = 2**level * rows_each
-        known = slice(min(size, row_count - size))
-        new = slice(size, min(2 * size, row_count))
-        by_level.append((level, known, new))
-    return by_level
+        known = runs
+        span = step
+        level = 0
+        while known < len(rows):
+            square = self._cache.get(span)
+            new = rows[known : 2 * known]
+            rows[: len(new)].dot((self(step, level) if square is None else square).T, new)
+            known *= 2
+            span *= 2
+            level += 1
 
 
 def _stretches(closed: ClosedLoop, drive: Drive, pace: Pace) -> Iterator[Stretch]:
