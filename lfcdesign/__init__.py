@@ -135,7 +135,8 @@ if not TYPE_CHECKING:
         if name == "__version__":
             return import_module("importlib.metadata").version("lfcdesign")
         if name in __all__:
-            return getattr(import_module("lfcdesign.api.public"), name)
+            globals()[name] = getattr(import_module("lfcdesign.api.public"), name)
+            return globals()[name]
         raise AttributeError(f"module 'lfcdesign' has no attribute {name!r}")
 
 

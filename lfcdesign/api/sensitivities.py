@@ -541,7 +541,7 @@ def sensitivities(
     Returns
     -------
     Sensitivities
-        Each value is computed when you first ask for it.
+        Each value is computed when you first ask for it, and some for several inertias at once.
 
     Raises
     ------

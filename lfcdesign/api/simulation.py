@@ -52,7 +52,8 @@ class Simulation:
     signals : list of str
         The names of the signals.
     metrics : Metrics
-        Nadir, RoCoF, settling time and more. Reading it raises `DivergenceError` if the run had to stop.
+        Nadir, RoCoF, settling time and more. Reading it raises `DivergenceError` if the run had to stop. In a linear
+        run, the nadir, the final frequency and the 500 ms RoCoF are quick to read, as they do not wait for the rest.
     stable : bool or None
         Whether the linear closed loop is stable. It is None for a controller that is Python code.
     stopped : str or None
