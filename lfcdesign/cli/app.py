@@ -73,7 +73,7 @@ def run_program() -> None:
     try:
         app(prog_name="lfcdesign")
     except InfeasibleError as error:
-        _fail(_INFEASIBLE, f"Cannot be met: {error}", error.file)
+        _fail(_INFEASIBLE, f"No design found: {error}", error.file)
     except LocatedError as error:
         _fail(_BAD_INPUT, f"Error: {error}", error.file)
     except MemoryError:

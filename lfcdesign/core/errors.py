@@ -54,7 +54,7 @@ class InfeasibleError(LocatedError):
     Attributes
     ----------
     problem : str
-        Which limit cannot be met, and the nearest value that can.
+        Which limit was not met, and the nearest value that was.
     key : tuple
         The path to that limit's key.
     file : str or None

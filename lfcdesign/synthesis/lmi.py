@@ -28,7 +28,8 @@ _FLOOR = 1e-5
 # These bounds and margins are no part of the problem. If they leave no proof, or raise the bound by more than this
 # share, it is solved again in the coordinates of the last answer, with the next of these factors on them.
 _MOST_LOSS = 2e-3
-_CAUTIONS = (1.0, 1e-3, 1e-2, 1e-2)
+_CAUTIONS = (1.0, 1e-3, 1e-2, 1e-2, 1e-2)
+_ATTEMPTS_FOR_A_PROOF = 3
 
 
 class Vertex(NamedTuple):
@@ -69,16 +70,16 @@ def proofs(
     `metric` is a guess at X⁻¹, such as an LQR's cost matrix. The first coordinates make it the identity.
     """
     to_scaled = np.linalg.cholesky(metric).T
-    for index, caution in enumerate(_CAUTIONS):
+    has_proof = False
+    for count, caution in enumerate(_CAUTIONS, 1):
         proof, next_scaled = _attempt(vertices, norm, region, dt, to_scaled, caution, deadline)
         if proof:
+            has_proof = True
             yield proof
-        if (proof and proof.is_optimal) or deadline.passed:
+        if (proof and proof.is_optimal) or (count >= _ATTEMPTS_FOR_A_PROOF and not has_proof) or deadline.passed:
             return
         if next_scaled is not None:
             to_scaled = next_scaled
-        elif index:
-            return
 
 
 def _attempt(

@@ -176,7 +176,7 @@ def test_wind_support_is_tuned_with_the_gains():
         (lfc.tune_pi, "min_damping_ratio", 0.9, ""),
         (lfc.tune_pi, "max_sensitivity", 0.9, ""),
         pytest.param(lfc.design_static, "min_damping_ratio", 0.9, "", marks=pytest.mark.slow),
-        (lfc.design_robust, "min_damping_ratio", 0.99, ""),
+        pytest.param(lfc.design_robust, "max_pole_size", 1, "", marks=pytest.mark.slow),
         (lfc.design_mixed_sensitivity, "bandwidth", "1 Hz", " Hz"),
     ],
 )

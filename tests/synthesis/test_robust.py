@@ -64,7 +64,7 @@ def test_h2_at_one_inertia_is_the_lqr():
 
 
 @pytest.mark.parametrize("norm", ["h2", "hinf"])
-@pytest.mark.parametrize("weight", [1e5, 1e6, 1e9])
+@pytest.mark.parametrize("weight", [1e5, 1e6, 1e12])
 def test_a_weight_does_not_decide_whether_there_is_a_proof(norm, weight):
     def design(effort_weight):
         return lfc.design_robust("two-area", norm=norm, inertia=(0.5, 1), effort_weight=effort_weight)
@@ -123,8 +123,8 @@ def test_a_design_short_of_the_optimum_says_so(monkeypatch):
 
 
 def test_a_refusal_claims_only_that_no_proof_was_found():
-    with pytest.raises(lfc.InfeasibleError, match=r"no proof .* though one may exist\. Relax .* together"):
-        lfc.design_robust("one-area", min_decay=2e4, max_pole_size=0.01)
+    with pytest.raises(lfc.InfeasibleError, match=r"^min_decay: no proof was found .* though one may exist"):
+        lfc.design_robust("one-area", min_decay=20, max_pole_size=20)
 
 
 @pytest.mark.parametrize("norm", ["h2", "hinf"])
