@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lfcdesign.analysis.sampled_modes import SampledPlant
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.core.errors import listed
 from lfcdesign.linear import Array, signals
 from lfcdesign.linear.resolvent import Resolvent
 from lfcdesign.linear.stability import continuous_poles, damping_ratio, stability_threshold
+from lfcdesign.linear.storage import dense
 
 # The least participation that is worth naming.
 _NOTABLE = 0.05
@@ -151,16 +153,16 @@ def _participation(resolvent: Resolvent) -> Array:
 
 def _unaliased(closed: ClosedLoop, resolvent: Resolvent, poles: Array) -> Array:
     """Undo the aliasing of fast oscillations, which would overstate their damping."""
+    assert closed.sampler is not None
     plant = closed.model.resolvent
-    rate = 2 * np.pi / closed.law.dt
-    fast = np.flatnonzero(np.abs(plant.poles.imag) > rate / 2)
-    if not len(fast):
+    nyquist = np.pi / closed.law.dt
+    if not (np.abs(plant.poles.imag) > nyquist).any():
         return poles
     n = len(plant.A)
-    overlap = (plant.left[fast] @ resolvent.right[:n]) * (resolvent.left[:, :n] @ plant.right[:, fast]).T
-    origin = plant.poles[fast][np.abs(overlap).argmax(axis=0)]
-    turns = np.round((origin.imag - poles.imag) / rate) * (np.abs(overlap).sum(axis=0) > 0.5)
-    return poles + 1j * rate * turns
+    flow = closed.stored_flow
+    speeds = np.equal.outer(flow.states.find(signals("speed", closed.model.areas)), np.arange(n)).astype(float)
+    sampled = SampledPlant(plant, closed.sampler, dense(flow.A[:n, n:]), speeds)
+    return sampled.origins(poles, resolvent.right, resolvent.left, nyquist).poles
 
 
 def _describe(areas: Sequence[str], pole: complex, notable: list[str], motion: _AreaMotion) -> str:

@@ -43,5 +43,5 @@ def show_design_check(check: DesignCheck) -> None:
     say("The design is valid. Only a run shows whether its limits can be met.", "green")
     for key, names in check.contents.items():
         say(f"- {key}: {listed(names, most=8)}")
-    for reading in check.readings:
-        say(reading)
+    for sentence in (*check.warnings, *check.controllers, *check.readings):
+        say(sentence)

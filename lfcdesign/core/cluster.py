@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from lfcdesign.core.errors import InputError, shown
+from lfcdesign.core.extras import install_hint
 from lfcdesign.core.interrupts import POLL_S
 from lfcdesign.core.progress import Deadline, announce
 from lfcdesign.core.silence import unlogged
@@ -27,7 +28,7 @@ def connected(address: str) -> Iterator[Cluster]:
     try:
         from distributed import Client
     except ImportError:
-        raise _failure('this needs Dask. In a clone of lfcdesign, run: pip install ".[cluster]"') from None
+        raise _failure(f"this needs Dask. {install_hint('cluster')}") from None
     # Dask gives several of its loggers a level of their own.
     loggers = [name for name in list(logging.root.manager.loggerDict) if name.startswith("distributed")]
     with unlogged(*loggers, "tornado.application"):

@@ -33,6 +33,8 @@ class Destination(NamedTuple):
     folder: Path
     report: bool = True
     pdf: bool = False
+    # Called just before the files go in, while no other run can write there.
+    on_turn: Callable[[], None] | None = None
 
     @property
     def main_file(self) -> Path:
@@ -104,7 +106,7 @@ class Output(Generic[_Result]):
             except InputError as error:
                 write_folder(destination.folder, files)
                 raise InputError(f"{error.problem} All other files are in {destination.folder}.") from None
-        return write_folder(destination.folder, files)
+        return write_folder(destination.folder, files, destination.on_turn)
 
 
 def output_of(result: StudyResult) -> Output[Any]:

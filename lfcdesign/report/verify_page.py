@@ -12,7 +12,7 @@ from matplotlib.figure import Figure as Canvas
 from lfcdesign.controllers.base import PrimaryOnly
 from lfcdesign.core.errors import listed
 from lfcdesign.report import drawing
-from lfcdesign.report.page import Cell, Figure, Findings, Heading, Page, Paragraph, Part, Section, Table, TableRow, Tone
+from lfcdesign.report.page import Cell, Figure, Findings, Page, Paragraph, Part, Section, Table, TableRow, Tone
 from lfcdesign.report.palette import COLOURS, GREY, INK
 from lfcdesign.report.sections.provenance import provenance_section
 from lfcdesign.report.wording import amount, figure, percent, run_shown
@@ -31,7 +31,7 @@ _REDUCED_STYLE: drawing.Style = {"color": INK, "linestyle": "--", "linewidth": 1
 
 def verify_brief(verification: Verification) -> list[Part]:
     tables = [] if verification.obstacle else [_response_table(verification), _swing_table(verification)]
-    return [Heading(_title(verification)), *tables, *map(Paragraph, verification.notes), _findings(verification)]
+    return [_findings(verification), *tables, *map(Paragraph, verification.notes)]
 
 
 def verify_page(verification: Verification) -> Page:

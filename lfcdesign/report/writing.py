@@ -6,7 +6,7 @@ import json
 import os
 import re
 import secrets
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from itertools import count
 from pathlib import Path, PurePosixPath
@@ -47,17 +47,27 @@ def _may_write_in(folder: Path) -> bool:
     return True
 
 
-def write_folder(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
+def last_write(folder: Path) -> tuple[int, int] | None:
+    """A mark that changes whenever a run puts its files in the folder."""
+    try:
+        manifest = (at_any_length(folder) / MANIFEST).stat()
+    except OSError:
+        return None
+    return manifest.st_ino, manifest.st_mtime_ns
+
+
+def write_folder(folder: Path, files: Mapping[str, bytes], on_turn: Callable[[], None] | None = None) -> list[Path]:
     """Put these files in the folder in place of those of an earlier run: all of them, or none.
 
-    A file of the user's that is in the way gets a new name. Returns those new names.
+    A file of the user's that is in the way gets a new name. Returns those new names. `on_turn` is called
+    before the files go in, once no other run can write there.
     """
     check_writable(folder)
     place = at_any_length(folder)
     created = [path for path in (place, *place.parents) if not path.exists()]
     try:
         place.mkdir(parents=True, exist_ok=True)
-        return [folder / name for name in _replace_files(place, files)]
+        return [folder / name for name in _replace_files(place, files, on_turn)]
     except InUseError as error:
         with located(file=folder / Path(error.filename).relative_to(place)):
             raise InputError(f"this cannot be replaced, because {error.strerror}. {_rescued(folder, files)}") from None
@@ -95,11 +105,13 @@ def _new_folder(first_choice: Path) -> Path:
     return first_choice.with_name(name)
 
 
-def _replace_files(folder: Path, files: Mapping[str, bytes]) -> list[str]:
+def _replace_files(folder: Path, files: Mapping[str, bytes], on_turn: Callable[[], None] | None = None) -> list[str]:
     """All old files go out before a new one comes in, so that the two never stand side by side."""
     manifest = json.dumps({name: [digest_of(data)] for name, data in files.items()}, indent=0).encode()
     incoming = [(MANIFEST, manifest), *sorted(files.items(), key=lambda file: file[0] in _MAIN_FILES)]
     with alone_in(folder):
+        if on_turn:
+            on_turn()
         earlier = _unchanged_files(folder)
         outgoing = [*sorted(earlier, key=lambda name: name not in _MAIN_FILES), MANIFEST]
         moves = [FileMove(name, f"{WORK}/old{place}", earlier.get(name)) for place, name in enumerate(outgoing)]

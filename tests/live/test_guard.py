@@ -97,4 +97,4 @@ def test_without_the_extra_it_says_how_to_install_it(cli, monkeypatch):
     monkeypatch.setattr(live, "find_spec", lambda name: None)
     status, _, errors = cli("serve", "one-area")
     assert status == 2
-    assert 'pip install ".[live]"' in errors
+    assert 'pip install "bokeh' in errors

@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from lfcdesign.core.errors import InputError
+from lfcdesign.core.extras import install_hint
 
 
 def serve(
@@ -25,7 +26,7 @@ def serve(
 ) -> None:
     """Tune a controller with sliders, on a page in your browser."""
     if find_spec("bokeh") is None:
-        raise InputError('the live page needs Bokeh. In a clone of lfcdesign, run: pip install ".[live]"')
+        raise InputError(f"the live page needs Bokeh. {install_hint('live')}")
 
     import webbrowser
 

@@ -23,6 +23,7 @@ from lfcdesign.files.psse.units import unit_name
 from lfcdesign.plant.control_centre import USUAL_TIMING
 from lfcdesign.plant.model import assemble
 from lfcdesign.plant.plant import Plant
+from lfcdesign.plant.uncontrolled import uncontrolled_in_words
 
 
 def _bus_map(value: Any) -> dict[str, Any]:
@@ -148,9 +149,11 @@ def import_case(raw: Path, dyr: Path, options: ImportOptions) -> ImportedCase:
         "notes": " ".join(assumed + not_known),
     }
     with located(file=raw):
-        plant = assemble(Plant(**document), sparse=True).plant
+        model = assemble(Plant(**document), sparse=True)
+    if uncontrolled := uncontrolled_in_words(model):
+        assumed.append(uncontrolled)
     text = _as_toml(document, {"Taken": taken, "Assumed": assumed, "Not known": not_known}, case)
-    return ImportedCase(plant, text, taken, assumed, not_known)
+    return ImportedCase(model.plant, text, taken, assumed, not_known)
 
 
 def _as_toml(document: dict[str, Any], sentences_by_heading: Mapping[str, Sequence[str]], case: CaseAreas) -> str:

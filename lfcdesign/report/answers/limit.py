@@ -17,6 +17,7 @@ from lfcdesign.report.sections.wind_findings import (
     SUPPORT_NAMES,
     cautions_in_words,
     failure_in_words,
+    idle_units_in_words,
     limiting_factor,
     main_limits,
     target_in_words,
@@ -35,6 +36,9 @@ def limit_answer(study: ControlResult, colours: Mapping[str, str]) -> Answer:
     all_limits: list[WindLimit] = []
     for by_controller in study.analyses.penetration.values():
         all_limits += main_limits(by_controller).values()
+    # The table shows every controller, so a limit that needs this caution may be in another row.
+    of_each = (idle_units_in_words(row, controller) for controller, row in study.analyses.penetration.items())
+    idle = "" if idle_units_in_words(limits) else next(filter(None, of_each), "")
     control = joined(gains_in_words(study), timing_in_words(study), delay_if_none_is_assumed(study))
     sentence = _sentence(without_emulation, with_emulation, name if len(study.analyses.penetration) > 1 else "")
     return Answer(
@@ -43,7 +47,7 @@ def limit_answer(study: ControlResult, colours: Mapping[str, str]) -> Answer:
         tone="bad" if fails_already else "",
         figure=lead_wind_figure,
         tables=[limits_table(study, colours)] if any(limit.status != "at_start" for limit in all_limits) else [],
-        warnings=plain_lines(joined(failure, cautions_in_words(study, limits), target_in_words(study, limits))),
+        warnings=plain_lines(joined(failure, cautions_in_words(study, limits), idle, target_in_words(study, limits))),
         notes=plain_lines(
             joined(*study.remarks, wind_assumptions_in_words(study), unit_states_in_words(study)), control
         ),

@@ -7,10 +7,12 @@ from collections.abc import Mapping
 
 from lfcdesign.analysis.grid_codes.rules import CODE_RULES
 from lfcdesign.analysis.requirements import CRITERIA, DIVERGENCE, STABILITY
+from lfcdesign.analysis.wind_limit.losses import imbalance_of
 from lfcdesign.analysis.wind_limit.penetration import LOAD, Support, WindLimit
 from lfcdesign.core.errors import listed
 from lfcdesign.plant.devices.inverters import GridFollowingInverter
 from lfcdesign.plant.devices.units import Unit
+from lfcdesign.plant.uncontrolled import uncontrolled_areas
 from lfcdesign.report.operating_point import NEGLIGIBLE_INERTIA_SHARE
 from lfcdesign.report.wording import amount, binding, exact, joined, percent
 from lfcdesign.studies.control.further_analyses import ControllerWindLimits
@@ -83,8 +85,8 @@ def cautions_in_words(study: ControlResult, limits: ControllerWindLimits) -> str
             "Grid-following inverters allow less wind than no support at all, because their response comes after the "
             "measuring delay and makes the frequency oscillate."
         )
-    if any(limit.binding == LOAD for limit in found):
-        sentences += _idle_units_in_words(limits)
+    if idle := idle_units_in_words(limits):
+        sentences.append(idle)
     any_linear = any(scenario.model == "linear" for scenario in study.scenarios.values())
     if any_linear and any(limit.share > _HIGH_SHARE for limit in found):
         sentences.append(
@@ -94,19 +96,23 @@ def cautions_in_words(study: ControlResult, limits: ControllerWindLimits) -> str
     return " ".join(sentences)
 
 
-def _idle_units_in_words(limits: ControllerWindLimits) -> list[str]:
+def idle_units_in_words(limits: ControllerWindLimits, controller: str = "") -> str:
     """Wind replaces rating MW for MW. So when it fills the load, many units can be left spinning with no output."""
+    by_case = main_limits(limits)
+    cases = [case for case, limit in by_case.items() if limit.binding == LOAD and limit.status != "at_start"]
     generation_mw = limits.room.further_mw + limits.room.must_run_mw
     staying_mw = limits.capacity_mw - limits.most_wind_mw
     output_mw = generation_mw - limits.most_wind_mw
+    if not (cases and output_mw < _IDLE * staying_mw):
+        return ""
     usual_mw = (generation_mw - _USUAL_LEAST_LOAD * limits.capacity_mw) / (1 - _USUAL_LEAST_LOAD)
-    if not (output_mw < _IDLE * staying_mw and usual_mw > 0):
-        return []
-    return [
-        f"The limit that the load sets is an upper bound: {amount(staying_mw, 'MW')} of units stay online there, and "
-        f"produce only {amount(output_mw, 'MW')}. If they cannot run below {percent(_USUAL_LEAST_LOAD)} of their "
-        f"rating, the load allows {amount(usual_mw, 'MW')} more wind. Check each unit's `min_power`."
-    ]
+    which = "" if len(cases) == len(by_case) else listed((SUPPORT_NAMES[case] for case in cases), "or")
+    subject = joined("The limit that the load sets", controller and f"for {controller}", which)
+    return (
+        f"{subject} is an upper bound: {amount(staying_mw, 'MW')} of units stay online there, and produce only "
+        f"{amount(output_mw, 'MW')}. If they cannot run below {percent(_USUAL_LEAST_LOAD)} of their rating, the load "
+        f"allows {amount(usual_mw, 'MW') if usual_mw > 0 else 'no'} more wind. Check each unit's `min_power`."
+    )
 
 
 def _oscillation_lowers_the_limit(by_case: Mapping[str, WindLimit]) -> bool:
@@ -140,7 +146,8 @@ def failure_in_words(study: ControlResult, limit: WindLimit) -> str:
     if limit.binding == STABILITY or shortfall is None:
         return "With this controller, the grid is unstable even with no additional wind."
     if math.isnan(shortfall.value) and limit.binding in CODE_RULES and str(limit.binding).endswith("_time"):
-        return f"Even with no additional wind, the {CODE_RULES[limit.binding].label} is longer than the run."
+        too_long = f"Even with no additional wind, the {CODE_RULES[limit.binding].label} is longer than the run."
+        return joined(too_long, _uncorrected_loss_in_words(study))
     if math.isnan(shortfall.value):
         failure = "Even with no additional wind, the frequency does not come to rest."
     else:
@@ -151,6 +158,17 @@ def failure_in_words(study: ControlResult, limit: WindLimit) -> str:
             f"but the limit is {exact(allowed, criterion.unit)}."
         )
     return f"{failure} {_remedy_in_words(study, limit)}".strip()
+
+
+def _uncorrected_loss_in_words(study: ControlResult) -> str:
+    steps = [imbalance_of(study.model, scenario.events).steps for scenario in study.scenarios.values()]
+    areas = [area for area in uncontrolled_areas(study.model) if any(step.get(area) for step in steps)]
+    if not areas:
+        return ""
+    return (
+        f"The loss is in {listed(areas, most=4)}, where no unit is under secondary control, so no gains and no longer "
+        "run can correct it. Give a unit there a `participation`, or put the loss in another area (`--area`)."
+    )
 
 
 def _remedy_in_words(study: ControlResult, limit: WindLimit) -> str:

@@ -12,6 +12,7 @@ from lfcdesign.plant.devices.fast_reserve import fast_reserves, longest_block
 from lfcdesign.plant.devices.room import room_mw
 from lfcdesign.plant.model import Model
 from lfcdesign.plant.ties import islands
+from lfcdesign.plant.uncontrolled import uncontrolled_in_words
 from lfcdesign.simulation.events.switching import ScheduleChange
 from lfcdesign.simulation.scenario import Scenario
 from lfcdesign.simulation.trips import island_of
@@ -27,6 +28,8 @@ _WIDEST_USUAL_TRIGGER = 0.05
 
 def agc_remarks(model: Model, scenarios: Mapping[str, Scenario]) -> list[str]:
     remarks = [*_on_ace_modes(model), *_on_bids(model), *_on_triggers(model)]
+    if uncontrolled := uncontrolled_in_words(model):
+        remarks.append(uncontrolled)
     if left_out := left_out_of_linear(model):
         remarks.append(f"Designs, margins and all other linear results leave out {left_out}.")
     seconds = longest_block(model.placements)

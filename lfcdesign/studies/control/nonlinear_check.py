@@ -74,6 +74,8 @@ def check_nonlinear(
             remarks.append(f"With the plant's {causes}, {name} does not come to rest when {failure}.")
     if restless:
         return NonlinearCheck(restless, [*remarks, 'Try lower gains, or tune a PI with model = "nonlinear".'], trials)
+    if not any(trials.values()):
+        return NonlinearCheck([], [], trials)
     if model.has_bids:
         # The linear model has a lag for each ramp, so it does not leave these rate limits out.
         return NonlinearCheck([], ["Every stable loop comes to rest after nonlinear steps."], trials)

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from lfcdesign.core.errors import InputError
+from lfcdesign.core.extras import install_hint
 from lfcdesign.core.progress import announce
 
 
@@ -26,7 +27,7 @@ class CannotSimulateError(Exception):
 
 def require_andes() -> None:
     if importlib.util.find_spec("andes") is None:
-        raise InputError('verify needs the simulator ANDES. In a clone of lfcdesign, run: pip install ".[phasor]"')
+        raise InputError(f"verify needs the simulator ANDES. {install_hint('phasor')}")
 
 
 def andes_version() -> str:

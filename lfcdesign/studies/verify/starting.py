@@ -21,6 +21,10 @@ _EVENTS = ("Toggle", "Fault")
 _RAW_HEADER_LINES = 3
 # Each of the two lags of a frequency meter. REPCA1 has no such lag, but ANDES would add 0.12 s in all.
 _METER_LAG_S = 0.01
+_NO_POWER_FLOW = (
+    "its power flow does not converge. ANDES starts from the voltages in the raw file, and keeps its taps and shunts "
+    "fixed. Solve the case in the program that it came from, and save it again."
+)
 
 
 def start(case: MatchedCase) -> tuple[Any, list[str]]:
@@ -35,7 +39,9 @@ def start(case: MatchedCase) -> tuple[Any, list[str]]:
         # ANDES has no error class of its own, and fails in many ways on data that it did not expect.
         problem = f"it stops with {type(error).__name__}: {error}."
     if problem:
-        raise CannotSimulateError(" ".join([f"ANDES cannot start this case: {problem}", *changes]))
+        # The dynamic models have no part in a power flow.
+        clues = [] if problem == _NO_POWER_FLOW else changes
+        raise CannotSimulateError(" ".join([f"ANDES cannot start this case: {problem}", *clues]))
     return system, changes + _raised_limits(system) + governors.corrections(system)
 
 
@@ -127,6 +133,11 @@ def _prepare(system: Any, case: MatchedCase) -> None:
     for model in _EVENTS:
         events = system.models[model]
         events.u.v[:] = [0] * events.n
+    # ANDES puts every line's impedance on 100 MVA, whatever the case's base. It reads the transformers correctly.
+    lines = system.Line
+    lines.Sn.v[:] = [
+        base if trans else system.config.mva for base, trans in zip(lines.Sn.v, lines.trans.v, strict=True)
+    ]
     # ANDES gives every machine 60 Hz, whatever the case says.
     for machines in system.SynGen.models.values():
         machines.fn.v[:] = [case.frequency_hz] * machines.n
@@ -158,7 +169,7 @@ def _initialise(system: Any) -> str:
         return "its records are not consistent with each other."
     system.PFlow.run()
     if not system.PFlow.converged:
-        return "its power flow does not converge."
+        return _NO_POWER_FLOW
     system.TDS.init()
     if not system.TDS.test_ok:
         worst = system.dae.xy_name[int(np.abs(system.dae.fg).argmax())]

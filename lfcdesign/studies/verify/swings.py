@@ -8,15 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eig
 
+from lfcdesign.analysis.sampled_modes import SampledPlant
 from lfcdesign.controllers.sampling import Sampler
 from lfcdesign.core.interrupts import decomposed
 from lfcdesign.linear import Array, LinearSystem
+from lfcdesign.linear.resolvent import shared_resolvent
 from lfcdesign.linear.stability import continuous_poles
 
 # Slower oscillations are those of the governors and of secondary control.
 _SLOWEST_SWING_HZ = 0.1
-# A sampled loop's mode counts as a fast oscillation only if its participation in those is at least this.
-_LEAST_PARTICIPATION = 0.3
 # In a swing between areas, at least this share of the rotors' kinetic energy is in whole areas that move apart.
 _LEAST_SHARE_BETWEEN_AREAS = 0.25
 # An oscillation rings if it has less than this damping ratio, and also takes longer than this to halve.
@@ -54,7 +54,7 @@ def modes_of(flow: LinearSystem, sampler: Sampler | None, speeds: Sequence[str],
     """Slowest decay first. `speeds` names the outputs of the rotors, and `inertias` is indexed [area, rotor]."""
     reading = flow.C[flow.outputs.find(speeds)]
     if sampler:
-        poles, vectors = _sampled_modes(flow, sampler)
+        poles, vectors = _sampled_modes(flow, sampler, reading)
     else:
         poles, vectors = decomposed(eig, flow.A)
     shapes = reading @ vectors
@@ -74,34 +74,17 @@ def modes_of(flow: LinearSystem, sampler: Sampler | None, speeds: Sequence[str],
     return sorted(modes, key=lambda mode: mode.decay_per_s)
 
 
-def _sampled_modes(flow: LinearSystem, sampler: Sampler) -> tuple[Array, Array]:
-    """The poles at their true frequencies, and a vector for the shape of each. It is 0 if the mode is not a swing.
-
-    A swing is often faster than the sampler. Its eigenvalue then gives the decay, but only an alias of the frequency.
-    So each mode is matched, by participation factors, to the oscillation of the open loop that it comes from.
-    """
+def _sampled_modes(flow: LinearSystem, sampler: Sampler, speeds: Array) -> tuple[Array, Array]:
+    """The poles at their true frequencies, and a vector for the shape of each. It is 0 if the mode is not a swing."""
     eigenvalues, left, right = decomposed(eig, sampler.transition(flow), left=True)
-    poles = continuous_poles(eigenvalues, sampler.period)
-    open_poles, open_left, open_right = decomposed(eig, flow.A, left=True)
-    fast = np.abs(open_poles.imag) >= 2 * np.pi * _SLOWEST_SWING_HZ
-    if not fast.any():
-        return poles, np.zeros_like(right)
-    open_left = open_left[:, fast]
-    open_right = open_right[:, fast]
-    # Indexed [mode of the open loop, mode of the closed loop].
-    overlaps = np.abs(open_left.conj().T @ right) * np.abs(open_right.T @ left.conj())
-    open_scales = np.abs(np.vecdot(open_left.T, open_right.T))
-    closed_scales = np.abs(np.vecdot(left.T, right.T))
-    scales = np.outer(open_scales, closed_scales)
-    participations = overlaps / np.maximum(scales, 1e-100)
-    origins = participations.argmax(axis=0)
-    is_fast = participations.sum(axis=0) >= _LEAST_PARTICIPATION
-
-    spacing = 2 * np.pi / sampler.period
-    shifts = is_fast * np.round((open_poles[fast][origins].imag - poles.imag) / spacing)
+    aliased = continuous_poles(eigenvalues, sampler.period)
+    scales = np.maximum(np.abs(np.vecdot(left.T, right.T)), 1e-100)
+    n = len(sampler.plant.A)
+    plant = SampledPlant(shared_resolvent(flow.A[:n, :n]), sampler, flow.A[:n, n:], speeds[:, :n])
+    poles, places = plant.origins(aliased, right, (left.conj() / scales).T, 2 * np.pi * _SLOWEST_SWING_HZ)
     # At the instant of a sample, an aliased swing is mixed with the slow motion that it causes.
-    vectors = np.where(shifts == 0, right, open_right[:, origins])
-    return poles + 1j * spacing * shifts, vectors * is_fast
+    own_vectors = np.pad(plant.resolvent.right[:, places], ((0, len(right) - n), (0, 0)))
+    return poles, np.where(poles == aliased, right, own_vectors) * (places >= 0)
 
 
 def slowest_swing(modes: Sequence[SwingMode]) -> SwingMode | None:

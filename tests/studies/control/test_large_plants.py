@@ -90,6 +90,22 @@ def test_a_limit_that_leaves_the_units_idle_is_called_an_upper_bound(cli):
     assert "the load allows 8571 MW more wind" in text
 
 
+def test_units_that_are_nearly_idle_already_leave_no_room(cli):
+    text = said(cli, "limit", grid({"main": area(20_000, 100, load=0.25)}), "--kp", 0, "--ki", 0.05)
+    assert "upper bound: 15,100 MW of units stay online there" in text
+    assert "the load allows no more wind" in text
+
+
+@pytest.mark.slow
+def test_a_loss_in_an_area_with_no_secondary_control_is_named_as_the_cause(cli):
+    tie = lfc.Tie(between=("main", "idle"), stiffness="5000 MW/rad", damping="500 MW/Hz")
+    plant = grid({"main": area(20_000, 100), "idle": area(20_000, 300, participation=0)}, [tie], "50 Hz")
+    text = said(cli, "limit", plant, "--kp", 0, "--ki", 0.02, "--grid-code", "nordic")
+    assert "The loss is in idle, where no unit is under secondary control" in text
+    assert "idle has no secondary control" in text
+    assert "The limit that the load sets for droop is an upper bound" in text
+
+
 def test_a_local_swing_is_not_taken_for_the_frequency_of_the_grid(cli):
     lfc.save_plant(with_a_small_area(500, 150), "plant.toml")
     plant = lfc.load_plant("plant.toml")

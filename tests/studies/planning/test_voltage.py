@@ -112,5 +112,5 @@ def test_a_power_flow_that_does_not_converge_is_not_called_a_collapse(monkeypatc
 
 def test_a_study_without_pandapower_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "pandapower", None)
-    with pytest.raises(lfc.InputError, match=r'needs pandapower.*pip install ".\[network\]"'):
+    with pytest.raises(lfc.InputError, match=r'needs pandapower.*pip install "pandapower'):
         lfc.run("six-bus-voltage")

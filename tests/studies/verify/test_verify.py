@@ -165,11 +165,35 @@ def test_a_case_with_undamped_machines_is_named_as_the_cause(cli, andes):
     assert "by itself" in output
 
 
+@pytest.mark.slow
+def test_the_power_base_of_a_case_changes_nothing(andes):
+    lines = case_file("wscc9.raw").read_text("utf-8").splitlines()
+    lines[0] = lines[0].replace("100.0", "200.0")
+    branches, transformers = (next(k for k, line in enumerate(lines) if f"; {name}" in line) for name in ("br", "tr"))
+
+    def scale(row, factors):
+        fields = lines[row].split(",")
+        for column, factor in factors.items():
+            fields[column] = str(factor * float(fields[column]))
+        lines[row] = ",".join(fields)
+
+    for row in range(branches + 1, transformers):
+        scale(row, {3: 2, 4: 2, 5: 0.5})
+    for row in range(transformers + 2, transformers + 13, 4):
+        scale(row, {0: 2, 1: 2, 2: 2})
+    Path("rebased.raw").write_text("\n".join(lines), "utf-8")
+    path = design('droop = { type = "none" }')
+    with lfc.use_workers(1):
+        usual, rebased = (lfc.verify(path, raw=raw, dyr=CASE["dyr"]).to_dict() for raw in (CASE["raw"], "rebased.raw"))
+    swings = [record["verify"]["controllers"]["droop"]["swing"]["full"] for record in (usual, rebased)]
+    assert swings[1] == pytest.approx(swings[0], rel=1e-4)
+
+
 def test_without_the_extra_it_says_how_to_install_it(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "andes", None)
     status, _, errors = cli("verify", "wscc9-verify", *OPTIONS)
     assert status == 2
-    assert 'pip install ".[phasor]"' in errors
+    assert 'pip install "andes' in errors
 
 
 def test_areas_that_do_not_match_are_refused(andes):
