@@ -13,12 +13,17 @@ from lfcdesign.report.writing import last_write
 
 
 def run_and_report(
-    run_study: Callable[[], Results], input_name: str | Path, out: Path | None, no_report: bool, pdf: bool
+    run_study: Callable[[], Results],
+    input_name: str | Path,
+    out: Path | None,
+    no_report: bool,
+    pdf: bool,
+    semicolons: bool,
 ) -> Results:
     """Check the output folder, run the study, write its files, and show its summary."""
     folder = out or Path(f"{slug(PurePath(input_name).stem)}-report")
     marks: list[object] = []
-    destination = Destination(folder, not no_report, pdf, on_turn=lambda: marks.append(last_write(folder)))
+    destination = Destination(folder, not no_report, pdf, semicolons, on_turn=lambda: marks.append(last_write(folder)))
     destination.check()
     at_start = last_write(folder)
     try:
@@ -33,7 +38,7 @@ def run_and_report(
     if marks and marks[0] not in (at_start, None):
         say("Warning: another run wrote to the same folder during this one. Its results are now replaced.")
     for path in renamed:
-        say_unbroken(f"The output folder held a file that lfcdesign did not write. It is kept as {path}", path)
+        say_unbroken(f"Your own or edited work was in the way. It is kept as {path}", path)
     say_unbroken(f"{'Report' if destination.report else 'Results'}: {destination.main_file}", destination.main_file)
     if destination.pdf:
         say_unbroken(f"PDF: {folder / 'report.pdf'}", folder / "report.pdf")
