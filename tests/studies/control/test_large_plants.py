@@ -100,7 +100,9 @@ def test_units_that_are_nearly_idle_already_leave_no_room(cli):
 def test_a_loss_in_an_area_with_no_secondary_control_is_named_as_the_cause(cli):
     tie = lfc.Tie(between=("main", "idle"), stiffness="5000 MW/rad", damping="500 MW/Hz")
     plant = grid({"main": area(20_000, 100), "idle": area(20_000, 300, participation=0)}, [tie], "50 Hz")
-    text = said(cli, "limit", plant, "--kp", 0, "--ki", 0.02, "--grid-code", "nordic")
+    text = said(
+        cli, "limit", plant, "--kp", 0, "--ki", 0.02, "--grid-code", "nordic", "--area", "idle", "--size", "300 MW"
+    )
     assert "The loss is in idle, where no unit is under secondary control" in text
     assert "idle has no secondary control" in text
     assert "The limit that the load sets for droop is an upper bound" in text
