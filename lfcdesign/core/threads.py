@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
 from lfcdesign.core.interrupts import heeding_interrupts
 
@@ -14,11 +14,11 @@ _is_limited = False
 
 
 @cache
-def _pools() -> ThreadpoolController:
+def _libraries() -> list[LibController]:
     # numpy and scipy each bring a BLAS, and only those already loaded are found.
     import scipy.linalg  # noqa: F401
 
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 @contextmanager
@@ -31,9 +31,15 @@ def one_blas_thread() -> Iterator[None]:
         with heeding_interrupts():
             yield
         return
-    with _pools().limit(limits=1, user_api="blas"), heeding_interrupts():
+    # threadpoolctl's own `limit` describes every library in full each time, which takes several times as long.
+    counts = [(library, library.get_num_threads()) for library in _libraries()]
+    try:
         _is_limited = True
-        try:
+        for library, _ in counts:
+            library.set_num_threads(1)
+        with heeding_interrupts():
             yield
-        finally:
-            _is_limited = False
+    finally:
+        _is_limited = False
+        for library, count in counts:
+            library.set_num_threads(count)

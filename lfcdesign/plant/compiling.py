@@ -10,34 +10,55 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
 from typing import Any
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache, NullCache
 from numba.extending import is_jitted, register_jitable
 
 from lfcdesign.core.progress import announce
 from lfcdesign.plant import views
 
-_COMMON: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+
+def _internal(module: str, name: str) -> Any:
+    """A class that numba does not promise to keep. Each one only saves time, so a bare class stands in if it is gone."""
+    try:
+        return getattr(import_module(f"numba.core.{module}"), name)
+    except (ImportError, AttributeError):
+        return type(name, (), {})
+
+
+def _if_known(**options: bool) -> dict[str, Any]:
+    """Those of these undocumented options that this numba has."""
+    return {name: value for name, value in options.items() if hasattr(_internal("cpu", "CPUTargetOptions"), name)}
+
+
+_FunctionCache: Any = _internal("caching", "FunctionCache")
+_NullCache: Any = _internal("caching", "NullCache")
+_COMMON: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, **_if_known(no_cfunc_wrapper=True)}
 # Counting the references to arrays is much of what numba must compile, and code that makes no array needs none of it.
-_NO_NEW_ARRAYS: dict[str, Any] = {"_nrt": False, "no_rewrites": True}
+_NO_NEW_ARRAYS = _if_known(_nrt=False, no_rewrites=True)
 _subroutines: list[Callable[..., Any]] = []
 
 
 def compiled(function: Callable[..., Any], **options: Any) -> Any:
     """For a function that Python calls. It is cached on disk, or if no folder can be written, compiled each time."""
     dispatcher: Any = numba.njit(nogil=True, **_COMMON, **options)(function)
-    # With NUMBA_DISABLE_JIT, numba gives the function back as it is.
-    if dispatcher is not function:
-        try:
-            # numba watches only the function's own file. It names the cache after the function, so the rest goes there.
-            function.__qualname__ += f"_{fingerprint(function.__module__)}"
-            dispatcher._cache = _DiskCache(function)
-        except (RuntimeError, OSError):
-            dispatcher._cache = _NoCache()
+    # With NUMBA_DISABLE_JIT, numba gives the function back as it is. A later numba may keep its cache in another way.
+    if isinstance(getattr(dispatcher, "_cache", None), _NullCache):
+        with suppress(TypeError, AttributeError):
+            dispatcher._cache = _cache_for(function)
     return dispatcher
+
+
+def _cache_for(function: Callable[..., Any]) -> Any:
+    try:
+        # numba watches only the function's own file. It names the cache after the function, so the rest goes there.
+        function.__qualname__ += f"_{fingerprint(function.__module__)}"
+        return _DiskCache(function)
+    except (RuntimeError, OSError):
+        return _NoCache()
 
 
 def compiled_in_place(function: Callable[..., Any]) -> Any:
@@ -56,19 +77,18 @@ def inlined(function: Callable[..., Any]) -> Any:
     return numba.njit(inline="always", error_model="numpy")(function)
 
 
-class _DiskCache(FunctionCache):
+class _DiskCache(_FunctionCache):
     """A cache only saves time, so a damaged file or a full disk must not end a run."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
             found = super().load_overload(signature, context)
+            # Two processes that compile for different types at once can give their files the same name.
+            if found is not None and found.signature.args == tuple(signature):
+                return found
         except Exception:
-            found = None
-            with suppress(OSError):
+            with suppress(OSError, AttributeError):
                 self.flush()
-        # Two processes that compile for different types at once can give their files the same name.
-        if found is not None and found.signature.args == tuple(signature):
-            return found
         _say_once("This takes a few seconds, and only the first time.")
         return None
 
@@ -77,7 +97,7 @@ class _DiskCache(FunctionCache):
             super().save_overload(signature, result)
 
 
-class _NoCache(NullCache):
+class _NoCache(_NullCache):
     def load_overload(self, signature: Any, context: Any) -> None:
         _say_once("No folder can keep the result for later runs. Set NUMBA_CACHE_DIR to one that you can write to.")
 

@@ -72,9 +72,12 @@ def _round_down(seconds: float) -> float:
 
 
 def _entries(array: Array, rows: Array | slice, points: Array) -> Array:
-    if not array.flags.c_contiguous:
+    # `take` is far quicker than indexing, but first copies rows that are not contiguous. Many points repay that.
+    if isinstance(rows, slice) and (array.flags.c_contiguous or points.size >= array.shape[1]):
+        return array[rows].take(points, 1)
+    if isinstance(rows, slice) or not array.flags.c_contiguous:
         return array[rows, points]
-    return array[rows].take(points, 1) if isinstance(rows, slice) else array.take(rows * array.shape[1] + points)
+    return array.take(rows * array.shape[1] + points)
 
 
 @dataclass(frozen=True, eq=False)

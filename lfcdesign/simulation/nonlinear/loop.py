@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -63,6 +64,10 @@ class NonlinearLoop:
         self.size = layout.size + len(self._tracking.nodes)
         self.fastest_pole = _spectral_radius(self._intact.flow.A)
 
+    @cached_property
+    def intact_program(self) -> CompiledLoop:
+        return self.program(None)
+
     @property
     def elements(self) -> list[Element]:
         return [node.element for node in self._nodes]
@@ -116,7 +121,7 @@ class NonlinearLoop:
             closed.model, layout.first_node, commands, lambda name: _terms(dense(layout.outputs([name]))[0])
         )
 
-    def program(self, model: Model | None = None) -> CompiledLoop:
+    def program(self, model: Model | None) -> CompiledLoop:
         """The loop for the intact grid, or for the `model` that trips have left of it."""
         closed = self._intact if model is None else self._reclosed(model)
         layout = VariableLayout(closed.model, closed.flow, self._inputs, self._nodes)
@@ -168,6 +173,12 @@ class NonlinearLoop:
 
     def _nodes_of(self, *kinds: ElementKind) -> Array:
         return np.array([k for k, node in enumerate(self._nodes) if node.element.shape.kind in kinds], np.int64)
+
+
+@lru_cache(maxsize=1)
+def nonlinear_loop(closed: ClosedLoop, inputs: tuple[str, ...], outputs: tuple[str, ...]) -> NonlinearLoop:
+    """Scripts and studies run one loop through many scenarios, so the last is kept. No run changes it."""
+    return NonlinearLoop(closed, inputs, outputs)
 
 
 def _issued(closed: ClosedLoop, layout: VariableLayout, port: str) -> Array:

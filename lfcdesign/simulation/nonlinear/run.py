@@ -17,7 +17,7 @@ from lfcdesign.plant.equations import Tap
 from lfcdesign.simulation.meter import ROCOF_WINDOW_S, Meter
 from lfcdesign.simulation.metrics import LimitUse, Metrics, Stop, frequency_stop, no_metrics
 from lfcdesign.simulation.nonlinear.course import plan_course
-from lfcdesign.simulation.nonlinear.loop import CompiledLoop, NonlinearLoop
+from lfcdesign.simulation.nonlinear.loop import CompiledLoop, nonlinear_loop
 from lfcdesign.simulation.nonlinear.stepper import (
     ANSWERED,
     CORNERS,
@@ -103,7 +103,7 @@ class Runner:
         self._closed = closed
         self._scenario = scenario
         self._drive = drive
-        self._loop = NonlinearLoop(closed, drive.inputs, outputs)
+        self._loop = nonlinear_loop(closed, tuple(drive.inputs), tuple(outputs))
         self._course = plan_course(closed, drive, self._loop)
         self._signal_count = len(outputs) + len(drive.inputs) + len(self._loop.plant_delays)
         self._lost: set[Tap] = set()
@@ -136,7 +136,7 @@ class Runner:
             self._switch_off_stops()
             with located("events"):
                 remaining = after_trips(model, self._lost) if self._lost else None
-            yield self._loop.program(remaining), end
+            yield self._loop.intact_program if remaining is None else self._loop.program(remaining), end
 
     def _switch_off_stops(self) -> None:
         """The equations of a tripped device run on, but must not end the run."""

@@ -18,6 +18,11 @@ from lfcdesign.synthesis.tuning.structure import FreeGain
 # SLSQP ends on its constraints to within rounding, so it is asked for a little more than is needed.
 _CUSHION = 2e-5
 _MOST_RESTARTS = 5
+# SLSQP can stand still at a point that is far outside the limits, until its iterations run out. A descent ends after
+# this many trials at such a point, which is more than one line search makes.
+_MOST_TRIALS_STUCK = 12
+_FAR_OUTSIDE = 0.05
+_NO_MOVE = 1e-7
 
 
 class GainTrial(NamedTuple):
@@ -45,8 +50,8 @@ class SlackResult(NamedTuple):
     slack: float
 
 
-class _OutOfTime(Exception):
-    pass
+class _GivenUp(Exception):
+    """The descent is stuck, or out of time."""
 
 
 def descend(
@@ -97,14 +102,18 @@ def _one_descent(
     @lru_cache(maxsize=4)
     def evaluate_once(x_bytes: bytes) -> tuple[GainTrial, Array]:
         """The trial, and the derivative of each gain in its variable."""
-        nonlocal best, best_rank
-        if deadline.passed:
-            raise _OutOfTime
+        nonlocal best, best_rank, stuck_at, trials_stuck
+        if deadline.passed or trials_stuck >= _MOST_TRIALS_STUCK:
+            raise _GivenUp
         x = np.frombuffer(x_bytes)
         gains = np.minimum(np.maximum(np.exp(x, out=x * scale, where=is_logarithmic), low), high)
         trial = start if x_bytes == first_x.tobytes() else evaluate(gains)
         if (rank := trial.rank) < best_rank:
             best, best_rank = trial, rank
+        if rank[0] > _FAR_OUTSIDE and np.abs(x - stuck_at).max() < _NO_MOVE:
+            trials_stuck += 1
+        else:
+            stuck_at, trials_stuck = x, 0
         return trial, np.where(is_logarithmic, gains, scale)
 
     def cost(x: Array) -> float:
@@ -123,7 +132,8 @@ def _one_descent(
         trial, gains_by_x = evaluate_once(x.tobytes())
         return trial.rows.jacobian * gains_by_x
 
-    first_x = to_variables(start.gains)
+    first_x = stuck_at = to_variables(start.gains)
+    trials_stuck = 0
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
@@ -136,7 +146,7 @@ def _one_descent(
                 constraints={"type": "ineq", "fun": slack, "jac": jacobian},
                 options={"maxiter": 40 + 5 * min(len(free_gains), 30), "ftol": tolerance},
             )
-    except _OutOfTime:
+    except _GivenUp:
         return best, False
     return best, bool(result.success) and result.fun / weight < best.cost + 1e-4
 
