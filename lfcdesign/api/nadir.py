@@ -13,7 +13,7 @@ from lfcdesign.core.errors import InputError, located
 from lfcdesign.core.quantities import POWER
 from lfcdesign.plant.devices.fast_reserve import fast_reserves
 from lfcdesign.plant.direction import for_surplus
-from lfcdesign.plant.elements import ElementKind
+from lfcdesign.plant.element_kinds import ElementKind
 from lfcdesign.plant.model import Model
 from lfcdesign.plant.ties import islands
 

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from lfcdesign.core.cluster import Cluster, connected
 from lfcdesign.core.errors import InputError, shown
-from lfcdesign.core.jobs import Jobs, helper_count, keep_helpers
+from lfcdesign.core.jobs import Jobs, SharedJob, helper_count, keep_helpers
 from lfcdesign.core.progress import announce
 from lfcdesign.core.threads import one_blas_thread
 
@@ -42,6 +42,7 @@ class _Choice(NamedTuple):
 
 
 _choice: ContextVar[_Choice | None] = ContextVar("workers", default=None)
+_head_starts: list[SharedJob[None]] = []
 
 
 @contextmanager
@@ -107,6 +108,29 @@ def helped_from_the_start(*modules: str) -> Iterator[None]:
         _import(modules)
     with _chosen(choice):
         yield
+
+
+@contextmanager
+def head_start(task: Callable[[], None]) -> Iterator[None]:
+    """A helper begins a task that fills a cache on disk, while this process does other work. One core gets no help."""
+    if _core_count() == 1:
+        yield
+        return
+    keep_helpers(max(helper_count(), 1))
+    with Jobs(lambda own: own) as group:
+        _head_starts.append(group.add(task))
+        try:
+            yield
+        finally:
+            _head_starts.clear()
+
+
+def finish_head_start() -> bool:
+    """Wait for the task of `head_start`, or run it here if no helper has it. False if there is none left."""
+    if not _head_starts:
+        return False
+    _head_starts.pop().result()
+    return True
 
 
 def _import(modules: Iterable[str]) -> None:

@@ -17,12 +17,13 @@ import numba
 import numpy as np
 from numba.extending import is_jitted, register_jitable
 
+from lfcdesign.core.parallel import finish_head_start
 from lfcdesign.core.progress import announce
 from lfcdesign.plant import views
 
 
 def _internal(module: str, name: str) -> Any:
-    """A class that numba does not promise to keep. Each one only saves time, so a bare class stands in if it is gone."""
+    """A class that numba does not promise to keep. Each one only saves time, so a bare class can stand in for it."""
     try:
         return getattr(import_module(f"numba.core.{module}"), name)
     except (ImportError, AttributeError):
@@ -90,7 +91,7 @@ class _DiskCache(_FunctionCache):
             with suppress(OSError, AttributeError):
                 self.flush()
         _say_once("This takes a few seconds, and only the first time.")
-        return None
+        return self.load_overload(signature, context) if finish_head_start() else None
 
     def save_overload(self, signature: Any, result: Any) -> None:
         with suppress(OSError):

@@ -4,34 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from enum import IntEnum
 from typing import NamedTuple
 
 from lfcdesign.linear import signal
+from lfcdesign.plant.element_kinds import ElementKind
 
 # A closed gate still leaks this much, in pu. The head would be infinite without it.
 SMALLEST_OPENING = 0.01
 # The label of the element by which a device at a limit is left out of the linear model.
 AT_LIMIT = "at limit"
-
-
-class ElementKind(IntEnum):
-    CLIP = 0
-    DEAD_ZONE = 1
-    PRODUCT = 2
-    POWER = 3
-    LOSSES = 4
-    RELAY = 5
-    ROTOR = 6
-    DELAY = 7
-    BACKLASH = 8
-    HEAD = 9
-    ANGLE_POWER = 10
-    CURRENT_LIMIT = 11
-    STOP = 12
-    LEAST = 20
-    MATCHED = 21
-    SEQUENCE = 22
 
 
 class Shape(NamedTuple):

@@ -7,13 +7,15 @@ sums of earlier entries of v. Its value is its nonlinear remainder: its function
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from lfcdesign.linear import Array
 from lfcdesign.plant.compiling import compiled_in_place, subroutine
-from lfcdesign.plant.devices.wind.rotor import formula
-from lfcdesign.plant.elements import ElementKind
+from lfcdesign.plant.element_kinds import ElementKind
+from lfcdesign.plant.rotor_formula import formula
 from lfcdesign.plant.views import viewed
+
+if TYPE_CHECKING:
+    from lfcdesign.linear import Array
 
 CLIP = int(ElementKind.CLIP)
 DEAD_ZONE = int(ElementKind.DEAD_ZONE)

@@ -13,7 +13,8 @@ from lfcdesign.core.errors import InputError
 from lfcdesign.linear import Array, Labels, LinearSystem, signal
 from lfcdesign.linear.storage import AnyMatrix, is_sparse, placed_rows, side_by_side, stacked
 from lfcdesign.plant.assembly import Assembly
-from lfcdesign.plant.elements import Element, ElementKind
+from lfcdesign.plant.element_kinds import ElementKind
+from lfcdesign.plant.elements import Element
 from lfcdesign.plant.kernel import Nodes, SparseRows, fill_sums
 from lfcdesign.plant.signals import Tap
 

@@ -190,3 +190,16 @@ def test_a_view_reads_and_writes_as_its_array_does():
     assert (target == source.T).all()
     with pytest.raises(Exception, match="in C order"):
         transpose(source.T, target)
+
+
+@pytest.mark.parametrize("name", ["caching.FunctionCache", "caching.NullCache", "cpu.CPUTargetOptions"])
+def test_it_runs_when_numba_drops_an_internal_name(name, monkeypatch):
+    module = importlib.util.module_from_spec(compiling.__spec__)
+    with monkeypatch.context() as patch:
+        patch.delattr(f"numba.core.{name}")
+        compiling.__spec__.loader.exec_module(module)
+    assert module.compiled_in_place(lambda x: x + 1)(1.0) == 2
+
+
+def test_an_option_that_numba_lacks_is_left_out():
+    assert compiling._if_known(nogil=True, no_such_option=True) == {"nogil": True}

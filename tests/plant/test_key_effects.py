@@ -9,8 +9,8 @@ import pytest
 import lfcdesign as lfc
 from lfcdesign.plant.devices import FAMILIES
 from lfcdesign.plant.devices.registry import built_in_classes
-from lfcdesign.plant.devices.wind.rotor import formula
 from lfcdesign.plant.model import assemble
+from lfcdesign.plant.rotor_formula import formula
 from tests.grids import every_unit, farm, one_area, pid_units, steam
 
 TIMES = np.linspace(0, 40, 201)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import lfcdesign as lfc
-from lfcdesign.plant.devices.wind.rotor import formula
+from lfcdesign.plant.rotor_formula import formula
 from lfcdesign.simulation.meter import baal, cps1_percent
 from lfcdesign.simulation.nonlinear import run as nonlinear
 from tests.grids import every_unit, farm, grid, one_area, steam

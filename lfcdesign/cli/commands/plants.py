@@ -31,7 +31,7 @@ from lfcdesign.cli.options import (
     naming_flags,
     requirement_keys,
 )
-from lfcdesign.cli.starting import helped
+from lfcdesign.cli.starting import compiling_ahead, helped
 
 if TYPE_CHECKING:
     from lfcdesign.api.results import Results
@@ -183,6 +183,8 @@ def simulate(
     pdf: Pdf = False,
 ) -> None:
     """Simulate a load step, with and without secondary control."""
+    if nonlinear:
+        context.with_resource(compiling_ahead())
     from lfcdesign.api.default_studies import Conditions, Question, study_one_controller
 
     conditions = Conditions(

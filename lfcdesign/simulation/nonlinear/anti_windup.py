@@ -19,7 +19,8 @@ from lfcdesign.linear import Array, LinearSystem, signal
 from lfcdesign.plant.activation import call_label, widest_lead
 from lfcdesign.plant.bids import DIRECTIONS, DOWN, MERIT_ORDER, capacity_mw
 from lfcdesign.plant.devices.base import Placement
-from lfcdesign.plant.elements import AT_LIMIT, Element, ElementKind, Shape, dead_zone, idle_clip, least
+from lfcdesign.plant.element_kinds import ElementKind
+from lfcdesign.plant.elements import AT_LIMIT, Element, Shape, dead_zone, idle_clip, least
 from lfcdesign.plant.model import Model
 from lfcdesign.plant.program import Node
 from lfcdesign.plant.signals import Tap

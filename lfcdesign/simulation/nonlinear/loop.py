@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,31 +13,14 @@ from lfcdesign.linear import Array, Labels, signal
 from lfcdesign.linear.storage import AnyMatrix, dense, placed_rows, stacked, unit_rows, with_entries_added
 from lfcdesign.plant.area import command_range
 from lfcdesign.plant.devices.base import ACTIVATED
-from lfcdesign.plant.elements import Element, ElementKind, Shape, clip
-from lfcdesign.plant.kernel import Nodes, SparseRows
+from lfcdesign.plant.element_kinds import ElementKind
+from lfcdesign.plant.elements import Element, Shape, clip
 from lfcdesign.plant.model import Model
 from lfcdesign.plant.program import Node, VariableLayout, evaluation_order, packed_nodes, plant_nodes, sparse
 from lfcdesign.simulation.nonlinear.anti_windup import CommandTerms, Terms, UnitTracking, back_calculation
+from lfcdesign.simulation.nonlinear.stepper import CompiledLoop
 
 _NO_ROWS = sparse(np.zeros((0, 0)))
-
-
-class CompiledLoop(NamedTuple):
-    nodes: Nodes
-    rates: SparseRows
-    outputs: SparseRows
-    # Jump j of the sampler sets every state, by the rows from j·states on.
-    jumps: SparseRows
-    # For each delay: its node, and the output whose past values it gives.
-    delayed: Array
-    # The length of each delay, in seconds.
-    delays: Array
-    # Whether any output reads a node.
-    shows_nodes: bool
-    # The nodes that need a look between steps. Sequences count as relays.
-    relays: Array
-    backlashes: Array
-    stops: Array
 
 
 class NonlinearLoop:

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from lfcdesign.linear import Array
 from lfcdesign.plant.compiling import subroutine
 from lfcdesign.plant.kernel import SEQUENCE, Nodes, dragged, row_sum
+
+if TYPE_CHECKING:
+    from lfcdesign.linear import Array
 
 # The positions among a node's numbers, which start with three slopes.
 _THRESHOLD = 3

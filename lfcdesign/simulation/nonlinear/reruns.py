@@ -13,9 +13,8 @@ from lfcdesign.linear import Array, Labels, signals
 from lfcdesign.plant.activation import longest_activation
 from lfcdesign.plant.kernel import SparseRows
 from lfcdesign.plant.signals import Tap
-from lfcdesign.simulation.nonlinear.loop import CompiledLoop
 from lfcdesign.simulation.nonlinear.run import Runner
-from lfcdesign.simulation.nonlinear.stepper import Progress
+from lfcdesign.simulation.nonlinear.stepper import CompiledLoop, Progress
 from lfcdesign.simulation.rest import QUIET_S, unrest
 from lfcdesign.simulation.scenario import Drive, Scenario
 from lfcdesign.simulation.traces import Traces

@@ -17,7 +17,7 @@ from lfcdesign.plant.equations import Tap
 from lfcdesign.simulation.meter import ROCOF_WINDOW_S, Meter
 from lfcdesign.simulation.metrics import LimitUse, Metrics, Stop, frequency_stop, no_metrics
 from lfcdesign.simulation.nonlinear.course import plan_course
-from lfcdesign.simulation.nonlinear.loop import CompiledLoop, nonlinear_loop
+from lfcdesign.simulation.nonlinear.loop import nonlinear_loop
 from lfcdesign.simulation.nonlinear.stepper import (
     ANSWERED,
     CORNERS,
@@ -25,6 +25,7 @@ from lfcdesign.simulation.nonlinear.stepper import (
     FULL,
     POINTS,
     SAMPLE,
+    CompiledLoop,
     Progress,
     StepHistory,
     Workspace,

@@ -4,20 +4,18 @@ A step ends exactly on each corner of the inputs, each sample, each arrival of a
 It ends close to each point at which the driver of a backlash turns round.
 
 Every user waits once for this to compile, so it keeps to plain loops over views, and calls no function of numpy.
+It imports neither python-control nor scipy, so that a helper can compile it while a command still imports them.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.integrate import RK45
 
-from lfcdesign.linear import Array
 from lfcdesign.plant.compiling import compiled_in_place, inlined, subroutine
-from lfcdesign.plant.kernel import SparseRows, evaluate, hermite, row_sum
+from lfcdesign.plant.kernel import Nodes, SparseRows, evaluate, hermite, row_sum
 from lfcdesign.plant.views import viewed
-from lfcdesign.simulation.nonlinear.loop import CompiledLoop
 from lfcdesign.simulation.nonlinear.memory import (
     drag_backlashes,
     first_turn,
@@ -27,10 +25,23 @@ from lfcdesign.simulation.nonlinear.memory import (
     violated_stop,
 )
 
+if TYPE_CHECKING:
+    from lfcdesign.linear import Array
+
 # The last stage is the new point itself, and so the first stage of the next step.
-_STAGES = np.vstack([np.pad(RK45.A, ((0, 0), (0, 1))), RK45.B])
-_STAGE_TIMES = np.append(RK45.C, 1.0)
-_ERROR_WEIGHTS = np.array(RK45.E)
+_STAGES = np.array(
+    [
+        [0, 0, 0, 0, 0, 0],
+        [1 / 5, 0, 0, 0, 0, 0],
+        [3 / 40, 9 / 40, 0, 0, 0, 0],
+        [44 / 45, -56 / 15, 32 / 9, 0, 0, 0],
+        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0],
+        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0],
+        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
+    ]
+)
+_STAGE_TIMES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
+_ERROR_WEIGHTS = np.array([-71 / 57600, 0, 71 / 16695, -71 / 1920, 17253 / 339200, -22 / 525, 1 / 40])
 # These four are in seconds: the shortest step, the precision of a relay's switch, the time that counts as none, and the
 # move along the path that gives the slope of an output.
 _SHORTEST = 1e-7
@@ -45,6 +56,24 @@ SAMPLE = -3
 CORNERS = 0
 POINTS = 1
 ANSWERED = 2
+
+
+class CompiledLoop(NamedTuple):
+    nodes: Nodes
+    rates: SparseRows
+    outputs: SparseRows
+    # Jump j of the sampler sets every state, by the rows from j·states on.
+    jumps: SparseRows
+    # For each delay: its node, and the output whose past values it gives.
+    delayed: Array
+    # The length of each delay, in seconds.
+    delays: Array
+    # Whether any output reads a node.
+    shows_nodes: bool
+    # The nodes that need a look between steps. Sequences count as relays.
+    relays: Array
+    backlashes: Array
+    stops: Array
 
 
 class Course(NamedTuple):
@@ -385,3 +414,14 @@ def advance(
             violated = violated_stop(nodes, program.stops, v, held)
             outcome = FINISHED if violated < 0 else n + violated
     return outcome, t, h
+
+
+def compile_ahead() -> None:
+    """Compile `advance` into the cache with no plant at hand, by a run of no length with the types of a real one."""
+    floats, integers, table = np.zeros(0), np.zeros(0, np.int64), np.zeros((0, 0))
+    rows = SparseRows(np.zeros(0, np.uint32), np.zeros(0, np.uint32), floats)
+    nodes = Nodes(integers, integers, floats, rows)
+    program = CompiledLoop(nodes, rows, rows, rows, integers.reshape(0, 2), floats, False, integers, integers, integers)
+    course = Course(floats, table, table, integers, floats, floats, 0.0, 0.0, 0.0)
+    progress = Progress(floats, floats, integers, floats, floats, floats, floats, integers)
+    advance(program, course, progress, Workspace.of(progress), StepHistory(floats, table, table), 0.0, 0.0, 0.0)

@@ -20,7 +20,7 @@ from lfcdesign.plant.devices.base import Device, Placement
 from lfcdesign.plant.devices.converter import Converter
 from lfcdesign.plant.devices.units import Unit
 from lfcdesign.plant.direction import for_surplus
-from lfcdesign.plant.elements import ElementKind
+from lfcdesign.plant.element_kinds import ElementKind
 from lfcdesign.plant.model import Model, assemble
 from lfcdesign.plant.placements import all_placements
 from lfcdesign.plant.plant import Plant

@@ -13,7 +13,8 @@ from lfcdesign.linear import signal
 from lfcdesign.plant.devices.base import Droop, Placement
 from lfcdesign.plant.devices.inverters.base import Inverter
 from lfcdesign.plant.devices.quantity import Quantity
-from lfcdesign.plant.elements import ElementKind, Shape, angle_power, clip, current_limit, idle_clip
+from lfcdesign.plant.element_kinds import ElementKind
+from lfcdesign.plant.elements import Shape, angle_power, clip, current_limit, idle_clip
 from lfcdesign.plant.equations import Equations
 from lfcdesign.plant.signals import Signal
 

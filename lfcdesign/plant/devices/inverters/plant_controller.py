@@ -14,7 +14,8 @@ from lfcdesign.linear import signal
 from lfcdesign.plant.devices.base import DeadBand, Droop, Placement
 from lfcdesign.plant.devices.inverters.base import Inverter
 from lfcdesign.plant.devices.quantity import Quantity
-from lfcdesign.plant.elements import ElementKind, Shape, clip, dead_zone
+from lfcdesign.plant.element_kinds import ElementKind
+from lfcdesign.plant.elements import Shape, clip, dead_zone
 from lfcdesign.plant.equations import Equations
 from lfcdesign.plant.signals import Signal
 

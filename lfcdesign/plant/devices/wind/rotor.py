@@ -15,14 +15,9 @@ from scipy.optimize import brentq
 
 from lfcdesign.core.errors import InputError
 from lfcdesign.core.spec import Number, Spec, Stored
-from lfcdesign.plant.elements import ElementKind, Shape
-
-
-def formula(tip_ratio: Any, pitch_deg: Any) -> Any:
-    """C_p(λ, β), the share of the wind's power that the rotor takes: Patiño (2018), chapter 2."""
-    inverse = 1 / (tip_ratio + 0.08 * pitch_deg) - 0.035 / (1 + pitch_deg**3)
-    return 0.22 * (116 * inverse - 0.4 * pitch_deg - 5) * np.exp(-12.5 * inverse)
-
+from lfcdesign.plant.element_kinds import ElementKind
+from lfcdesign.plant.elements import Shape
+from lfcdesign.plant.rotor_formula import formula
 
 # At zero pitch, C_p peaks where 116 = 12.5·(116/λ_i − 5).
 _BEST_TIP_RATIO = 1 / (1 / 12.5 + 5 / 116 + 0.035)
