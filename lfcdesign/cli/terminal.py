@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import os
 import re
+import threading
 import time
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import PurePath
@@ -19,6 +21,7 @@ from lfcdesign.core.spelling import is_unicode, spelled
 from lfcdesign.report.page import Cell, Findings, Heading, Paragraph, Part, Table
 
 _STYLES = {"good": "green", "bad": "bold red", "best": "bold", "muted": "dim", "": ""}
+_POLL_SECONDS = 0.25
 _QUIET_SECONDS = 3.0
 _PIPE_WIDTH = 140
 _WIDEST_TEXT = 110
@@ -101,21 +104,42 @@ def show_list(heading: str, lines: Sequence[str]) -> None:
 def progress() -> Iterator[None]:
     """In a terminal, a spinner with the current step. In a log, one line every few seconds."""
     console = _console(stderr=True)
-    last_line_time = time.monotonic()
-
-    def log(step: str) -> None:
-        nonlocal last_line_time
-        if time.monotonic() - last_line_time > _QUIET_SECONDS:
-            last_line_time = time.monotonic()
-            _print(console, Text(f"{_legible(step, console)} ..."))
-
     if console.is_terminal:
         status = console.status("Starting", spinner="dots" if is_unicode(console.encoding) else "line")
         with status, _following(lambda step: status.update(Text(_legible(step, console)))):
             yield
     else:
-        with _following(log):
+        with _logging(console) as log, _following(log):
             yield
+
+
+@contextmanager
+def _logging(console: Console) -> Iterator[Listener]:
+    """A step that began too soon for a line gets one from a thread, if it is still running by then."""
+    unshown = deque(["Starting"], maxlen=1)
+    done = threading.Event()
+    lock = threading.Lock()
+    last_line_time = time.monotonic()
+
+    def log(*step: str) -> None:
+        nonlocal last_line_time
+        with lock:
+            unshown.extend(step)
+            if unshown and time.monotonic() - last_line_time > _QUIET_SECONDS:
+                last_line_time = time.monotonic()
+                _print(console, Text(f"{_legible(unshown.pop(), console)} ..."))
+
+    def write_lines() -> None:
+        while not done.wait(_POLL_SECONDS):
+            log()
+
+    writer = threading.Thread(target=write_lines, daemon=True)
+    writer.start()
+    try:
+        yield log
+    finally:
+        done.set()
+        writer.join()
 
 
 def _following(show_step: Listener) -> AbstractContextManager[None]:
