@@ -99,6 +99,9 @@ def _one_descent(
         logarithms = np.log(np.abs(gains) + ~is_logarithmic)
         return np.where(is_logarithmic, logarithms, gains / scale)
 
+    first_x = stuck_at = to_variables(start.gains)
+    trials_stuck = 0
+
     @lru_cache(maxsize=4)
     def evaluate_once(x_bytes: bytes) -> tuple[GainTrial, Array]:
         """The trial, and the derivative of each gain in its variable."""
@@ -132,8 +135,6 @@ def _one_descent(
         trial, gains_by_x = evaluate_once(x.tobytes())
         return trial.rows.jacobian * gains_by_x
 
-    first_x = stuck_at = to_variables(start.gains)
-    trials_stuck = 0
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
