@@ -7,7 +7,10 @@ from threadpoolctl import threadpool_limits
 from lfcdesign.core import threads
 
 
-def test_the_limit_holds_inside_and_is_lifted_after_an_error():
+def test_the_limit_holds_inside_and_is_lifted_after_an_error(monkeypatch):
+    # The tests themselves run within the limit.
+    monkeypatch.setattr(threads, "_is_limited", False)
+
     def counts():
         return [library.num_threads for library in threads._libraries()]
 
