@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -13,31 +13,14 @@ from lfcdesign.linear import Array, Labels, signal
 from lfcdesign.linear.storage import AnyMatrix, dense, placed_rows, stacked, unit_rows, with_entries_added
 from lfcdesign.plant.area import command_range
 from lfcdesign.plant.devices.base import ACTIVATED
-from lfcdesign.plant.elements import Element, ElementKind, Shape, clip
-from lfcdesign.plant.kernel import Nodes, SparseRows
+from lfcdesign.plant.element_kinds import ElementKind
+from lfcdesign.plant.elements import Element, Shape, clip
 from lfcdesign.plant.model import Model
 from lfcdesign.plant.program import Node, VariableLayout, evaluation_order, packed_nodes, plant_nodes, sparse
 from lfcdesign.simulation.nonlinear.anti_windup import CommandTerms, Terms, UnitTracking, back_calculation
+from lfcdesign.simulation.nonlinear.stepper import CompiledLoop
 
 _NO_ROWS = sparse(np.zeros((0, 0)))
-
-
-class CompiledLoop(NamedTuple):
-    nodes: Nodes
-    rates: SparseRows
-    outputs: SparseRows
-    # Jump j of the sampler sets every state, by the rows from j·states on.
-    jumps: SparseRows
-    # For each delay: its node, and the output whose past values it gives.
-    delayed: Array
-    # The length of each delay, in seconds.
-    delays: Array
-    # Whether any output reads a node.
-    shows_nodes: bool
-    # The nodes that need a look between steps. Sequences count as relays.
-    relays: Array
-    backlashes: Array
-    stops: Array
 
 
 class NonlinearLoop:
@@ -62,6 +45,10 @@ class NonlinearLoop:
         self.states = layout.states
         self.size = layout.size + len(self._tracking.nodes)
         self.fastest_pole = _spectral_radius(self._intact.flow.A)
+
+    @cached_property
+    def intact_program(self) -> CompiledLoop:
+        return self.program(None)
 
     @property
     def elements(self) -> list[Element]:
@@ -116,7 +103,7 @@ class NonlinearLoop:
             closed.model, layout.first_node, commands, lambda name: _terms(dense(layout.outputs([name]))[0])
         )
 
-    def program(self, model: Model | None = None) -> CompiledLoop:
+    def program(self, model: Model | None) -> CompiledLoop:
         """The loop for the intact grid, or for the `model` that trips have left of it."""
         closed = self._intact if model is None else self._reclosed(model)
         layout = VariableLayout(closed.model, closed.flow, self._inputs, self._nodes)
@@ -168,6 +155,12 @@ class NonlinearLoop:
 
     def _nodes_of(self, *kinds: ElementKind) -> Array:
         return np.array([k for k, node in enumerate(self._nodes) if node.element.shape.kind in kinds], np.int64)
+
+
+@lru_cache(maxsize=1)
+def nonlinear_loop(closed: ClosedLoop, inputs: tuple[str, ...], outputs: tuple[str, ...]) -> NonlinearLoop:
+    """Scripts and studies run one loop through many scenarios, so the last is kept. No run changes it."""
+    return NonlinearLoop(closed, inputs, outputs)
 
 
 def _issued(closed: ClosedLoop, layout: VariableLayout, port: str) -> Array:
