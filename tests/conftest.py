@@ -40,6 +40,12 @@ def _empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture(autouse=True)
+def _no_stated_width(monkeypatch):
+    """pytest's workers inherit COLUMNS from readline, and output would then be wrapped."""
+    monkeypatch.delenv("COLUMNS", raising=False)
+
+
 @pytest.fixture
 def cli(monkeypatch, capsys):
     """Runs the command line, and gives its exit status, output and errors."""

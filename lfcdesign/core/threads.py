@@ -22,14 +22,12 @@ def _libraries() -> list[LibController]:
 
 
 @contextmanager
-def one_blas_thread() -> Iterator[None]:
+def limited_blas() -> Iterator[None]:
     """Threads slow the many small products here down, and make the last digits depend on the machine."""
     global _is_limited
     # Setting the limit takes as long as a small study's arithmetic, so only the outermost call does it.
-    # Every public call that computes comes through here, so this is also the place to heed Ctrl-C.
     if _is_limited:
-        with heeding_interrupts():
-            yield
+        yield
         return
     # threadpoolctl's own `limit` describes every library in full each time, which takes several times as long.
     counts = [(library, library.get_num_threads()) for library in _libraries()]
@@ -37,9 +35,15 @@ def one_blas_thread() -> Iterator[None]:
         _is_limited = True
         for library, _ in counts:
             library.set_num_threads(1)
-        with heeding_interrupts():
-            yield
+        yield
     finally:
         _is_limited = False
         for library, count in counts:
             library.set_num_threads(count)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Every public call that computes comes through here, so this is also the place to heed Ctrl-C."""
+    with limited_blas(), heeding_interrupts():
+        yield

@@ -35,7 +35,6 @@ def test_every_bundled_design_is_in_one_group():
 
 def test_the_list_has_each_name_at_the_start_of_a_row_and_fits_80_columns(cli, monkeypatch):
     names = sorted(name for kind in ("design", "plant", "network", "fleet") for name in bundled(kind))
-    monkeypatch.delenv("COLUMNS", raising=False)
     assert sorted(re.findall(r"(?m)^([a-z][\w-]+)  +\S", cli("list")[1])) == names
     monkeypatch.setenv("COLUMNS", "80")
     assert max(map(len, cli("list")[1].splitlines())) <= 80

@@ -31,7 +31,7 @@ def serve(
     import webbrowser
 
     from lfcdesign.api.drafts.opening import draft
-    from lfcdesign.core.threads import one_blas_thread
+    from lfcdesign.core.threads import limited_blas
     from lfcdesign.live import server
 
     def on_ready(address: str) -> None:
@@ -41,5 +41,5 @@ def serve(
             threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
 
     # The page's threads each set this limit and put the earlier one back. So the earlier one must be the same.
-    with one_blas_thread():
+    with limited_blas():
         server.serve(draft(plant), re.sub(r"[^\w-]+", "-", Path(plant).stem), port, on_ready)
