@@ -105,7 +105,7 @@ def test_the_default_controllers_wait_for_the_checks_too():
 
 def test_a_missing_extra_is_found_before_any_work(monkeypatch):
     monkeypatch.setitem(sys.modules, "pandapower", None)
-    with lfc.on_progress(refuse_work), pytest.raises(lfc.InputError, match=r"transient.*\[network\]"):
+    with lfc.on_progress(refuse_work), pytest.raises(lfc.InputError, match=r"transient.*pip install .pandapower"):
         lfc.run("wscc9-wind-limits")
 
 
