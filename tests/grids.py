@@ -33,6 +33,26 @@ def ring(count):
     return grid(dict.fromkeys(names, benchmark.areas["north"]), ties)
 
 
+def three_sampled_areas(inertia=1.0):
+    """Stiff ties give swings near 1 Hz, which a sample time of 2 s aliases. The units are limited to 10 %/min."""
+    values = {
+        "a1": (0.1667, 0.015, 3, 0.08, 0.4),
+        "a2": (0.2017, 0.016, 2.73, 0.06, 0.44),
+        "a3": (0.1247, 0.015, 2.82, 0.07, 0.3),
+    }
+    areas = {
+        name: lfc.Area(
+            inertia=f"{inertia * mass} pu s/Hz",
+            damping=f"{damping} pu/Hz",
+            units={"g": steam(f"{droop} Hz/pu", *times, rate_limit=f"{0.1 / 60} pu/s")},
+        )
+        for name, (mass, damping, droop, *times) in values.items()
+    }
+    stiffness = {("a1", "a2"): 0.2, ("a1", "a3"): 0.25, ("a2", "a3"): 0.12}
+    ties = [lfc.Tie(between=ends, stiffness=f"{value} pu/rad") for ends, value in stiffness.items()]
+    return grid(areas, ties).replace(control_centre={"sample_time": 2, "delay": 1})
+
+
 def every_unit():
     return {
         "steam": steam(),

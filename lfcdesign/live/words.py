@@ -10,7 +10,7 @@ from lfcdesign.live.choice import TUNABLE, Choice
 from lfcdesign.live.readings import NonlinearResponse, Numbers
 
 NO_VALUE = "–"
-COMPILING = "The very first nonlinear run compiles the simulator, which takes about a minute."
+COMPILING = "The very first nonlinear run compiles the simulator, which takes a few seconds."
 _DIGITS = 3
 _MOST_DIGITS = 9
 _MOST_LIMITS_NAMED = 3

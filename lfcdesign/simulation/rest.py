@@ -18,12 +18,15 @@ from lfcdesign.simulation.traces import Traces
 _AT_REST_HZ = 1e-3
 QUIET_S = 60.0
 _STRETCH_S = 200.0
-_MOST_STRETCHES = 6
+# The counts of stretches after which a run that still moves is judged. Only a slow motion needs more than the first.
+_JUDGED_AFTER = (6, 12, 24)
 # A loop through bids swings with a period of a few full activation times.
 _ACTIVATIONS_A_STRETCH = 3
-# Over two stretches, a swing decays if it changes by less than the first factor, and grows if by more than the second.
+# From one third of the stretches to the next, a swing decays below the first factor, and grows above the second.
 _DECAYING = 0.85
 _GROWING = 1.15
+# Any half of a steady cycle covers at least this share of its range.
+_SLOW_DECAYING = 0.5
 # A quiet frequency still drifts if it moves this much further from nominal in each stretch, and does not slow down.
 _LEAST_DRIFT_HZ = 1e-5
 _SLOWING = 0.99
@@ -41,42 +44,70 @@ def unrest(frequencies: Traces, areas: Sequence[str], continue_run: ContinueRun,
     stretch_s = max(_STRETCH_S, _ACTIVATIONS_A_STRETCH * activation_s)
     end = float(frequencies.times[-1])
     ending = frequencies.values[:, frequencies.times >= end - QUIET_S]
-    if end > 2 * QUIET_S and np.ptp(ending, axis=1).max() < _AT_REST_HZ and not _outward(_later_half(ending)).any():
+    # A slow swing is quiet at its turn too, so a creep in either direction needs a longer look.
+    creeps = _outward(_later_half(ending)).any() or _outward(_later_half(ending)[:, ::-1]).any()
+    if end > 2 * QUIET_S and np.ptp(ending, axis=1).max() < _AT_REST_HZ and not creeps:
         return None
 
-    swings = []
     stretches: list[Array] = []
     drifts_hz = []
-    for _ in range(_MOST_STRETCHES):
+    while True:
         end += stretch_s
         stretch, stopped_at = continue_run(end)
-        worst = int(np.ptp(stretch, axis=1).argmax())
-        hertz = stretch[worst]
-        swings.append(float(np.ptp(hertz)))
         if stopped_at is not None:
-            return Unrest("grows", areas[worst], swings[-1], stopped_at)
+            # The stop can come at the very start of its stretch.
+            ranges = np.ptp(np.hstack([ending, *stretches, stretch][-3:]), axis=1)
+            return Unrest("grows", areas[ranges.argmax()], float(ranges.max()), stopped_at)
         # The first stretch can hold the end of a transient, which would hide a drift or seem to slow it.
         drifts_hz.append(_outward(stretch if stretches else _later_half(stretch)))
         stretches.append(stretch)
+        ranges = np.ptp(stretch, axis=1)
+        is_quiet = ranges.max() < _AT_REST_HZ
         slows = len(stretches) > 2 and drifts_hz[-1].max() < _SLOWING * drifts_hz[-2].max()
-        if swings[-1] < _AT_REST_HZ and (slows or not drifts_hz[-1].any()):
+        if is_quiet and (slows or not drifts_hz[-1].any()):
             return None
+        if len(stretches) not in _JUDGED_AFTER:
+            continue
+        if is_quiet:
+            is_steady = all(drift.any() for drift in drifts_hz[-4:])
+            return Unrest("drifts", areas[ranges.argmax()], float(ranges.max()), end) if is_steady else None
 
-    if swings[-1] < _AT_REST_HZ:
-        is_steady = all(drift.any() for drift in drifts_hz[-4:])
-        return Unrest("drifts", areas[worst], swings[-1], end) if is_steady else None
-    if _is_like_noise([stretch[worst] for stretch in stretches[-4:]]):
-        return Unrest("irregular", areas[worst], max(swings[-4:]), end)
-    earlier = max(swings[-4:-2])
-    later = max(swings[-2:])
-    is_monotone = abs(hertz[-1] - hertz[0]) > 0.99 * swings[-1]
-    # In a cycle that is slower than a stretch, the last stretch alone can look like a steady drift.
-    drifts = is_monotone and min(swings[-4:]) > 0.7 * max(swings[-4:])
-    recovers = drifts and abs(hertz[-1]) < abs(hertz[0]) and later < earlier
-    if later < _DECAYING * earlier or recovers:
-        return None
-    grows = drifts or later > _GROWING * earlier
-    return Unrest("grows" if grows else "limit_cycle", areas[worst], later, end)
+        ranges = np.ptp(np.hstack(stretches[-len(stretches) // 3 :]), axis=1)
+        trend = _trend([stretch[ranges.argmax()] for stretch in stretches])
+        if trend == "decays":
+            return None
+        if trend != "unclear":
+            return Unrest(trend, areas[ranges.argmax()], float(ranges.max()), end)
+
+
+def _trend(stretches: Sequence[Array]) -> str:
+    """The last third against the one before: "decays", a kind of `Unrest`, or "unclear" if the run should go on."""
+    if _is_like_noise(stretches[-4:]):
+        return "irregular"
+    third = len(stretches) // 3
+    first, earlier, later = (np.concatenate(stretches[k * third : (k + 1) * third]) for k in range(3))
+    grows = np.ptp(later) > _GROWING * np.ptp(earlier)
+    if _holds_a_cycle(later):
+        return "decays" if np.ptp(later) < _DECAYING * np.ptp(earlier) else "grows" if grows else "limit_cycle"
+
+    # The range of part of a cycle depends on where that part happens to start, so it cannot show decay.
+    if grows and np.abs(later).max() > _GROWING * max(np.abs(first).max(), np.abs(earlier).max()):
+        return "grows"
+    if len(stretches) < _JUDGED_AFTER[-1]:
+        return "unclear"
+    both = np.concatenate([earlier, later])
+    is_monotone = abs(both[-1] - both[0]) > 0.99 * np.ptp(both)
+    recovers = is_monotone and abs(both[-1]) < abs(both[0]) and np.ptp(later) < np.ptp(earlier)
+    if recovers or np.ptp(later) < _SLOW_DECAYING * np.ptp(earlier):
+        return "decays"
+    return "grows" if is_monotone else "limit_cycle"
+
+
+def _holds_a_cycle(hertz: Array) -> bool:
+    """Whether it passes three times between the top and the bottom quarter of its range, and so turns in both."""
+    from_middle = hertz - (hertz.max() + hertz.min()) / 2
+    is_high = from_middle[np.abs(from_middle) > np.ptp(hertz) / 4] > 0
+    return bool(np.count_nonzero(np.diff(is_high)) >= 3)
 
 
 def _later_half(hertz: Array) -> Array:

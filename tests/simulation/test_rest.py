@@ -7,7 +7,10 @@ import numpy as np
 import pytest
 
 import lfcdesign as lfc
-from tests.grids import grid, one_area, steam
+from lfcdesign.linear import Labels
+from lfcdesign.simulation import rest
+from lfcdesign.simulation.traces import Traces
+from tests.grids import grid, one_area, steam, three_sampled_areas
 
 BRIEF = {"tradeoff": False, "gain_map": False, "derivatives": False}
 
@@ -76,3 +79,57 @@ def test_a_design_file_is_tried_against_the_rate_limits_too(tmp_path):
     design = tmp_path / "design.toml"
     design.write_text('format = 1\nplant = "grid.toml"\ncontrollers.PI = { type = "pi", ki = 0.3 }\n')
     assert "PI does not come to rest" in " ".join(lfc.run(design).to_dict()["remarks"])
+
+
+WIDENING = lfc.PI(kp={"a1": 0.1901, "a2": -0.0701, "a3": 0.2083}, ki={"a1": 0.2394, "a2": 0.2091, "a3": 0.1594})
+
+
+def test_a_swing_that_slows_as_it_grows_fails_wherever_the_scenario_ends():
+    plant, step = three_sampled_areas(0.85), lfc.LoadStep("a1", "0.02 pu")
+    for duration in (20, 60, 100, 120, 250, 330, 440):
+        unrest = lfc.simulate(plant, WIDENING, step, duration=duration, model="nonlinear").metrics.unrest
+        # By `solve_ivp`, the frequency is more than 7 Hz off by 700 s.
+        assert (unrest.kind, unrest.swing_hz > 10) == ("grows", True), duration
+
+
+def unrest_of(motion, duration):
+    """The verdict on a frequency that is a known function of time."""
+    ends = [duration]
+
+    def continue_run(until):
+        ends.append(until)
+        return motion(np.arange(ends[-2], until + 1))[None], None
+
+    times = np.arange(duration + 1.0)
+    hertz = motion(times)[None]
+    return rest.unrest(Traces(Labels(["frequency_grid"]), times, hertz, 0 * hertz), ["grid"], continue_run, 0)
+
+
+def triangle(angle):
+    return np.arcsin(np.sin(angle))
+
+
+@pytest.mark.parametrize("shape", [np.sin, triangle])
+@pytest.mark.parametrize("period", [30, 170, 420, 700, 1100, 1900])
+def test_the_verdict_on_a_cycle_depends_on_its_envelope_and_not_on_its_phase(shape, period):
+    for duration in range(50, 2000, 67):
+        for rate, offset in [(0, 0), (0, -0.2), (3e-4, 0), (-1e-3, 0), (-1e-3, -0.2)]:
+
+            def motion(times, rate=rate, offset=offset):
+                return offset + 0.1 * np.exp(rate * times) * shape(2 * np.pi * times / period)
+
+            assert (unrest_of(motion, duration) is None) == (rate < 0), (duration, rate, offset)
+
+
+@pytest.mark.parametrize("time_constant", [100, 1000, 10_000])
+def test_a_slow_recovery_comes_to_rest(time_constant):
+    for duration in (30, 300, 3000):
+        assert unrest_of(lambda times: -0.2 * np.exp(-times / time_constant), duration) is None
+
+
+def test_a_stop_just_after_a_stretch_starts_tells_of_the_whole_swing():
+    hertz = np.zeros((1, 2))
+    stretches = iter([(np.array([[9.0, -11.6]]), None), (np.array([[-11.6, -12.0]]), 304.0)])
+    traces = Traces(Labels(["frequency_grid"]), np.array([0, 100.0]), hertz, hertz)
+    unrest = rest.unrest(traces, ["grid"], lambda until: next(stretches), 0)
+    assert (unrest.kind, unrest.swing_hz, unrest.time_s) == ("grows", 21, 304)

@@ -63,11 +63,17 @@ class Harmonics(NamedTuple):
         return complex(diagonal.prod() * np.linalg.det(between_commands))
 
     def strongest(self, change: Change, size: float) -> float:
-        """The frequency of the harmonic with the largest amplitude, at a single point on the stability boundary."""
+        """The frequency of the harmonic whose change moves the pole most, at a single point on the stability boundary.
+
+        That is the product of the left and the right null vector. The right one alone gives the largest amplitude,
+        which can be an alias that the sampler makes of the oscillation, and that hardly acts back on it.
+        """
         diagonal, singular = self._factors(change, size)
-        commands = np.linalg.svd(singular).Vh[-1].conj()
-        amplitudes = (np.abs(self.from_commands[0] @ commands) + 1e-6) / (np.abs(diagonal) + 1e-300)
-        return abs(float(self.omega[0, amplitudes.argmax()]))
+        left, _, right = np.linalg.svd(singular)
+        amplitudes = np.abs(self.from_commands[0] @ right[-1].conj()) + 1e-6
+        effects = np.abs(self.to_commands[0] @ left[:, -1].conj()) + 1e-6
+        shares = np.sqrt(amplitudes * effects) / (np.abs(diagonal) + 1e-300)
+        return abs(float(self.omega[0, shares.argmax()]))
 
 
 class HarmonicGrid:

@@ -42,6 +42,9 @@ def lowest_inertia_cell(result: ControllerResult) -> Cell:
     """How far inertia can fall before the controller is unstable, or fails a requirement."""
     tone: Tone = "" if result.always_passes else "bad"
     limit = result.inertia_limit or result.critical_inertia
+    if not result.nominal.unstable and result.nominal.evaluation.diverges:
+        # The linear loop may be stable far lower, so the cell names what fails.
+        return Cell("swings", "bad")
     if not result.nominal.passed:
         return Cell("fails", "bad")
     if result.nominal.not_judged:

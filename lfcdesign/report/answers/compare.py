@@ -46,7 +46,7 @@ def compare_answer(study: ControlResult, colours: Mapping[str, str]) -> Answer:
     else:
         sentence, tone = headline(study)
     notes = [(Cell(name, colour=colours[name]), text) for name, text in wind_in_words(study)]
-    notes += plain_lines(ensembles_in_words(study))
+    notes += plain_lines(_tie_in_words(study), ensembles_in_words(study))
     return Answer(
         title="Recommendation",
         sentence=sentence,
@@ -96,6 +96,12 @@ def recommendation_in_words(study: ControlResult, after_verdict: bool = False) -
     than = "as" if error.startswith("about") else "than"
     claim = f"has {error} control error {than} {rival}{basis}{effort}"
     return joined(f"{it} {claim}.", contrast)
+
+
+def _tie_in_words(study: ControlResult) -> str:
+    chosen, alike = study.recommendation.controller, study.recommendation.alike
+    verb = "have" if len(alike) > 1 else "has"
+    return f"{listed(alike, most=3)} {verb} about the same control error as {chosen}." if alike else ""
 
 
 def _causes_in_words(study: ControlResult) -> str:

@@ -208,7 +208,10 @@ def link_panels(model: Model, areas: Sequence[str]) -> list[list[Panel]]:
 
 def lead_response_figure(study: ControlResult, colours: Mapping[str, str]) -> Figure:
     cases = {key: [result.nominal, result.points[-1]] for key, result in study.controllers.items()}
-    return response_figure(study, colours, next(iter(study.scenarios)), cases)
+    shown = [case for pair in cases.values() for case in pair if not case.unstable]
+    # A run that does not come to rest decides the verdict, so its scenario goes before the first.
+    failing = [name for name in study.scenarios if any(case.evaluation.metrics[name].failure for case in shown)]
+    return response_figure(study, colours, next(iter(failing or study.scenarios)), cases)
 
 
 def response_figure(

@@ -24,10 +24,9 @@ from lfcdesign.report.sections.tradeoff import standing_in_words
 from lfcdesign.report.sections.wind_findings import wind_assumptions_in_words, wind_in_words, wind_room_in_words
 from lfcdesign.report.wording import amount, figure, first_few, inertias_covered, joined, percent
 from lfcdesign.studies.control.operation import is_operation
+from lfcdesign.studies.control.recommendation import ALIKE
 from lfcdesign.studies.control.results import ControllerResult, ControlResult
 
-# Two values count as the same if their ratio is closer to 1 than this.
-_ALIKE = 0.02
 _FRAGILE_MS = 4.0
 _MOST_CONTRASTED = 3
 _MOST_LIMITS_NAMED = 4
@@ -194,7 +193,7 @@ def _contrast_in_words(study: ControlResult) -> str:
 
 
 def ratio_in_words(ratio: float) -> str:
-    if abs(ratio - 1) < _ALIKE:
+    if abs(ratio - 1) < ALIKE:
         return "about the same"
     if ratio >= 2:
         return f"{figure(ratio, 2)} times the"
@@ -249,7 +248,7 @@ def _retuning_in_words(study: ControlResult) -> str:
             continue
         first_hz = abs(highest.evaluation.metrics[scenario].worst("nadir_hz"))
         last_hz = abs(lowest.evaluation.metrics[scenario].worst("nadir_hz"))
-        if last_hz > (1 + _ALIKE) * first_hz:
+        if last_hz > (1 + ALIKE) * first_hz:
             sentences.append(
                 f"{name} is retuned for each inertia, but its largest frequency deviation still grows from "
                 f"{amount(first_hz, 'Hz')} to {amount(last_hz, 'Hz')} at {percent(lowest.inertia)} inertia."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import TYPE_CHECKING
@@ -22,6 +22,8 @@ HIGHEST_MS = 2.0
 LEAST_DELAY_MARGIN_S = 1.0
 # A PI is simpler to commission and to trust, so another controller must have this much less error.
 WORTHWHILE_GAIN = 0.2
+# Two values count as the same if their ratio is closer to 1 than this.
+ALIKE = 0.02
 # The signals that a control centre has. All others are inside the units or the network.
 _TELEMETRY_PREFIXES = ("ace_", "frequency_", "speed_", "export_", "flow_")
 
@@ -41,12 +43,13 @@ class Recommendation:
     """`controller` is None if there is an objection to every secondary controller.
 
     `rival` is the usable controller that the choice is explained against: the best PI, if another controller is
-    recommended, and otherwise the best of the others.
+    recommended, and otherwise the best of the others. `alike` names the other usable ones with about the same error.
     """
 
     controller: str | None
     rival: str | None
     objections: Mapping[str, Objection]
+    alike: Sequence[str] = ()
 
 
 def recommend(
@@ -73,13 +76,19 @@ def recommend(
     if not ranked:
         return Recommendation(None, None, objections)
 
-    best = ranked[0]
+    def alike(one: str) -> list[str]:
+        return [name for name in ranked if abs(errors[name] - errors[one]) < ALIKE * errors[one]]
+
+    # Margins that are known settle a tie.
+    best = next((name for name in alike(ranked[0]) if controllers[name].is_linear), ranked[0])
     best_pi = next((name for name in ranked if isinstance(controllers[name].controller, PI)), best)
     if best_pi == best:
-        return Recommendation(best, next(iter(ranked[1:]), None), objections)
-    if errors[best] > (1 - WORTHWHILE_GAIN) * errors[best_pi]:
-        return Recommendation(best_pi, best, objections)
-    return Recommendation(best, best_pi, objections)
+        chosen, rival = best, next((name for name in ranked if name != best), None)
+    elif errors[best] > (1 - WORTHWHILE_GAIN) * errors[best_pi]:
+        chosen, rival = best_pi, best
+    else:
+        chosen, rival = best, best_pi
+    return Recommendation(chosen, rival, objections, [name for name in alike(chosen) if name not in (chosen, rival)])
 
 
 def _objection(
