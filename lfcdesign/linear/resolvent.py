@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakValueDictionary
@@ -95,7 +96,7 @@ class Resolvent:
             return left @ B, C @ right
         is_driven = B.any(axis=1)
         is_read = C.any(axis=0)
-        return left[:, is_driven] @ B[is_driven], C[:, is_read] @ right[is_read]
+        return _times(B[is_driven].T, left.T[is_driven]).T, _times(C[:, is_read], right[is_read])
 
     def solve(self, points: Array, columns: Array) -> Array:
         """(points[k]·I − A)⁻¹ times the kth of as many equal groups of `columns`, in the transformed coordinates."""
@@ -142,6 +143,13 @@ class Resolvent:
         return by_left[..., 0], by_right[..., 0]
 
 
+def _times(gains: Array, vectors: Array) -> Array:
+    """With real gains, complex vectors are taken as pairs of real numbers, which halves the work."""
+    if np.iscomplexobj(gains) or not np.iscomplexobj(vectors):
+        return gains @ vectors
+    return (gains @ np.ascontiguousarray(vectors).view(float)).view(complex)
+
+
 _in_use: WeakValueDictionary[bytes, Resolvent] = WeakValueDictionary()
 
 
@@ -163,7 +171,7 @@ def chunks(count: int, numbers_each: int) -> list[slice]:
 
 def _modal_sum(residues: Array, points: Array, poles: Array) -> Array:
     """Σ residue/(point − pole), row by row. With many poles, real arithmetic is far faster than complex division."""
-    if len(poles) < _MANY_STATES:
+    if poles.size < _MANY_STATES:
         return (np.reciprocal(points - poles) @ residues[:, :, None])[:, :, 0]
     real = points.real - poles.real
     imaginary = points.imag - poles.imag
@@ -255,3 +263,24 @@ class Transfer:
             solved = self._resolvent.solve(points[chunk], self._B[:, channel_of_point[chunk]])
             response[chunk] += np.einsum("kn,nk->k", self._C[channel_of_point[chunk]], solved)
         return response.reshape(omega.shape)
+
+
+class Transfers:
+    """The channels of several small continuous systems, one after the other. All are modal, with equally many poles."""
+
+    def __init__(self, transfers: Sequence[Transfer]) -> None:
+        self._transfers = transfers
+        self._residues = np.concatenate([transfer._residues for transfer in transfers])
+        self._direct = np.concatenate([transfer._direct for transfer in transfers])
+        counts = [len(transfer._direct) for transfer in transfers]
+        self._poles = np.repeat([transfer._resolvent.poles for transfer in transfers], counts, axis=0)
+
+    def on_grid(self, omega: Array) -> Array:
+        return np.concatenate([transfer.on_grid(omega) for transfer in self._transfers])
+
+    def at(self, channels: Array, omega: Array) -> Array:
+        response = np.empty(omega.shape, complex)
+        for chunk in chunks(len(channels), 30 * omega.shape[1] * self._poles.shape[1]):
+            own = channels[chunk]
+            response[chunk] = _modal_sum(self._residues[own], 1j * omega[chunk, :, None], self._poles[own, None])
+        return response + self._direct[channels, None]
