@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
 from lfcdesign.core.interrupts import heeding_interrupts
 
@@ -14,26 +14,36 @@ _is_limited = False
 
 
 @cache
-def _pools() -> ThreadpoolController:
+def _libraries() -> list[LibController]:
     # numpy and scipy each bring a BLAS, and only those already loaded are found.
     import scipy.linalg  # noqa: F401
 
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas").lib_controllers
+
+
+@contextmanager
+def limited_blas() -> Iterator[None]:
+    """Threads slow the many small products here down, and make the last digits depend on the machine."""
+    global _is_limited
+    # Setting the limit takes as long as a small study's arithmetic, so only the outermost call does it.
+    if _is_limited:
+        yield
+        return
+    # threadpoolctl's own `limit` describes every library in full each time, which takes several times as long.
+    counts = [(library, library.get_num_threads()) for library in _libraries()]
+    try:
+        _is_limited = True
+        for library, _ in counts:
+            library.set_num_threads(1)
+        yield
+    finally:
+        _is_limited = False
+        for library, count in counts:
+            library.set_num_threads(count)
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Threads slow the many small products here down, and make the last digits depend on the machine."""
-    global _is_limited
-    # Setting the limit takes as long as a small study's arithmetic, so only the outermost call does it.
-    # Every public call that computes comes through here, so this is also the place to heed Ctrl-C.
-    if _is_limited:
-        with heeding_interrupts():
-            yield
-        return
-    with _pools().limit(limits=1, user_api="blas"), heeding_interrupts():
-        _is_limited = True
-        try:
-            yield
-        finally:
-            _is_limited = False
+    """Every public call that computes comes through here, so this is also the place to heed Ctrl-C."""
+    with limited_blas(), heeding_interrupts():
+        yield

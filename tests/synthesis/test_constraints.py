@@ -176,7 +176,7 @@ def test_wind_support_is_tuned_with_the_gains():
         (lfc.tune_pi, "min_damping_ratio", 0.9, ""),
         (lfc.tune_pi, "max_sensitivity", 0.9, ""),
         pytest.param(lfc.design_static, "min_damping_ratio", 0.9, "", marks=pytest.mark.slow),
-        (lfc.design_robust, "min_damping_ratio", 0.99, ""),
+        pytest.param(lfc.design_robust, "max_pole_size", 1, "", marks=pytest.mark.slow),
         (lfc.design_mixed_sensitivity, "bandwidth", "1 Hz", " Hz"),
     ],
 )
@@ -184,5 +184,5 @@ def test_the_nearest_value_that_is_named_can_be_met(design, key, asked, unit):
     options = {} if unit else {"inertia": (0.5, 1)}
     with pytest.raises(lfc.InfeasibleError, match=f"^{key}: ") as refusal:
         design("two-area", **{key: asked}, **options)
-    nearest = re.search(r"nearest value that can be met is ([\d.]*\d)", str(refusal.value))[1]
+    nearest = re.search(r"nearest value (?:that can be met|with a proof) is ([\d.]*\d)", str(refusal.value))[1]
     assert lfc.sensitivities("two-area", design("two-area", **{key: nearest + unit}, **options)).stable()

@@ -33,7 +33,7 @@ from lfcdesign.cli.options import (
     number,
     requirement_keys,
 )
-from lfcdesign.cli.starting import helped
+from lfcdesign.cli.starting import compiling_ahead, helped
 
 if TYPE_CHECKING:
     from lfcdesign.api.results import Results
@@ -190,6 +190,8 @@ def simulate(
     semicolons: Semicolons = False,
 ) -> None:
     """Simulate a load step, with and without secondary control."""
+    if nonlinear:
+        context.with_resource(compiling_ahead())
     from lfcdesign.api.default_studies import Conditions, Question, study_one_controller
 
     conditions = Conditions(
