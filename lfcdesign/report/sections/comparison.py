@@ -21,10 +21,10 @@ from lfcdesign.studies.control.results import ControllerResult, ControlResult
 
 _MOST_SCENARIOS_COMPARED = 3
 _CAPTION = (
-    "ITAE and effort are sums over the areas. Other responses, and the margins of one loop, are for the worst area "
+    "Effort is a sum over the areas. Other responses, and the margins of one loop, are for the worst area "
     "or tie line. In each row, the best secondary controller is in bold."
 )
-_ITAE = " ITAE is ∫t·(Σ|Δf| + Σ|tie flow|) dt, with Δf in Hz and tie flows in pu."
+_ITAE = " ITAE is a sum too: ∫t·(Σ|Δf| + Σ|tie flow|) dt, with Δf in Hz and tie flows in pu."
 _STABILITY = {True: Cell("yes"), False: Cell("no", "bad"), None: Cell(NOT_APPLICABLE)}
 _OUTCOMES = {True: Cell("pass", "good"), False: Cell("fail", "bad"), None: Cell(NOT_JUDGED)}
 
