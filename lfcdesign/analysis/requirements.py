@@ -159,6 +159,7 @@ CRITERIA = {
         Criterion("min_damping_ratio", "least damping ratio", "", _damping),
     )
 }
+MARGIN_KEYS = ("max_sensitivity", "min_gain_margin", "min_phase_margin", "min_delay_margin")
 # The values of a grid code's own rules come from `judge_runs`.
 _OF_GRID_CODES = {key: rule for key, rule in CODE_RULES.items() if key not in CRITERIA}
 CRITERIA |= {key: Criterion(key, rule.label, rule.unit, lambda *_: ()) for key, rule in _OF_GRID_CODES.items()}

@@ -19,6 +19,7 @@ from lfcdesign.core.errors import printable
 from lfcdesign.core.progress import Listener, listening
 from lfcdesign.core.spelling import is_unicode, spelled
 from lfcdesign.report.page import Cell, Findings, Heading, Paragraph, Part, Table
+from lfcdesign.report.table_layout import as_cell
 
 _STYLES = {"good": "green", "bad": "bold red", "best": "bold", "muted": "dim", "": ""}
 _POLL_SECONDS = 0.25
@@ -154,10 +155,6 @@ def _following(show_step: Listener) -> AbstractContextManager[None]:
     return listening(on_step, lambda detail: show_step(f"{current}: {detail}"))
 
 
-def _as_cell(cell: Cell | str) -> Cell:
-    return cell if isinstance(cell, Cell) else Cell(cell)
-
-
 def show_table(table: Table) -> None:
     console = _console()
 
@@ -171,8 +168,8 @@ def show_table(table: Table) -> None:
         note = f" ({cell.note})" if cell.note else ""
         return Text.assemble((_legible(cell.text, console), style), (_legible(note, console), "dim"))
 
-    header = [heading(_as_cell(cell)) for cell in table.header]
-    rows = [[value(_as_cell(cell), len(row) == 1) for cell in row] for row in table.rows]
+    header = [heading(as_cell(cell)) for cell in table.header]
+    rows = [[value(as_cell(cell), len(row) == 1) for cell in row] for row in table.rows]
     say()
     for line in TextTable(header, rows, table.labels, table.prose).lines(console.width, _legible("─", console)):
         console.print(line, soft_wrap=True)

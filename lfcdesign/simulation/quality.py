@@ -13,13 +13,12 @@ from lfcdesign.linear import Array, signal
 from lfcdesign.plant.model import Model
 from lfcdesign.simulation.meter import baal, cps1_percent
 from lfcdesign.simulation.traces import Traces
+from lfcdesign.time_series import GAP_IN_STEPS
 
 MINUTE_S = 60.0
 QUARTER_HOUR_S = 900.0
 MINUTES_A_YEAR = 365 * 24 * 60
 PERCENTILES = (1, 5, 10, 90, 95, 99)
-# A longer step between two samples, in usual steps, is a gap. The reader of time series uses the same factor.
-_GAP = 1.75
 # A sample that is written as exactly the limit, such as 50.05 Hz, must not exceed it by an error of rounding.
 _ROUNDING = 1e-9
 _MOST_SAMPLES_OF_A_RUN = 1_000_000
@@ -52,7 +51,7 @@ class Sampled:
     @cached_property
     def weights(self) -> Array:
         steps = np.append(np.diff(self.times), self.step_s)[: len(self)]
-        return np.where(steps > _GAP * self.step_s, self.step_s, steps)
+        return np.where(steps > GAP_IN_STEPS * self.step_s, self.step_s, steps)
 
     @property
     def covered_s(self) -> float:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from lfcdesign.core.errors import InputError, listed, located, shown
 from lfcdesign.linear import Array
-from lfcdesign.time_series import cleaning, meter_faults
+from lfcdesign.time_series import GAP_IN_STEPS, cleaning, meter_faults
 from lfcdesign.time_series.cells import Grid, passed_over, read_grid
 from lfcdesign.time_series.choosing import ChosenSeries, choose_series, choose_table
 from lfcdesign.time_series.forms import in_plain_form
@@ -279,7 +279,7 @@ def _extent(
 
 
 def _find_gaps(times: Array, usual_step: float, notes: list[str]) -> tuple[Gap, ...]:
-    before_gaps = np.flatnonzero(np.diff(times) > 1.75 * usual_step)
+    before_gaps = np.flatnonzero(np.diff(times) > GAP_IN_STEPS * usual_step)
     gaps = tuple(Gap(float(times[k]), float(times[k + 1])) for k in before_gaps)
     if gaps:
         longest = max(gaps, key=lambda gap: gap.end_s - gap.start_s)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from lfcdesign.analysis.inertia_limits import LOWEST_INERTIA
-from lfcdesign.analysis.requirements import CRITERIA, NOT_JUDGED
+from lfcdesign.analysis.requirements import CRITERIA, MARGIN_KEYS, NOT_JUDGED
 from lfcdesign.report.page import Cell, TableRow, Tone
 from lfcdesign.report.sections.code_controllers import NOT_APPLICABLE
 from lfcdesign.report.wording import figure, percent
@@ -18,12 +18,11 @@ MARGIN_HEADER: TableRow = [
 ]
 DEVIATION_HEADER = Cell("Largest Δf", note="Hz")
 SETTLING_HEADER = Cell("Settling time", note="s")
-_MARGIN_KEYS = ("max_sensitivity", "min_gain_margin", "min_phase_margin", "min_delay_margin")
 
 
 def margin_cells(case: InertiaCase, loop: str) -> TableRow:
     """The values under `MARGIN_HEADER`, each for its worst area."""
-    return [figure(CRITERIA[key].worst(case.evaluation, loop).value) for key in _MARGIN_KEYS]
+    return [figure(CRITERIA[key].worst(case.evaluation, loop).value) for key in MARGIN_KEYS]
 
 
 def settling_cell(seconds: float) -> str:

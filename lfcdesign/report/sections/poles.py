@@ -24,6 +24,10 @@ _MODES_LISTED = 3
 _MODES_DRAWN = 80
 _POLE_MARKER: Style = {"marker": "x", "linestyle": "", "markersize": 6.5, "markeredgewidth": 1.7}
 _GUIDE_COLOUR = "#C5CAD1"
+_ALIASES = (
+    "In a sampled loop, the frequency of a swing above the Nyquist frequency is inferred. So its damping ratio is less "
+    "certain, and in rare cases the swing is missed."
+)
 
 
 class _PoleWindow(NamedTuple):
@@ -57,7 +61,8 @@ def _table(study: ControlResult, colours: Mapping[str, str]) -> Table:
                 damping = Cell(ratio) if mode.stable else Cell(ratio, "bad", "unstable")
                 rows.append([wording.percent(case.inertia), wording.pole(mode.pole), damping, mode.description])
     header: TableRow = ["Inertia", Cell("Pole", note="1/s"), "Damping ratio", "Description"]
-    return Table(header, rows, "The least damped modes.", prose=[3])
+    is_sampled = any(result.nominal.evaluation.closed.sampler for result in study.controllers.values())
+    return Table(header, rows, wording.joined("The least damped modes.", _ALIASES if is_sampled else ""), prose=[3])
 
 
 def _listed_modes(case: InertiaCase) -> Sequence[Mode]:

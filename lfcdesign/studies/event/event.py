@@ -10,6 +10,7 @@ import numpy as np
 from lfcdesign.core.errors import InputError
 from lfcdesign.linear import Array
 from lfcdesign.studies.event.onset import SHORTEST_WINDOW_S, find_onset, meter_noise
+from lfcdesign.time_series import GAP_IN_STEPS
 
 BANDS_HZ = (0.05, 0.1, 0.2, 0.5, 0.8, 1.0)
 _FEWEST_SAMPLES = 8
@@ -107,7 +108,7 @@ def find_event(times: Array, hertz: Array, nominal: float) -> MeasuredEvent:
     deviation = hertz - nominal
     noise = meter_noise(hertz)
     sudden = find_onset(times, hertz, interval, noise)
-    gaps = np.flatnonzero(np.diff(times) > max(1.75 * interval, SHORTEST_WINDOW_S))
+    gaps = np.flatnonzero(np.diff(times) > max(GAP_IN_STEPS * interval, SHORTEST_WINDOW_S))
     onset_gap_s = 0.0
     if sudden:
         onset, direction = sudden.sample, sudden.direction
@@ -205,13 +206,13 @@ def _rocof(times: Array, rising: Array, onset: int, nadir: int, interval: float,
         if slope * window >= least_change or 2 * window > _LONGEST_ROCOF_WINDOW_S or interval > SHORTEST_WINDOW_S:
             # A slope across a gap is the mean over all of that gap.
             step = np.diff(times, append=times[-1])[starts[slopes > slope - 1e-9]].max()
-            return abs(slope), round(float(step), 6) if step > 1.75 * window else window
+            return abs(slope), round(float(step), 6) if step > GAP_IN_STEPS * window else window
         window *= 2
 
 
 def _bands(times: Array, deviation: Array, direction: float, onset: int, nadir: int, interval: float) -> list[Band]:
     # Each sample represents the time half way to its neighbours, but does not represent a gap in the record.
-    durations = np.minimum(np.gradient(times), 1.75 * interval)
+    durations = np.minimum(np.gradient(times), GAP_IN_STEPS * interval)
     excursion_after_nadir = direction * deviation[nadir:]
     bands = []
     for width in BANDS_HZ:

@@ -10,6 +10,7 @@ import numpy as np
 from lfcdesign.analysis.margins.loops import is_at_samples, returned
 from lfcdesign.analysis.margins.responses import channel_system
 from lfcdesign.analysis.margins.unfolding import Unfolding
+from lfcdesign.analysis.requirements import MARGIN_KEYS
 from lfcdesign.controllers.closed_loop import ClosedLoop
 from lfcdesign.linear import Array, signals
 from lfcdesign.linear.resolvent import Resolvent
@@ -22,7 +23,6 @@ from lfcdesign.synthesis.tuning.rows import UNUSED_SLACK, ConstraintRows, RowsBy
 
 # Not a limit that a user sets: the least rate of decay of every mode, in 1/s.
 DECAY = "decay"
-MARGIN_KEYS = ("max_sensitivity", "min_gain_margin", "min_phase_margin", "min_delay_margin")
 
 
 class _BrokenLoops:

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from lfcdesign.analysis.requirements import MARGIN_KEYS
 from lfcdesign.controllers.base import Origin
 from lfcdesign.core.errors import listed
 from lfcdesign.linear import Array
 from lfcdesign.simulation.defaults import DEFAULT_STEP
 from lfcdesign.simulation.scenario import Scenario
-from lfcdesign.synthesis.tuning.constraints import MARGIN_KEYS
 from lfcdesign.synthesis.tuning.options import Tuning
 from lfcdesign.synthesis.tuning.problem import Problem
 from lfcdesign.synthesis.tuning.run_costs import CORNER
