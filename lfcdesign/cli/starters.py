@@ -10,6 +10,7 @@ from pathlib import Path
 from lfcdesign.cli.terminal import command_for, say, say_beside, say_unbroken
 from lfcdesign.core.errors import InputError, shown
 from lfcdesign.files.bundled import DESIGN_GROUPS, FIRST_DESIGNS, bundled
+from lfcdesign.report.file_names import check_path
 from lfcdesign.report.writing import write_new_files
 
 _TEMPLATES = Path(__file__).with_name("templates")
@@ -53,6 +54,7 @@ def write_templates(name: str) -> None:
     base = Path(name.removesuffix(".toml"))
     if not base.name.strip(". ") or not name.isprintable():
         raise InputError(f"found {shown(name)}, but this takes a name for the new files, such as mygrid.")
+    check_path(base)
     design = base.with_name(f"{base.name}.toml")
     plant = base.with_name(f"{base.name}-plant.toml")
     write_new_files(

@@ -8,6 +8,7 @@ from lfcdesign.core.quantities import DROOP, POWER
 from lfcdesign.plant.devices.base import Placement
 from lfcdesign.plant.devices.registry import is_built_in
 from lfcdesign.plant.devices.units import HydroPidUnit
+from lfcdesign.plant.devices.units.base import NO_DROOP
 from lfcdesign.plant.placements import all_placements
 from lfcdesign.plant.plant import Plant
 from lfcdesign.report.wording import exact, figure, percent
@@ -29,7 +30,8 @@ def device_doubts(places: Iterable[Placement]) -> list[str]:
 
 def _doubts(place: Placement) -> Iterator[str]:
     device = place.device
-    if droop := getattr(device, "droop", None):
+    droop = getattr(device, "droop", None)
+    if droop and droop != NO_DROOP:
         number, unit = DROOP.split(droop)
         if unit == "pu" and number >= 1:
             yield f'a droop of {exact(number, "pu")} is {percent(number)}. For per cent, write "{number:g} %".'

@@ -76,11 +76,9 @@ def test_ctrl_c_leaves_no_worker_and_no_file(tmp_path):
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     )
-    while len(process.children()) < 2:
-        assert process.poll() is None
-        time.sleep(0.1)
-    time.sleep(3)
+    assert any(b"of 100000" in line for line in process.stderr)
     children = process.children(recursive=True)
+    assert len(children) >= 2
     os.killpg(process.pid, signal.SIGINT)
     errors = process.communicate(timeout=60)[1].decode()
     assert (process.returncode, "Traceback" in errors) == (130, False)

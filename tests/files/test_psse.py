@@ -147,7 +147,8 @@ def test_areas_from_a_table_and_merging(imported, tmp_path):
     apart = imported(dyr=dyr, areas=tmp_path / "map.csv", merge="none")
     merged = imported(dyr=dyr, areas=tmp_path / "map.csv", merge="like")
     assert [len(case.plant.areas["east"].units) for case in (apart, merged)] == [2, 1]
-    stated = float(merged.assumed[-1].split("at most ")[1].split()[0])
+    (note,) = (note for note in merged.assumed if "at most " in note)
+    stated = float(note.split("at most ")[1].split()[0])
     step = lfc.LoadStep("west", "5 MW")
     first = lfc.simulate(apart.plant, None, step).metrics
     second = lfc.simulate(merged.plant, None, step).metrics

@@ -49,7 +49,8 @@ def piped(monkeypatch):
                 function()
             except SystemExit:
                 pipe.flush()
-        return pipe.buffer.getvalue().decode(encoding)
+        # Typer puts a stream of its own around an ASCII one, with the system's line ends.
+        return pipe.buffer.getvalue().decode(encoding).replace("\r\n", "\n")
 
     return call
 
