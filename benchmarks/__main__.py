@@ -41,7 +41,14 @@ def main(arguments: list[str]) -> int:
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     print("| work | against | times | ratio | target | check |\n| --- | --- | --- | --- | --- | --- |", flush=True)
     chosen = [row for row in ROWS if not arguments or any(word in row for word in arguments)]
-    return max(subprocess.run([sys.executable, "-m", "benchmarks", "--here", row]).returncode for row in chosen)
+    return max(map(_print_row, chosen))
+
+
+def _print_row(name: str) -> int:
+    """A peer's solver may print too, so only the row is passed on."""
+    run = subprocess.run([sys.executable, "-m", "benchmarks", "--here", name], stdout=subprocess.PIPE, encoding="utf-8")
+    print("".join(line for line in run.stdout.splitlines() if line.startswith("|")), flush=True)
+    return run.returncode
 
 
 if __name__ == "__main__":
