@@ -1,4 +1,4 @@
-"""The site that `python make.py docs` builds: the manual as it stands, and a reference that comes from the docstrings."""
+"""The searchable site: the manual as it stands, and a reference that comes from the docstrings."""
 
 import re
 import shutil
